@@ -1,0 +1,1 @@
+"""Approximants of any power series. Nothing here knows of grids."""

@@ -1,0 +1,92 @@
+"""Polynomials as arrays of coefficients, from the constant up."""
+
+from typing import Any
+
+import numpy as np
+
+from helm_mp.backends import Array, Backend, Scalar
+
+# Roots further apart than this, relative to their size, are never taken for one multiple root.
+_CLUSTER_WIDTH = 1e-3
+
+
+def evaluate(coefficients: Array | list[Array], z: Any) -> Any:
+    """Horner's rule. Either the coefficients or z may be a batch."""
+    total = coefficients[-1] + z * 0
+    for coefficient in coefficients[-2::-1]:
+        total = total * z + coefficient
+    return total
+
+
+def derivative(coefficients: Array) -> Array:
+    return np.asarray(coefficients[1:] * np.arange(1, len(coefficients)).astype(coefficients.dtype))
+
+
+def shifted(coefficients: Array, centre: Scalar) -> Array:
+    """The coefficients in powers of z - centre."""
+    result = coefficients.copy()
+    for done in range(len(result) - 1):
+        for k in reversed(range(done, len(result) - 1)):
+            result[k] += centre * result[k + 1]
+    return result
+
+
+def powers(backend: Backend, base: Scalar, count: int) -> Array:
+    factors = np.full(count, base)
+    factors[:1] = backend.number(1)
+    return np.asarray(backend.settle(np.cumprod(factors)))
+
+
+def levelling_scale(backend: Backend, coefficients: Array) -> Scalar:
+    """A power of two, r, such that the terms c[n] r^n neither grow nor shrink much."""
+    sizes = backend.log2(coefficients)
+    present = np.flatnonzero(np.isfinite(sizes))
+    if len(present) < 2:
+        return backend.number(1)
+    later = present[len(present) // 2 :]
+    growth = round(((sizes[later] - sizes[present[0]]) / (later - present[0])).max())
+    return backend.number(2) ** -growth
+
+
+def roots(backend: Backend, coefficients: Array) -> Array:
+    """All roots, nearest the origin first. A multiple root is repeated exactly."""
+    present = np.flatnonzero(backend.log2(coefficients) > -np.inf)
+    if not len(present):
+        return backend.zeros(0)
+    found = backend.zeros(present[0])
+    if len(present) > 1:
+        core = coefficients[present[0] : present[-1] + 1]
+        scale = levelling_scale(backend, core)
+        core = core * powers(backend, scale, len(core))
+        found = np.append(found, _merge_clusters(backend, core, backend.roots(core)) * scale)
+    order = np.lexsort((backend.approximate(found).imag, backend.log2(found).round(10)))
+    return np.asarray(backend.settle(found[order]))
+
+
+def _merge_clusters(backend: Backend, coefficients: Array, found: Array) -> Array:
+    """Rounding splits a root of multiplicity m by eps^(1/m); as a root of p^(m-1) it is simple."""
+    near = backend.approximate(found)
+    with np.errstate(all="ignore"):
+        close = np.abs(near[:, None] - near) <= _CLUSTER_WIDTH * np.abs(near)
+    pending = set(np.flatnonzero(close.sum(axis=1) > 1))
+    while pending:
+        first = min(pending)
+        members = [k for k in sorted(pending) if close[first, k]]
+        pending -= {first, *members}
+        if len(members) < 2:
+            continue
+        derivatives = [coefficients]
+        for _ in members:
+            derivatives.append(derivative(derivatives[-1]))
+        centre = found[members].sum() / len(members)
+        for _ in range(3):
+            value, slope = (evaluate(p, centre) for p in derivatives[-2:])
+            centre = backend.settle(centre - backend.divide(value, slope))
+        if all(_vanishes(backend, p, centre) for p in derivatives[:-1]):
+            found[members] = centre
+    return found
+
+
+def _vanishes(backend: Backend, coefficients: Array, z: Scalar) -> bool:
+    noise = backend.log2(evaluate(np.abs(coefficients), abs(z))) + 6 - backend.bits
+    return bool(backend.log2(evaluate(coefficients, z)) <= noise < np.inf)

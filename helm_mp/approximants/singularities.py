@@ -1,0 +1,45 @@
+"""Estimates of where a series stops converging, from its coefficients alone."""
+
+import numpy as np
+
+from helm_mp.approximants import polynomials
+from helm_mp.approximants.linear_solve import first_dependency, toeplitz
+from helm_mp.backends import Array, Backend
+
+
+def radius_of_convergence(sizes: Array) -> float:
+    """Domb and Sykes's fit, log2 |c[n]| = const - n log2 R + g log2 n, on the later terms.
+
+    A conjugate pair of singularities makes the terms oscillate, which spoils the fit of g; it is
+    then held at -3/2, that of a square root.
+    """
+    n = np.arange(len(sizes))
+    used = (n >= max(len(sizes) // 2, 1)) & np.isfinite(sizes)
+    n, logs = n[used], sizes[used]
+    if len(n) < 2:
+        return np.inf
+    if len(n) > 5:
+        basis = np.array([n * 0 + 1, n, np.log2(n)]).T
+        fit = np.linalg.lstsq(basis, logs)[0]
+        if np.abs(basis @ fit - logs).max() < 1e-3:
+            return float(2 ** -fit[1])
+    return float(2 ** -np.polyfit(n, logs + 1.5 * np.log2(n), 1)[0])
+
+
+def quadratic_branch_points(backend: Backend, coefficients: Array, degree: int) -> Array:
+    """The roots of B^2 - 4 A C, where A f^2 + B f + C = O(z^(3 degree + 2)) (Hermite-Padé)."""
+    terms = 3 * degree + 2
+    scale = polynomials.levelling_scale(backend, coefficients[1:terms])
+    f = coefficients[:terms] * polynomials.powers(backend, scale, terms)
+    f[0] = backend.number(0)
+    f = backend.divide(f, backend.largest(f))
+    if not backend.is_finite(f):
+        return backend.zeros(0)
+    one = np.append(backend.zeros(1) + 1, backend.zeros(terms - 1))
+    blocks = [toeplitz(backend, x, range(terms), degree + 1) for x in (one, f, np.convolve(f, f)[:terms])]
+    # Columns go by degree, so that an exact equation of low degree is found as such.
+    matrix = np.stack(blocks, axis=2).reshape(terms, -1)
+    x = first_dependency(backend, matrix, backend.log2(matrix).max())
+    c, b, a = np.append(x, backend.zeros(-len(x) % 3)).reshape(-1, 3).T
+    discriminant = backend.settle(np.convolve(b, b) - 4 * np.convolve(a, c))
+    return np.asarray(polynomials.roots(backend, discriminant) * scale)

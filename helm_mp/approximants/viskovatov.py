@@ -1,0 +1,108 @@
+"""Viskovatov's continued fraction, whose convergents are the Padé staircase.
+
+    f = a[0] + a[1] z / (1 + a[2] z / (1 + ...))
+
+Convergent n uses n + 1 coefficients: [0/0], [1/0], [1/1], [2/1], ... A series that makes the
+fraction break down, or nearly, goes to the linear solve instead.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from helm_mp.approximants import polynomials
+from helm_mp.approximants.linear_solve import solve_pade
+from helm_mp.backends import Array, Backend, Scalar
+from helm_mp.core.limits import Order
+
+
+def staircase(n: int) -> Order:
+    """The order of convergent n."""
+    return (n + 1) // 2, n // 2
+
+
+def _partial_numerators(backend: Backend, table: Array) -> tuple[Array, Array]:
+    """a for each column, and how many of its convergents are sound."""
+    q = backend.continued_fraction(table)
+    a = q.copy()
+    a[1:2] = table[1:2]
+    a[2:] = backend.divide(1, q[1:-1] * q[2:])
+    # With a[1] / a[0] for a[1] they share one unit, and a jump means a division by nearly zero.
+    with np.errstate(invalid="ignore"):
+        sizes = backend.log2(a)
+        sizes[1:2] -= sizes[0]
+        jumps = np.abs(np.diff(sizes[1:], axis=0))
+    ends = np.ones((1, table.shape[1]), dtype=bool)
+    broken = np.vstack([~np.isfinite(sizes[1:2]), ~(jumps <= backend.bits / 3), ends])
+    return a, broken.argmax(axis=0) + 1
+
+
+def _staircase_values(backend: Backend, table: Array, z: object, wanted: Sequence[int]) -> Array:
+    point = backend.number(z)
+    a, sound = _partial_numerators(backend, table)
+    steps = a * point
+    values = np.empty((len(wanted), table.shape[1]), dtype=table.dtype)
+    one = backend.zeros(table.shape[1]) + 1
+    before, now = np.array([one, one * 0]), np.array([a[0], one])
+    for n in range(len(table)):
+        if n:
+            before, now = now, now + before * steps[n]
+        if n in wanted:
+            values[wanted.index(n)] = backend.divide(now[0], now[1])
+    for column in np.flatnonzero(sound < len(table)):
+        late = [k for k, n in enumerate(wanted) if n >= sound[column]]
+        orders = [staircase(wanted[k]) for k in late]
+        values[late, column] = _solved_values(backend, table[:, [column]], z, orders)[:, 0]
+    return values
+
+
+def _solved_values(backend: Backend, table: Array, z: object, orders: Sequence[Order]) -> Array:
+    point = backend.number(z)
+    values = np.empty((len(orders), table.shape[1]), dtype=table.dtype)
+    for column, series in enumerate(table.T):
+        if np.all(backend.log2(series[1:]) == -np.inf):
+            values[:, column] = series[0]
+            continue
+        for k, order in enumerate(orders):
+            p, q = solve_pade(backend, series, order)
+            values[k, column] = backend.divide(*(polynomials.evaluate(x, point) for x in (p, q)))
+    return values
+
+
+def convergents(backend: Backend, table: Array, wanted: Sequence[int], z: object = 1) -> Array:
+    """The value at z of the wanted convergents (rows), for each series (columns)."""
+    return backend.map_columns(_staircase_values, table[: max(wanted) + 1], z, wanted)
+
+
+def values(backend: Backend, table: Array, order: Order, z: object = 1) -> Array:
+    """The value at z of the [L/M] approximant of each column."""
+    top, bottom = order
+    table = table[: top + bottom + 1]
+    if top < bottom:
+        return np.asarray(backend.map_columns(_solved_values, table, z, [order])[0])
+    # Above the staircase, the first terms stand as they are and the rest is approximated.
+    head = max(top - bottom - 1, 0) if bottom else top
+    tail = convergents(backend, table[head:], [len(table) - head - 1], z)[0]
+    return np.asarray(backend.settle(polynomials.evaluate([*table[:head], tail], backend.number(z))))
+
+
+def fraction(backend: Backend, coefficients: Array, order: Order) -> tuple[Array, Array]:
+    """P and Q of the [L/M] approximant of one series, with Q(0) = 1."""
+    n = sum(order)
+    if order == staircase(n):
+        a, sound = _partial_numerators(backend, coefficients[: n + 1, None])
+        if sound[0] > n:
+            return _unfold(backend, a[:, 0], order)
+    return solve_pade(backend, coefficients, order)
+
+
+def _unfold(backend: Backend, a: Array, order: Order) -> tuple[Array, Array]:
+    before, now = backend.zeros((2, 2, order[0] + 1))
+    one: Scalar = backend.number(1)
+    before[0, 0], now[0, 0], now[1, 0] = one, a[0], one
+    for n in range(1, len(a)):
+        used = (n + 1) // 2
+        following = now.copy()
+        following[:, 1 : used + 1] += before[:, :used] * a[n]
+        before, now = now, following
+    return backend.settle(now[0]), backend.settle(now[1, : order[1] + 1])

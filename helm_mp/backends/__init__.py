@@ -1,0 +1,42 @@
+"""Arithmetic: one protocol, and double, mpmath and flint behind it."""
+
+from helm_mp.backends.protocol import Array, Backend, Scalar
+from helm_mp.core import limits
+from helm_mp.core.errors import HelmError
+from helm_mp.core.workers import job_count
+
+__all__ = ["Array", "Backend", "Scalar", "finer", "get_backend"]
+
+
+def get_backend(
+    digits: int | None = None, name: str | None = None, jobs: int | None = None
+) -> Backend:
+    """Double without `digits`, flint with them, unless `name` says otherwise."""
+    processes = job_count(jobs)
+    if digits is not None:
+        digits = limits.whole_number(digits, "digits", limits.MIN_DIGITS, limits.MAX_DIGITS)
+    if name == "double" or (name is None and digits is None):
+        if digits is not None:
+            raise HelmError(
+                f"The double backend cannot work at {digits} digits: leave out the digits, or "
+                "choose the backend flint or mpmath."
+            )
+        from helm_mp.backends.double import DoubleBackend
+
+        return DoubleBackend()
+    if name in (None, "flint"):
+        from helm_mp.backends.flint import FlintBackend
+
+        return FlintBackend(digits or 16, processes)
+    if name == "mpmath":
+        from helm_mp.backends.mpmath import MpmathBackend
+
+        return MpmathBackend(digits or 16, processes)
+    raise HelmError(f"Unknown backend {name!r}: choose double, mpmath or flint.")
+
+
+def finer(backend: Backend, extra_digits: int) -> Backend:
+    """A flint backend with more digits, on which to check another backend's results."""
+    from helm_mp.backends.flint import FlintBackend
+
+    return FlintBackend(backend.digits + extra_digits, backend.jobs)

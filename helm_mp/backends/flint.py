@@ -1,0 +1,80 @@
+"""FLINT's balls, used as floating-point numbers by keeping only their midpoints."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import numpy as np
+from flint import acb, acb_poly, arb
+
+from helm_mp.backends import scalars
+from helm_mp.backends.aberth import aberth_roots
+from helm_mp.backends.limb_convolution import LimbConvolution
+from helm_mp.backends.multiprecision import MultiprecisionBackend, each
+from helm_mp.backends.protocol import Array, Convolution, Scalar
+from helm_mp.core import exact
+
+
+class FlintBackend(MultiprecisionBackend):
+    """Radii grow without bound in a recurrence, and a wide ball cannot divide, so they go."""
+
+    name = "flint"
+
+    def active(self) -> AbstractContextManager[object]:
+        return exact.flint_precision(self.bits)
+
+    def _settled(self, x: Scalar) -> Scalar:
+        return x.mid()
+
+    def _real(self, value: scalars.Part) -> Scalar:
+        enclosure = arb(value) if isinstance(value, tuple | int) else exact.ball(value, self.bits)
+        return self._settled(+enclosure)
+
+    def _complex(self, re: Scalar, im: Scalar) -> Scalar:
+        return acb(re, im)
+
+    def settle(self, x: Any) -> Any:
+        return each(self._settled, x)
+
+    def is_finite(self, x: Array) -> bool:
+        return all(value.is_finite() for value in np.asarray(x).flat)
+
+    def angle(self, x: Any) -> Any:
+        return self.settle(each(acb.arg, self.settle(x)))
+
+    def phasor(self, radians: Any) -> Any:
+        return self.settle(each(lambda angle: acb(0, angle).exp(), self.settle(radians)))
+
+    def divide(self, x: Any, y: Any) -> Any:
+        return self.settle(x / self.settle(y))
+
+    def convolution(self) -> Convolution:
+        return LimbConvolution(self.bits, self.jobs)
+
+    def continued_fraction(self, coefficients: Array) -> Array:
+        terms = len(coefficients)
+        quotients = np.empty_like(coefficients)
+        for column, series in enumerate(coefficients.T):
+            above, below = acb_poly(series.tolist()), acb_poly([1])
+            for k in range(terms):
+                q = quotients[k, column] = (above[0].mid() / below[0].mid()).mid()
+                remainder = above.truncate(terms - k) - below * q
+                above, below = below, remainder.right_shift(1)
+        return quotients
+
+    def roots(self, coefficients: Array) -> Array:
+        polynomial = acb_poly(self.settle(coefficients).tolist())
+        try:
+            roots = polynomial.roots(tol=arb(2) ** (-self.bits - 16), maxprec=8 * self.bits + 512)
+        except ValueError:
+            # FLINT isolates roots, which it cannot do with a multiple one.
+            roots = aberth_roots(coefficients, self.bits)
+        return self.array(roots)
+
+
+class BallBackend(FlintBackend):
+    """The same arithmetic with its radii kept: every result encloses the true value."""
+
+    name = "ball"
+
+    def _settled(self, x: Scalar) -> Scalar:
+        return x

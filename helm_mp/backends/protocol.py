@@ -1,0 +1,165 @@
+"""The operations that every algorithm is written against.
+
+Vectors are NumPy arrays, of machine numbers or of a library's objects, so + - * and indexing
+are NumPy's. Everything else goes through a `Backend`, inside `with backend.active()`.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from helm_mp.backends.pattern import Pattern
+from helm_mp.core.exact import Array as Array
+from helm_mp.core.exact import Column
+
+Scalar: TypeAlias = Any
+
+
+class Matrix(Protocol):
+    def __matmul__(self, vector: Array, /) -> Array: ...
+
+
+class Factors(Protocol):
+    def solve(self, rhs: Array, /) -> Array: ...
+
+
+class Convolution(Protocol):
+    def push(self, x: Array, y: Array, /) -> Array:
+        """Take term k of two batches of series, and return term k of their products."""
+
+
+class Backend(ABC):
+    """Arithmetic at one precision. Elementwise methods take a scalar or an array."""
+
+    name: str
+    digits: int
+    bits: int
+    jobs: int = 1
+    #: Whether the precision can be chosen.
+    adjustable: bool
+    #: What one complex coefficient of one bus costs in memory while a series grows.
+    bytes_per_term: int
+
+    def __str__(self) -> str:
+        return f"{self.digits} digits ({self.name})" if self.adjustable else "double precision"
+
+    @abstractmethod
+    def active(self) -> AbstractContextManager[object]:
+        """Set the library's global state for a computation, and restore it afterwards."""
+
+    @abstractmethod
+    def with_guard(self, digits: int) -> Backend:
+        """This backend with more digits, if it can have them."""
+
+    @abstractmethod
+    def real(self, column: Column) -> Array:
+        """Exact values, rounded."""
+
+    @abstractmethod
+    def array(self, values: Iterable[object]) -> Array:
+        """A complex vector from numbers of any kind, those of other backends included."""
+
+    def number(self, value: object) -> Scalar:
+        return self.array([value])[0]
+
+    @abstractmethod
+    def export(self, x: Any) -> Any:
+        """Numbers for users, which keep their precision whatever the global settings."""
+
+    @abstractmethod
+    def approximate(self, x: Any) -> Any:
+        """The nearest complex doubles: for plots and decisions, never for results."""
+
+    @abstractmethod
+    def log2(self, x: Any) -> Any:
+        """log2 |x| as doubles, which cannot overflow: -inf for zero, and +inf for NaN."""
+
+    @abstractmethod
+    def zeros(self, shape: int | tuple[int, ...], real: bool = False) -> Array: ...
+
+    @abstractmethod
+    def join(self, re: Any, im: Any) -> Any:
+        """re + j im."""
+
+    @abstractmethod
+    def re(self, x: Any) -> Any: ...
+
+    @abstractmethod
+    def im(self, x: Any) -> Any: ...
+
+    @abstractmethod
+    def conj(self, x: Any) -> Any: ...
+
+    @abstractmethod
+    def angle(self, x: Any) -> Any:
+        """The argument, in radians."""
+
+    @abstractmethod
+    def phasor(self, radians: Any) -> Any:
+        """exp(j radians)."""
+
+    @abstractmethod
+    def divide(self, x: Any, y: Any) -> Any:
+        """x / y, which is not finite where y is zero."""
+
+    def settle(self, x: Any) -> Any:
+        """Drop what the library tracks beside the value, at the end of a chain of operations."""
+        return x
+
+    def is_finite(self, x: Array) -> bool:
+        return bool(np.all(self.log2(x) < np.inf))
+
+    def largest(self, x: Array) -> Scalar:
+        """max |x|, or zero if there is no entry."""
+        if not x.size:
+            return self.zeros(1, real=True)[0]
+        return self.settle(abs(self.settle(x.flat[np.argmax(self.log2(x))])))
+
+    def accumulate(self, slots: Array, values: Array, size: int) -> Array:
+        """The sum of the values that fall in each slot."""
+        total = np.full(size, values.flat[0] * 0 if values.size else 0, dtype=values.dtype)
+        np.add.at(total, slots, values)
+        return total
+
+    @abstractmethod
+    def matrix(self, pattern: Pattern, values: Array) -> Matrix: ...
+
+    @abstractmethod
+    def factorise(self, pattern: Pattern, values: Array) -> Factors:
+        """Sparse LU with threshold pivoting, of a pattern that is in a fill-reducing order.
+
+        Raises ZeroDivisionError if a pivot is zero.
+        """
+
+    @abstractmethod
+    def convolution(self) -> Convolution: ...
+
+    def continued_fraction(self, coefficients: Array) -> Array:
+        """Viskovatov's q[k] in f = q[0] + z/(q[1] + z/(q[2] + ...)), for each column f.
+
+        Entries from a breakdown onwards are not finite.
+        """
+        quotients = np.empty_like(coefficients)
+        above, below = coefficients, coefficients * 0
+        below[0] += 1
+        for k in range(len(coefficients)):
+            quotients[k] = above[0] / below[0]
+            rest = len(coefficients) - k
+            above, below = below, above[1:rest] - quotients[k] * below[1:rest]
+        return quotients
+
+    @abstractmethod
+    def roots(self, coefficients: Array) -> Array:
+        """All roots of a polynomial, given from the constant up; neither end is zero."""
+
+    def map_columns(self, function: Callable[..., Array], table: Array, *arguments: Any) -> Array:
+        """function(backend, table, *arguments), where it treats each column on its own.
+
+        The columns may be shared among processes, with the same digits for any number of them.
+        """
+        return function(self, table, *arguments)

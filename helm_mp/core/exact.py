@@ -1,0 +1,273 @@
+"""Exact real numbers, kept unrounded until a backend asks for them.
+
+A value is a decimal literal (still text, so that large files load quickly), an integer, a
+fraction, or an `Irrational` formula. The only floats are infinities and NaN.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+import operator
+import re
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import flint
+import numpy as np
+
+from helm_mp.core import limits
+from helm_mp.core.errors import HelmError
+
+Array: TypeAlias = np.ndarray[Any, Any]
+Exact: TypeAlias = "str | int | Fraction | Irrational | float"
+
+DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan")
+_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+}
+# FLINT has one precision for the whole process, so threads take turns.
+_FLINT_LOCK = threading.RLock()
+
+
+@contextmanager
+def flint_precision(bits: int) -> Iterator[None]:
+    with _FLINT_LOCK:
+        before = flint.ctx.prec
+        try:
+            flint.ctx.prec = bits
+            yield
+        finally:
+            flint.ctx.prec = before
+
+
+@dataclass(frozen=True)
+class Irrational:
+    """An operator or function applied to exact values, such as sqrt(3)."""
+
+    operation: str
+    arguments: tuple[Exact, ...] = ()
+    nodes: int = 1
+    depth: int = 1
+
+    def __float__(self) -> float:
+        return float(ball(self, 64))
+
+
+PI = Irrational("pi")
+
+
+def literal(text: str) -> str:
+    """The text of a decimal number, checked against the limits."""
+    if len(text) > limits.LITERAL_LENGTH:
+        raise HelmError(f"a number is longer than {limits.LITERAL_LENGTH:,} characters; shorten it")
+    if not re.fullmatch(f"[-+]?{DECIMAL}", text):
+        raise HelmError(f"{text[:40]!r} is not a number; write it like 1.25 or 1e-8")
+    exponent = text.lower().partition("e")[2].lstrip("+-0")
+    if len(exponent) > 6 or int(exponent or 0) > limits.DECIMAL_EXPONENT:
+        raise HelmError(
+            f"the exponent of {text[:40]} is past the limit of {limits.DECIMAL_EXPONENT:,}; "
+            "check the number"
+        )
+    return text
+
+
+def from_python(value: object) -> Exact:
+    """The exact meaning of a user's real number. A float means its shortest decimal."""
+    if isinstance(value, Fraction | Irrational):
+        return value
+    if isinstance(value, numbers.Integral | np.bool_):
+        return int(value)
+    if isinstance(value, float | np.floating):
+        return str(value) if math.isfinite(value) else float(value)
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if isinstance(value, str | Decimal) or hasattr(value, "_mpf_"):
+        top, slash, bottom = str(value).partition("/")
+        first = literal(top.strip())
+        return combine("/", first, literal(bottom.strip())) if slash else first
+    raise HelmError(f"{value!r:.40} is not a real number; give an int, a float or a decimal string")
+
+
+def setting(value: object, name: str) -> Fraction:
+    """A finite, non-negative setting such as a tolerance or a load factor."""
+    try:
+        number = parsed(from_python(value))
+    except HelmError as error:
+        raise HelmError(f"{name}: {error}.") from None
+    if not isinstance(number, int | Fraction) or number < 0:
+        raise HelmError(f"{name} is {value}: it must be a finite number that is not negative.")
+    return Fraction(number)
+
+
+def parsed(value: Exact) -> int | Fraction | Irrational | float:
+    return Fraction(Decimal(value)) if isinstance(value, str) else value
+
+
+def to_float(value: Exact) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf * sign(value)
+
+
+def to_text(value: Exact) -> str:
+    """A MATLAB expression with exactly this value."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        return {"inf": "Inf", "-inf": "-Inf", "nan": "NaN"}[str(value)]
+    if not isinstance(value, Irrational):
+        return str(flint.fmpq(value.numerator, value.denominator))
+    parts = [f"({to_text(argument)})" for argument in value.arguments]
+    return value.operation.join(parts) if len(parts) == 2 else value.operation + "".join(parts)
+
+
+def _enclose(value: Exact) -> Any:
+    number = parsed(value)
+    if isinstance(number, float):
+        return flint.arb(number)
+    if not isinstance(number, Irrational):
+        return flint.arb(flint.fmpq(number.numerator, number.denominator))
+    balls = [_enclose(argument) for argument in number.arguments]
+    if number.operation in _OPERATORS:
+        return _OPERATORS[number.operation](*balls)
+    return getattr(flint.arb, number.operation)(*balls)
+
+
+def ball(value: Exact, bits: int) -> Any:
+    """A FLINT ball that contains the value, with `bits` correct bits unless it may be zero."""
+    for guard in (32, bits + 256, 4 * bits + 4096):
+        with flint_precision(bits + guard):
+            enclosure = _enclose(value)
+        if enclosure.rel_accuracy_bits() >= bits:
+            return enclosure
+    with flint_precision(bits):
+        return flint.arb(0, enclosure.abs_upper()) if enclosure.contains(0) else enclosure
+
+
+def sign(value: Exact) -> int:
+    number = parsed(value)
+    if not isinstance(number, Irrational):
+        return (number > 0) - (number < 0)
+    enclosure = ball(number, 64)
+    if enclosure.contains(0) and not enclosure.is_zero():
+        raise HelmError("cannot decide the sign of a formula that is so near zero; write it as 0")
+    return int(enclosure > 0) - int(enclosure < 0)
+
+
+def _formula(operation: str, *arguments: Exact) -> Irrational:
+    inner = [argument for argument in arguments if isinstance(argument, Irrational)]
+    nodes = 1 + sum(part.nodes for part in inner)
+    depth = 1 + max((part.depth for part in inner), default=0)
+    if nodes > limits.FORMULA_NODES or depth > limits.NESTING // 2:
+        raise HelmError(
+            f"an irrational value is built from more than {limits.FORMULA_NODES:,} operations "
+            f"or {limits.NESTING // 2} levels; simplify it"
+        )
+    return Irrational(operation, arguments, nodes, depth)
+
+
+def _from_limit(value: float) -> Exact:
+    return Fraction(value) if math.isfinite(value) else float(value)
+
+
+def bit_size(value: Exact) -> int:
+    if isinstance(value, int | Fraction):
+        return value.numerator.bit_length() + value.denominator.bit_length()
+    return 0
+
+
+def _check_size(bits: int) -> None:
+    if bits > limits.RATIONAL_BITS:
+        raise HelmError(
+            f"an exact value would pass the limit of {limits.RATIONAL_BITS:,} bits; "
+            "check the exponents"
+        )
+
+
+def combine(operation: str, left: Exact, right: Exact) -> Exact:
+    """left + right, or likewise with -, * or /."""
+    a, b = parsed(left), parsed(right)
+    if isinstance(a, float) or isinstance(b, float) or (operation == "/" and sign(b) == 0):
+        limit_a, limit_b = (np.float64(x if isinstance(x, float) else sign(x)) for x in (a, b))
+        with np.errstate(all="ignore"):
+            return _from_limit(_OPERATORS[operation](limit_a, limit_b))
+    if isinstance(a, Irrational) or isinstance(b, Irrational):
+        return 0 if operation == "*" and 0 in (a, b) else _formula(operation, a, b)
+    result: Fraction = _OPERATORS[operation](Fraction(a), b)
+    _check_size(bit_size(result))
+    return result
+
+
+def apply(function: str, value: Exact) -> Exact:
+    """One of FUNCTIONS at a point of its real domain."""
+    x = parsed(value)
+    if function == "sqrt" and isinstance(x, int | Fraction) and x >= 0:
+        root = Fraction(math.isqrt(x.numerator), math.isqrt(x.denominator))
+        if root * root == x:
+            return root
+    result = _formula(function, x)
+    enclosure = ball(result, 64)
+    if not math.isfinite(float(enclosure)) or not enclosure.is_finite():
+        raise HelmError(f"{function}({to_float(x):g}) is not a finite real number; check its input")
+    if not enclosure.contains(0) and float(enclosure) == 0:
+        raise HelmError(f"{function}({to_float(x):g}) is below 1e-308; write it as 0")
+    return int(enclosure.unique_fmpz()) if enclosure.is_integer() else result
+
+
+def power(base: Exact, exponent: Exact) -> Exact:
+    x, n = parsed(base), parsed(exponent)
+    if isinstance(x, float) or isinstance(n, float):
+        raise HelmError("a power of Inf or NaN has no exact value; write the number itself")
+    if n == Fraction(1, 2):
+        return apply("sqrt", x)
+    if isinstance(n, Irrational) or n.denominator != 1:
+        return 0 if x == 0 and sign(n) > 0 else apply("exp", combine("*", n, apply("log", x)))
+    count = abs(n.numerator)
+    if count > limits.DECIMAL_EXPONENT:
+        raise HelmError(f"an exponent is past the limit of {limits.DECIMAL_EXPONENT:,}; check it")
+    result: Exact = 1
+    if isinstance(x, Irrational):
+        for _ in range(count):
+            result = combine("*", result, x)
+    else:
+        _check_size(bit_size(x) * count)
+        result = x**count
+    return combine("/", 1, result) if n < 0 else result
+
+
+class Column:
+    """A vector of exact values."""
+
+    def __init__(self, cells: Iterable[Exact]) -> None:
+        self.cells: Array = np.array(cells if isinstance(cells, np.ndarray) else [*cells], object)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def floats(self) -> Array:
+        """The nearest doubles."""
+        try:
+            values = self.cells.astype(float)
+        except OverflowError:
+            values = np.array([to_float(cell) for cell in self.cells], dtype=float)
+        values.flags.writeable = False
+        return values
+
+    def replaced(self, rows: Iterable[int], values: Iterable[Exact]) -> Column:
+        cells = self.cells.copy()
+        for row, value in zip(rows, values, strict=True):
+            cells[row] = value
+        return Column(cells)

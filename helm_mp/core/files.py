@@ -1,0 +1,90 @@
+"""Reading within the size limit, decoding, and atomic writing."""
+
+import codecs
+import os
+import secrets
+from pathlib import Path
+
+from helm_mp.core import limits
+from helm_mp.core.errors import HelmError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, most: float = limits.FILE_BYTES) -> bytes:
+    try:
+        if not path.is_file():
+            problem = "is not a regular file" if path.exists() else "does not exist"
+            raise HelmError(f"{path} {problem}: check the path.")
+        if path.stat().st_size > most:
+            raise HelmError(
+                f"{path} is larger than the limit of {most / 1e6:,.0f} MB: check that it is "
+                "the right file."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise HelmError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def decode(data: bytes) -> str:
+    """Text with Unix line ends, from any encoding that an editor may have chosen.
+
+    A legacy code page cannot be told from another, but only names and comments depend on it.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    head = data[:400]
+    if encoding == "utf-8" and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode(
+            "cp1252" if encoding == "utf-8" else encoding, errors="replace"
+        )
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def ending(path: PathLike, allowed: tuple[str, ...]) -> str:
+    """The format that a file name asks for."""
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in allowed:
+        choices = ", ".join(f".{name}" for name in allowed)
+        raise HelmError(f"Cannot tell what to write to {path}: end its name in one of {choices}.")
+    return suffix
+
+
+def make_folder(path: PathLike) -> Path:
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise HelmError(
+            f"Cannot create the folder {folder}: {error.strerror}. Choose another place."
+        ) from None
+    return folder
+
+
+def write(path: PathLike, content: str | bytes) -> Path:
+    """Replace a file in one step, so that an interruption leaves the old file or the new."""
+    target = Path(path)
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    draft = make_folder(target.parent) / f".{secrets.token_hex(8)}.partial"
+    try:
+        try:
+            with draft.open("xb") as stream:
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise HelmError(f"Cannot write {target}: {error.strerror}. Choose another place.") from None
+    return target

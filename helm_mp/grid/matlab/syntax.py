@@ -1,0 +1,95 @@
+"""The statements and expressions of a case file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from helm_mp.core.errors import HelmError
+
+
+class SourceError(HelmError):
+    """A fault whose message already names its file and line."""
+
+    @staticmethod
+    def at(source: str, line: int, problem: object) -> SourceError:
+        return SourceError(f"{source}, line {line}: {problem}.")
+
+
+@dataclass(frozen=True)
+class Number:
+    text: str
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+
+
+@dataclass(frozen=True)
+class Reference:
+    """name.field.field(arguments): a variable, a part of one, or a call."""
+
+    path: tuple[str, ...]
+    arguments: tuple[Expression, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Operation:
+    """An operator with its operands. A lone ':' or 'end' in an index has none."""
+
+    symbol: str
+    operands: tuple[Expression, ...] = ()
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row of plain numbers keeps them as text, in `literals`; any other has `items`."""
+
+    line: int
+    literals: list[str]
+    items: tuple[Expression, ...] = ()
+
+
+@dataclass(frozen=True)
+class Brackets:
+    rows: list[Row]
+    is_cell: bool
+
+
+Expression: TypeAlias = Number | Text | Reference | Operation | Brackets
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """targets = value. A command such as `define_constants` has no target."""
+
+    line: int
+    targets: tuple[Reference, ...]
+    value: Expression
+
+
+@dataclass(frozen=True)
+class Branch:
+    line: int
+    condition: Expression
+    body: list[Statement]
+
+
+@dataclass(frozen=True)
+class If:
+    branches: list[Branch]
+
+
+@dataclass(frozen=True)
+class Return:
+    pass
+
+
+Statement: TypeAlias = Assignment | If | Return
+
+
+@dataclass(frozen=True)
+class Program:
+    outputs: tuple[str, ...]
+    body: list[Statement]

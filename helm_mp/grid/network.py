@@ -1,0 +1,131 @@
+"""A case at one precision: admittances, injections and set points, per unit."""
+
+from __future__ import annotations
+
+import copy
+from functools import cached_property
+
+import numpy as np
+
+from helm_mp.backends import Array, Backend, Scalar
+from helm_mp.backends.protocol import Matrix
+from helm_mp.core import exact
+from helm_mp.core.exact import Column
+from helm_mp.grid.case import PQ, PV, SLACK
+from helm_mp.grid.topology import Topology
+
+# How many roundings the mismatch of a bus may add up.
+_ROUNDING_BITS = 3
+
+
+class Network:
+    """Injections are positive into the grid, so the power flow is V conj(Y V) = S."""
+
+    def __init__(self, topology: Topology, backend: Backend) -> None:
+        self.topology, self.backend = topology, backend
+        self.base_mva, pi = backend.real(Column([topology.case.base_mva, exact.PI]))
+        self.degree = pi / 180
+        self._build_admittances()
+
+        self.demand = backend.join(self.bus("Pd"), self.bus("Qd"))
+        self.output = backend.join(self.gen("Pg"), self.gen("Qg"))
+        generation = backend.accumulate(topology.gen_bus, self.output, topology.size)
+        self.power = backend.settle((generation - self.demand) / self.base_mva)
+
+        #: M: the set magnitude at PV and slack buses, and 1 elsewhere.
+        self.magnitude = backend.zeros(topology.size, real=True) + 1
+        held = topology.kinds != PQ
+        self.magnitude[held] = backend.real(topology.case.gen["Vg"])[topology.setter[held]]
+        #: At every bus, the unit phasor and the voltage of its slack.
+        self.slack_phase = backend.zeros(topology.size)
+        angles = Column(topology.case.bus["Va"].cells[topology.bus_rows[topology.slack]])
+        self.slack_phase[topology.slack] = backend.phasor(backend.real(angles) * self.degree)
+        self.slack_phase = self.slack_phase[topology.reference]
+        self.slack_voltage = backend.settle(self.slack_phase * self.magnitude[topology.reference])
+
+    def bus(self, column: str) -> Array:
+        return self.backend.real(self.topology.case.bus[column])[self.topology.bus_rows]
+
+    def gen(self, column: str) -> Array:
+        return self.backend.real(self.topology.case.gen[column])[self.topology.gen_rows]
+
+    def branch(self, column: str) -> Array:
+        return self.backend.real(self.topology.case.branch[column])[self.topology.branch_rows]
+
+    def _build_admittances(self) -> None:
+        """MATPOWER's branch: an ideal transformer at the from end, then a pi section."""
+        backend, topology = self.backend, self.topology
+        self._series = series = 1 / backend.join(self.branch("r"), self.branch("x"))
+        ratio = self.branch("ratio")
+        ratio[backend.log2(ratio) == -np.inf] += 1
+        tap = backend.join(ratio, 0)
+        shift = self.branch("angle")
+        shifted = backend.log2(shift) > -np.inf
+        tap[shifted] *= backend.phasor(shift[shifted] * self.degree)
+        ytt = series + backend.join(0, self.branch("b") / 2)
+        #: Yff, Yft, Ytf and Ytt of each branch.
+        self.two_ports = (ytt / (ratio * ratio), -series / backend.conj(tap), -series / tap, ytt)
+        shunts = backend.join(self.bus("Gs"), self.bus("Bs")) / self.base_mva
+        #: The entries of Y, in the order of the topology's pattern.
+        self.y = self._assemble(*self.two_ports, shunts)
+
+    def _assemble(self, *entries: Array) -> Array:
+        size = len(self.topology.pattern.rows)
+        values = np.concatenate(entries)
+        return np.asarray(self.backend.settle(self.backend.accumulate(self.topology.slots, values, size)))
+
+    def laplacian(self) -> Array:
+        """The entries of Y without taps, phase shifts, charging or shunts."""
+        series = self._series
+        return self._assemble(series, -series, -series, series, self.backend.zeros(self.topology.size))
+
+    def matrix(self, entries: Array) -> Matrix:
+        return self.backend.matrix(self.topology.pattern, entries)
+
+    @cached_property
+    def admittance(self) -> Matrix:
+        return self.matrix(self.y)
+
+    def loaded(self, factor: Scalar) -> Network:
+        """The same grid with its injections times a factor, for following the load."""
+        other = copy.copy(self)
+        other.power = self.backend.settle(self.power * factor)
+        return other
+
+    def injection(self, voltage: Array) -> Array:
+        return np.asarray(voltage * self.backend.conj(self.admittance @ voltage))
+
+    def mismatch(self, voltage: Array) -> Array:
+        """The power in excess of S: complex at PQ buses, real at PV buses, zero at slacks."""
+        kinds = self.topology.kinds
+        excess = self.injection(voltage) - self.power
+        excess[kinds == PV] = self.backend.join(self.backend.re(excess[kinds == PV]), 0)
+        excess[kinds == SLACK] = self.backend.zeros(1)[0]
+        return np.asarray(self.backend.settle(excess))
+
+    def _errors(self, voltage: Array) -> Array:
+        pv = self.topology.pv
+        drift = np.abs(voltage[pv]) - self.magnitude[pv]
+        return np.concatenate([self.mismatch(voltage), drift])
+
+    def residual(self, voltage: Array) -> Scalar:
+        """The largest power mismatch or error in a PV magnitude, per unit."""
+        return self.backend.largest(self._errors(voltage))
+
+    @cached_property
+    def admittance_sums(self) -> Array:
+        """The sum of |Y| along each row, which sets the size of rounding errors at its bus."""
+        sizes = np.abs(self.backend.approximate(self.y))
+        return np.bincount(self.topology.pattern.rows, sizes, self.topology.size)
+
+    def solves(self, voltage: Array, tolerance: float) -> bool:
+        """Whether each error is within 2**tolerance, or is no more than rounding can reach.
+
+        Rounding excuses at most a quarter of the digits, so that noise never passes.
+        """
+        backend = self.backend
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sizes = backend.log2(voltage)
+            terms = np.concatenate([2 * sizes + np.log2(self.admittance_sums), sizes[self.topology.pv]])
+            rounding = np.minimum(terms + _ROUNDING_BITS + 1 - backend.bits, -backend.bits / 4)
+            return bool(np.all(backend.log2(self._errors(voltage)) <= np.fmax(rounding, tolerance)))

@@ -1,0 +1,1 @@
+"""Power flows: from one series, by staged continuation, and by Newton."""
