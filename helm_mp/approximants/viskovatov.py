@@ -23,10 +23,7 @@ def staircase(n: int) -> Order:
 
 def _partial_numerators(backend: Backend, table: Array) -> tuple[Array, Array]:
     """a for each column, and how many of its convergents are sound."""
-    q = backend.continued_fraction(table)
-    a = q.copy()
-    a[1:2] = table[1:2]
-    a[2:] = backend.divide(1, q[1:-1] * q[2:])
+    a = backend.continued_fraction(table)
     # With a[1] / a[0] for a[1] they share one unit, and a jump means a division by nearly zero.
     with np.errstate(invalid="ignore"):
         sizes = backend.log2(a)
@@ -37,53 +34,52 @@ def _partial_numerators(backend: Backend, table: Array) -> tuple[Array, Array]:
     return a, broken.argmax(axis=0) + 1
 
 
-def _staircase_values(backend: Backend, table: Array, z: object, wanted: Sequence[int]) -> Array:
-    point = backend.number(z)
+def _staircase_values(
+    backend: Backend, table: Array, wanted: Sequence[int], points: Sequence[object]
+) -> Array:
+    """One row for each wanted convergent and, within it, each point."""
     a, sound = _partial_numerators(backend, table)
-    steps = a * point
-    values = np.empty((len(wanted), table.shape[1]), dtype=table.dtype)
-    one = backend.zeros(table.shape[1]) + 1
-    before, now = np.array([one, one * 0]), np.array([a[0], one])
+    z = backend.array(points)[:, None]
+    result = np.empty((len(wanted), len(z), table.shape[1]), dtype=table.dtype)
+    one = backend.zeros(result.shape[1:]) + 1
+    before, now = np.array([one, one * 0]), np.array([one * a[0], one])
     for n in range(len(table)):
         if n:
-            before, now = now, now + before * steps[n]
+            before, now = now, now + before * (a[n] * z)
         if n in wanted:
-            values[wanted.index(n)] = backend.divide(now[0], now[1])
+            result[wanted.index(n)] = backend.divide(now[0], now[1])
     for column in np.flatnonzero(sound < len(table)):
-        late = [k for k, n in enumerate(wanted) if n >= sound[column]]
-        orders = [staircase(wanted[k]) for k in late]
-        values[late, column] = _solved_values(backend, table[:, [column]], z, orders)[:, 0]
-    return values
+        for k, n in enumerate(wanted):
+            if n >= sound[column]:
+                result[k, :, column] = _solved_values(backend, table[:, [column]], staircase(n), points)[:, 0]
+    return result.reshape(-1, table.shape[1])
 
 
-def _solved_values(backend: Backend, table: Array, z: object, orders: Sequence[Order]) -> Array:
-    point = backend.number(z)
-    values = np.empty((len(orders), table.shape[1]), dtype=table.dtype)
+def _solved_values(backend: Backend, table: Array, order: Order, points: Sequence[object]) -> Array:
+    z = backend.array(points)
+    result = np.empty((len(z), table.shape[1]), dtype=table.dtype)
     for column, series in enumerate(table.T):
-        if np.all(backend.log2(series[1:]) == -np.inf):
-            values[:, column] = series[0]
-            continue
-        for k, order in enumerate(orders):
-            p, q = solve_pade(backend, series, order)
-            values[k, column] = backend.divide(*(polynomials.evaluate(x, point) for x in (p, q)))
-    return values
+        p, q = solve_pade(backend, series, order)
+        result[:, column] = backend.divide(polynomials.evaluate(p, z), polynomials.evaluate(q, z))
+    return result
 
 
-def convergents(backend: Backend, table: Array, wanted: Sequence[int], z: object = 1) -> Array:
-    """The value at z of the wanted convergents (rows), for each series (columns)."""
-    return backend.map_columns(_staircase_values, table[: max(wanted) + 1], z, wanted)
+def convergents(backend: Backend, table: Array, wanted: Sequence[int]) -> Array:
+    """The value at z = 1 of the wanted convergents (rows), for each series (columns)."""
+    return backend.map_columns(_staircase_values, table[: max(wanted) + 1], wanted, [1])
 
 
-def values(backend: Backend, table: Array, order: Order, z: object = 1) -> Array:
-    """The value at z of the [L/M] approximant of each column."""
+def values(backend: Backend, table: Array, order: Order, points: Sequence[object] = (1,)) -> Array:
+    """The [L/M] approximant of each series (columns) at each point (rows)."""
     top, bottom = order
     table = table[: top + bottom + 1]
     if top < bottom:
-        return np.asarray(backend.map_columns(_solved_values, table, z, [order])[0])
+        return backend.map_columns(_solved_values, table, order, points)
     # Above the staircase, the first terms stand as they are and the rest is approximated.
     head = max(top - bottom - 1, 0) if bottom else top
-    tail = convergents(backend, table[head:], [len(table) - head - 1], z)[0]
-    return np.asarray(backend.settle(polynomials.evaluate([*table[:head], tail], backend.number(z))))
+    tail = backend.map_columns(_staircase_values, table[head:], [len(table) - head - 1], points)
+    z = backend.array(points)[:, None]
+    return np.asarray(backend.settle(polynomials.evaluate([*table[:head], tail], z)))
 
 
 def fraction(backend: Backend, coefficients: Array, order: Order) -> tuple[Array, Array]:

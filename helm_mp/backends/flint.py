@@ -9,6 +9,7 @@ from flint import acb, acb_poly, arb
 from helm_mp.backends import scalars
 from helm_mp.backends.aberth import aberth_roots
 from helm_mp.backends.limb_convolution import LimbConvolution
+from helm_mp.backends.limb_fraction import limb_fraction
 from helm_mp.backends.multiprecision import MultiprecisionBackend, each
 from helm_mp.backends.protocol import Array, Convolution, Scalar
 from helm_mp.core import exact
@@ -51,15 +52,16 @@ class FlintBackend(MultiprecisionBackend):
         return LimbConvolution(self.bits, self.jobs)
 
     def continued_fraction(self, coefficients: Array) -> Array:
-        terms = len(coefficients)
-        quotients = np.empty_like(coefficients)
-        for column, series in enumerate(coefficients.T):
-            above, below = acb_poly(series.tolist()), acb_poly([1])
-            for k in range(terms):
-                q = quotients[k, column] = (above[0].mid() / below[0].mid()).mid()
-                remainder = above.truncate(terms - k) - below * q
+        a = coefficients.copy()
+        a[2:], done = limb_fraction(coefficients, self.bits)
+        for column in np.flatnonzero(~done):
+            above = acb_poly(coefficients[1:, column].tolist())
+            below = above.right_shift(1)
+            for n in range(2, len(a)):
+                a[n, column] = factor = (-below[0].mid() / above[0].mid()).mid()
+                remainder = below + above.truncate(len(a) - n) * factor
                 above, below = below, remainder.right_shift(1)
-        return quotients
+        return a
 
     def roots(self, coefficients: Array) -> Array:
         polynomial = acb_poly(self.settle(coefficients).tolist())
@@ -78,3 +80,7 @@ class BallBackend(FlintBackend):
 
     def _settled(self, x: Scalar) -> Scalar:
         return x
+
+    def log2(self, x: Any) -> Any:
+        """Of the upper bound, so that only an exact zero counts as zero."""
+        return super().log2(each(lambda ball: ball.abs_upper(), x))

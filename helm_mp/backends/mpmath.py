@@ -52,8 +52,8 @@ class MpmathBackend(MultiprecisionBackend):
 
     def continued_fraction(self, coefficients: Array) -> Array:
         with gmpy2.context(precision=self.bits):
-            quotients = super().continued_fraction(each(to_gmpy, coefficients))
-            return self.array(quotients.flat).reshape(quotients.shape)
+            a = super().continued_fraction(each(to_gmpy, coefficients))
+            return self.array(a.flat).reshape(a.shape)
 
     def roots(self, coefficients: Array) -> Array:
         return self.array(aberth_roots(coefficients, self.bits))

@@ -1,6 +1,5 @@
 """What mpmath and flint share: NumPy arrays of the library's own objects."""
 
-import cmath
 import math
 import operator
 from abc import abstractmethod
@@ -32,9 +31,9 @@ def each(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def log2_size(x: Scalar) -> float:
     near = complex(x)
-    size = max(abs(near.real), abs(near.imag))
-    if cmath.isfinite(near) and 1e-300 < size < 1e300:
-        return math.log2(abs(near))
+    size = math.hypot(near.real, near.imag)
+    if 1e-300 < size < math.inf:
+        return math.log2(size)
     logs = [-math.inf]
     for component in scalars.parts(x, 17):
         if isinstance(component, float):
@@ -128,8 +127,11 @@ class MultiprecisionBackend(Backend):
         work = width * terms**2 / 2 * (0.5 + (self.digits / 280) ** 1.5)
         helpers = max(min(self.jobs, width, int(work / _WORKER_START)) - 1, 0)
         # Helpers take less than an equal share, since they have to start first.
-        share = int(width / (helpers + 1) * (1 - _WORKER_START / max(work, _WORKER_START)))
-        own = width - helpers * share
+        batches = -(-width // _BATCH_COLUMNS)
+        share = batches / (helpers + 1) * (1 - _WORKER_START / max(work, _WORKER_START) / 2)
+        # Shares are whole batches, so that every batch is the same for any number of jobs.
+        share = int(share) * _BATCH_COLUMNS
+        own = batches * _BATCH_COLUMNS - helpers * share
         with ExitStack() as stack:
             pool = stack.enter_context(ThreadPoolExecutor(helpers + 1))
             workers = [stack.enter_context(Worker()) for _ in range(helpers if share else 0)]

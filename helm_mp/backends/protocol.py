@@ -140,18 +140,17 @@ class Backend(ABC):
     def convolution(self) -> Convolution: ...
 
     def continued_fraction(self, coefficients: Array) -> Array:
-        """Viskovatov's q[k] in f = q[0] + z/(q[1] + z/(q[2] + ...)), for each column f.
+        """Viskovatov's a[n] in f = a[0] + a[1] z / (1 + a[2] z / (1 + ...)), for each column f.
 
         Entries from a breakdown onwards are not finite.
         """
-        quotients = np.empty_like(coefficients)
-        above, below = coefficients, coefficients * 0
-        below[0] += 1
-        for k in range(len(coefficients)):
-            quotients[k] = above[0] / below[0]
-            rest = len(coefficients) - k
-            above, below = below, above[1:rest] - quotients[k] * below[1:rest]
-        return quotients
+        a = coefficients.copy()
+        # The remainders Q f - P of two successive convergents, less their leading zeros.
+        above, below = coefficients[1:], coefficients[2:]
+        for n in range(2, len(a)):
+            a[n] = -below[0] / above[0]
+            above, below = below, below[1:] + a[n] * above[1 : len(below)]
+        return a
 
     @abstractmethod
     def roots(self, coefficients: Array) -> Array:

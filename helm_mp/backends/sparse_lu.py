@@ -27,8 +27,9 @@ class SparseLU:
         rows: list[dict[int, Scalar]] = [{} for _ in range(size)]
         columns: list[set[int]] = [set() for _ in range(size)]
         for i, j, value in zip(pattern.rows.tolist(), pattern.columns.tolist(), values, strict=True):
-            rows[i][j] = value
-            columns[j].add(i)
+            if log2(value) > -np.inf:
+                rows[i][j] = value
+                columns[j].add(i)
         multipliers: list[dict[int, Scalar]] = [{} for _ in range(size)]
         self._settled = settled
         self._lower: list[tuple[int, list[int], list[Scalar]]] = []

@@ -93,6 +93,23 @@ class DoubledSystem:
         magnitude = s[v] * t[w] + t[v] * s[w] - curvature * (2 * s[-1] * t[-1])
         return self._rows(power, magnitude, self.backend.zeros(2 * self.size))
 
+    def expand(self, terms: int) -> Array:
+        """The series of V and W, side by side, with no use of the reflecting condition."""
+        backend, v, w = self.backend, self._pv, self._pv + self.size
+        zero = backend.zeros(2 * self.size)
+        factors = self.linearise(np.append(self._seed, zero[:1]), self.z_pin())
+        x, currents = [self._seed], [self._current(self._seed, 0)]
+        sources = {1: self._b - self._bend - self._power, 2: self._bend}
+        for n in range(1, terms):
+            # Order n of F, while the unknown x[n] is still zero.
+            x.append(zero)
+            currents.append(self._matrix1 @ x[n - 1] + (self._a if n == 1 else zero))
+            power = sum((x[m][self._partner] * currents[n - m] for m in range(n)), sources.get(n, zero))
+            magnitude = sum((x[m][v] * x[n - m][w] for m in range(n)), -self.embedding.profile.term(n))
+            x[n] = factors.solve(-self._rows(power, magnitude, -self._drift if n == 1 else zero))[:-1]
+            currents[n] = currents[n] + self._matrix0 @ x[n]
+        return np.array(x)
+
     def jacobian(self, point: Array) -> tuple[Array, Array, Array]:
         """The derivatives by V and W as rows, columns and values, in which repeats add up."""
         x, z, n, pv = point[:-1], point[-1], self.size, self._pv

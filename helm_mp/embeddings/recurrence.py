@@ -43,13 +43,18 @@ class Expansion:
         self._jacobian = Jacobian(network, embedding.y0, embedding.seed, self._seed_current)
         if check_regular:
             self._jacobian.check_regular()
+        # Where no power flows at any z, I(z) is zero and its sums need no computing.
+        sources = (network.power, self._seed_current, embedding.b, embedding.bend)
+        flowing = np.any([backend.log2(x) > -np.inf for x in sources if x is not None], axis=0)
+        flowing[self._pv], flowing[network.topology.slack] = True, False
+        self._flowing = np.flatnonzero(flowing)
         self._known_currents: dict[int, Array] = {}
         self._forget_sums()
 
     def _forget_sums(self) -> None:
         self._convolution = self.backend.convolution()
         self._summed = 0
-        self._sums = self.backend.zeros(self.network.topology.size + len(self._pv))
+        self._sums = self.backend.zeros(len(self._flowing) + len(self._pv))
         self._cubic = _CubicPower(self.embedding) if self.embedding.cubic_pv else None
 
     def extend(self, terms: int) -> None:
@@ -97,23 +102,23 @@ class Expansion:
     def _add_to_sums(self, m: int) -> None:
         """Take in order m, which completes the sums that order m + 1 needs."""
         voltage = self.terms[m]
-        reflected = self.backend.conj(voltage)
         flow = self._y0 @ voltage
         if self._cubic:
             self._cubic.take(voltage, flow)
         self._sums = self._convolution.push(
-            np.concatenate([reflected, reflected[self._pv]]),
-            np.concatenate([flow + self._known_current(m), voltage[self._pv]]),
+            self.backend.conj(voltage[np.append(self._flowing, self._pv)]),
+            np.append((flow + self._known_current(m))[self._flowing], voltage[self._pv]),
         )
         self._summed = m
 
     def _solve(self, n: int) -> Array:
         backend, embedding, pv = self.backend, self.embedding, self._pv
-        size = len(embedding.seed)
         current, drift = self._known_current(n), embedding.slack_drift if n == 1 else None
         if drift is not None:
             current = current + self._y0 @ drift
-        power = -self._sums[:size]
+        power_sums, magnitude_sums = np.split(self._sums, [len(self._flowing)])
+        power = backend.zeros(len(embedding.seed))
+        power[self._flowing] = -power_sums
         if n == 1:
             power += backend.conj(self.network.power)
             power -= 0 if embedding.b is None else embedding.b
@@ -121,7 +126,7 @@ class Expansion:
             power += embedding.bend if n == 1 else -embedding.bend
         if self._cubic:
             power[pv] = self._cubic.power()
-        pv_re = (embedding.profile.term(n) - backend.re(self._sums[size:])) * self._pv_scale
+        pv_re = (embedding.profile.term(n) - backend.re(magnitude_sums)) * self._pv_scale
         term = embedding.seed * self._jacobian.solve(power - self._reflected_seed * current, pv_re)
         return np.asarray(backend.settle(term if drift is None else term + drift))
 

@@ -86,10 +86,10 @@ class Network:
     def admittance(self) -> Matrix:
         return self.matrix(self.y)
 
-    def loaded(self, factor: Scalar) -> Network:
+    def loaded(self, factor: object) -> Network:
         """The same grid with its injections times a factor, for following the load."""
         other = copy.copy(self)
-        other.power = self.backend.settle(self.power * factor)
+        other.power = self.backend.settle(self.power * self.backend.number(factor))
         return other
 
     def injection(self, voltage: Array) -> Array:

@@ -31,11 +31,12 @@ class Path:
     converged: bool
 
 
-def follow(embedding: Embedding, tolerance: float) -> Path:
+def follow(embedding: Embedding, tolerance: float, from_solution: bool = False) -> Path:
     """Continue from the seed towards z = 1, until the errors are within 2**tolerance.
 
     The embedding has Model 4's form, so that each restart takes what the last stage left of the
-    mismatch into its b, and errors do not pile up. Only a singular seed raises an error.
+    mismatch into its b, and errors do not pile up. A singular matrix is an error at a model's seed;
+    anywhere else, and when starting `from_solution`, it only ends the path.
     """
     network = embedding.network
     voltage, remaining, refinements = embedding.seed, 1.0, 0
@@ -45,7 +46,7 @@ def follow(embedding: Embedding, tolerance: float) -> Path:
                 expansion = Expansion(embedding, check_regular=False)
                 voltage, step, converged = _advance(expansion, tolerance)
             except BreakdownError:
-                if stage == 1:
+                if stage == 1 and not from_solution:
                     Expansion(embedding)
                 break
             remaining *= 1 - step
@@ -66,11 +67,10 @@ def _advance(expansion: Expansion, tolerance: float) -> tuple[Array, float, bool
     sizes: list[float] = []
     for _ in range(_TERMS):
         sizes.append(float(backend.log2(backend.largest(expansion.grow()))))
-        last = sizes[-1]
-        if last <= max(tolerance, rounding):
+        if sizes[-1] <= max(tolerance, rounding):
             voltage = backend.settle(np.sum(expansion.terms, axis=0))
             converged = network.solves(voltage, tolerance)
-            if converged or last <= rounding:
+            if converged or sizes[-1] <= rounding:
                 return voltage, 1.0, converged
     allowed = min(sizes[0], 0) + _STEP_ERROR
     step = min(2 ** ((allowed - sizes[n - 1]) / n) for n in (_TERMS - 1, _TERMS))

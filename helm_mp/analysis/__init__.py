@@ -1,0 +1,1 @@
+"""What series and solutions can tell: singularities, stability, collapse, proofs."""

@@ -1,0 +1,114 @@
+"""The branch points of an embedding that lie nearest to z = 0."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from helm_mp.approximants.singularities import quadratic_branch_points, radius_of_convergence
+from helm_mp.backends import Array, Backend, Scalar
+from helm_mp.core.progress import progress
+from helm_mp.embeddings.doubled import DoubledSystem
+from helm_mp.embeddings.embedding import Embedding
+from helm_mp.embeddings.recurrence import Expansion
+from helm_mp.grid.network import Network
+from helm_mp.solvers import curve, loading
+
+_HIGHEST_DEGREE = 14
+# How closely, relative to their size, two approximants must agree on a root for it to be tried.
+_AGREEMENT = 0.03
+_MOST_TRIES = 12
+
+
+@dataclass(frozen=True)
+class BranchPoint:
+    z: Scalar
+    #: What the series alone gave, if it showed this point.
+    estimate: complex | None
+    #: The position of the bus whose voltage turns most sharply there.
+    position: int
+
+
+def series_radius(backend: Backend, table: Array) -> float:
+    return radius_of_convergence(backend.log2(table).max(axis=1))
+
+
+def _estimates(backend: Backend, table: Array) -> Array:
+    """Roots on which two quadratic Hermite-Padé approximants agree, nearest first."""
+    degree = min((len(table) - 2) // 3, _HIGHEST_DEGREE, max(backend.digits // 3, 6))
+    if degree < 2:
+        return np.empty(0, complex)
+    # A mix of all buses has the branch points of each.
+    weights = np.random.default_rng(0).integers(64, 128, table.shape[1])
+    mix = backend.settle(table[: 3 * degree + 2] @ backend.array(weights))
+    newer, older = (backend.approximate(quadratic_branch_points(backend, mix, d)) for d in (degree, degree - 1))
+    newer = newer[np.isfinite(newer) & (newer != 0)]
+    if not (len(newer) and len(older)):
+        return np.empty(0, complex)
+    agreed = np.abs(newer[:, None] - older).min(axis=1) < _AGREEMENT * np.abs(newer)
+    # A double root of the discriminant is no branch point, only a defect of the approximant.
+    single = np.sum(np.abs(newer[:, None] - newer) < 1e-4 * np.abs(newer), axis=0) == 1
+    return np.asarray(newer[agreed & single])
+
+
+def _rough_folds(system: DoubledSystem, estimates: Array, radius: float, count: int) -> list[curve.Fold]:
+    """Walk out from z = 0 towards each estimate, so that the fold is on the series' own sheet."""
+    found: list[curve.Fold] = []
+    origin = system.point(system.embedding.seed, 0)
+
+    def is_new(z: complex, within: float) -> bool:
+        known = [x for fold in found for x in (fold.point[-1], np.conj(fold.point[-1]))]
+        return all(abs(z - other) > within * abs(z) for other in known)
+
+    def reach() -> float:
+        return float(abs(found[count - 1].point[-1])) if len(found) >= count else np.inf
+
+    def look_near(point: Array) -> None:
+        fold = curve.find_fold(system, point)
+        if fold and abs(fold.point[-1] / point[-1] - 1) < 0.1 and is_new(fold.point[-1], 1e-6):
+            found.append(fold)
+            found.sort(key=lambda fold: abs(fold.point[-1]))
+
+    for estimate in estimates[:_MOST_TRIES]:
+        if abs(estimate) < 1.1 * reach() and is_new(estimate, 1e-3):
+            near_axis = abs(estimate.imag) < 0.01 * abs(estimate)
+            look_near(curve.walk(system, origin, 0.995 * (estimate.real if near_axis else estimate))[0])
+    # A fold on the real axis stops a walk there, however faint it is in the series.
+    for sign in (1, -1) if radius < np.inf else ():
+        if not any(sign * fold.point[-1].real > 0.9999 * abs(fold.point[-1]) for fold in found):
+            point, arrived = curve.walk(system, origin, sign * min(reach(), max(4 * radius, 2)))
+            if not arrived:
+                look_near(point)
+    return found[:count]
+
+
+def find_branch_points(
+    expansion: Expansion, build: Callable[[Network], Embedding], terms: int, count: int
+) -> list[BranchPoint]:
+    """Up to `count` of them, nearest first, and the conjugate of each one that is not real.
+
+    Only estimates that Newton on the fold equations confirms are returned.
+    """
+    network, backend = expansion.network, expansion.backend
+    table = expansion.table(terms)
+    estimates, radius = _estimates(backend, table), series_radius(backend, table)
+    rough = loading.scouting(network)
+    with rough.backend.active():
+        folds = _rough_folds(DoubledSystem(build(rough)), estimates, radius, count)
+    fine, points = loading.guarded(network), []
+    with progress("Branch points", len(folds)) as advance:
+        for fold in folds:
+            with fine.active():
+                sharp = loading.sharpen(DoubledSystem(build(Network(network.topology, fine))), fold)
+            advance()
+            if sharp is None:
+                continue
+            z = backend.number(sharp.point[-1])
+            position = int(np.argmax(np.abs(fold.tangent[:-1]))) % network.topology.size
+            is_real = backend.log2(backend.im(z)) < backend.log2(z) - backend.bits / 2
+            for each in [backend.join(backend.re(z), 0)] if is_real else [z, backend.conj(z)]:
+                near = complex(backend.approximate(each))
+                close = [x for x in estimates.tolist() if abs(x / near - 1) < 0.1]
+                estimate = min(close, key=lambda x: abs(x - near), default=None)
+                points.append(BranchPoint(each, estimate, position))
+    return points

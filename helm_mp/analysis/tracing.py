@@ -1,0 +1,44 @@
+"""Voltages along real z: from approximants, or by following a given solution."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from helm_mp.approximants import viskovatov
+from helm_mp.backends import Array
+from helm_mp.core.limits import Order
+from helm_mp.core.progress import progress
+from helm_mp.embeddings.doubled import DoubledSystem
+from helm_mp.embeddings.recurrence import Expansion
+from helm_mp.grid.network import Network
+from helm_mp.solvers import curve, loading
+
+
+def from_approximants(expansion: Expansion, order: Order, points: Sequence[Fraction]) -> Array:
+    return viskovatov.values(expansion.backend, expansion.table(sum(order) + 1), order, points)
+
+
+def residuals(system: DoubledSystem, points: Sequence[Fraction], voltages: Array) -> Array:
+    """The largest error in the embedded equations at each point."""
+    pairs = zip(points, voltages, strict=False)
+    return np.array([system.backend.largest(system.residual(system.point(v, z))) for z, v in pairs])
+
+
+def by_homotopy(network: Network, voltage: Array, load_factors: Sequence[Fraction]) -> Array:
+    """Follow a solution through these load factors, as far as it goes without turning back.
+
+    The equations stay regular where a voltage vanishes, which no series from z = 0 can reach.
+    """
+    system, backend = loading.load_system(network), network.backend
+    point, rows = system.point(voltage, 1), []
+    with progress("Homotopy", len(load_factors)) as advance:
+        for factor in load_factors:
+            point, arrived = curve.walk(system, point, backend.number(factor))
+            state = curve.correct(system, point, system.z_pin()) if arrived else None
+            if state is None:
+                break
+            point = state[0]
+            rows.append(point[: system.size])
+            advance()
+    return np.array(rows).reshape(-1, system.size)

@@ -1,0 +1,48 @@
+"""Generators' reactive limits, as MATPOWER's `pf.enforce_q_lims = 1`, with slacks exempt."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from helm_mp.grid.case import PV
+from helm_mp.grid.flows import generator_outputs
+from helm_mp.grid.network import Network
+from helm_mp.grid.topology import Topology
+from helm_mp.solvers.outcome import Outcome, counted
+
+# MATPOWER's `opf.violation`, in MVAr.
+_VIOLATION = 5e-6
+
+
+def enforce_q_limits(network: Network, solve: Callable[[Network], Outcome]) -> Outcome:
+    """Solve; make PQ every PV bus that is past a limit, all at once; and repeat. None goes back."""
+    switched: list[int] = []
+    rounds = 0
+    while (outcome := solve(network)).status == "converged":
+        topology, backend, gen = network.topology, network.backend, network.topology.case.gen
+        mvar = backend.approximate(generator_outputs(network, outcome.voltage)).imag
+        regulating = topology.kinds[topology.gen_bus] == PV
+        over = regulating & (mvar > gen["Qmax"].floats[topology.gen_rows] + _VIOLATION)
+        under = regulating & (mvar < gen["Qmin"].floats[topology.gen_rows] - _VIOLATION)
+        buses = np.unique(topology.gen_bus[over | under])
+        if not len(buses):
+            break
+        # The generators of a bus stand at one fraction of their ranges, so they pass together.
+        held = np.isin(topology.gen_bus, buses)
+        at_top = np.isin(topology.gen_bus, topology.gen_bus[over])[held]
+        rows = topology.gen_rows[held]
+        limits = np.where(at_top, gen["Qmax"].cells[rows], gen["Qmin"].cells[rows])
+        case = topology.case.with_fixed_q(topology.bus_rows[buses], rows, limits)
+        network = Network(Topology(case), backend)
+        switched += topology.numbers[buses].tolist()
+        rounds += 1
+    if not rounds:
+        return outcome
+    method = f"{outcome.method}; after {counted(rounds, 'round')} of switching at reactive limits"
+    outcome = replace(outcome, method=method, switched=tuple(sorted(switched)))
+    if outcome.status != "collapse":
+        return outcome
+    # That fold scales the limits with the load, so its factor is not the case's.
+    remark = "With those buses at their reactive limits, the solutions fold before the full load."
+    return replace(outcome, load_factor=None, remark=remark)
