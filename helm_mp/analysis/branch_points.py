@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from helm_mp.analysis.trust import fold_digits
 from helm_mp.approximants.singularities import quadratic_branch_points, radius_of_convergence
 from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.core.progress import progress
@@ -22,11 +23,15 @@ _MOST_TRIES = 12
 
 @dataclass(frozen=True)
 class BranchPoint:
+    """A square-root singularity of the voltages, confirmed on the fold equations."""
+
     z: Scalar
+    #: How many digits of z are right.
+    digits: int
     #: What the series alone gave, if it showed this point.
     estimate: complex | None
-    #: The position of the bus whose voltage turns most sharply there.
-    position: int
+    #: The bus whose voltage turns most sharply there.
+    bus: int
 
 
 def series_radius(backend: Backend, table: Array) -> float:
@@ -41,7 +46,9 @@ def _estimates(backend: Backend, table: Array) -> Array:
     # A mix of all buses has the branch points of each.
     weights = np.random.default_rng(0).integers(64, 128, table.shape[1])
     mix = backend.settle(table[: 3 * degree + 2] @ backend.array(weights))
-    newer, older = (backend.approximate(quadratic_branch_points(backend, mix, d)) for d in (degree, degree - 1))
+    newer, older = (
+        backend.approximate(quadratic_branch_points(backend, mix, d)) for d in (degree, degree - 1)
+    )
     newer = newer[np.isfinite(newer) & (newer != 0)]
     if not (len(newer) and len(older)):
         return np.empty(0, complex)
@@ -51,7 +58,9 @@ def _estimates(backend: Backend, table: Array) -> Array:
     return np.asarray(newer[agreed & single])
 
 
-def _rough_folds(system: DoubledSystem, estimates: Array, radius: float, count: int) -> list[curve.Fold]:
+def _rough_folds(
+    system: DoubledSystem, estimates: Array, radius: float, count: int
+) -> list[curve.Fold]:
     """Walk out from z = 0 towards each estimate, so that the fold is on the series' own sheet."""
     found: list[curve.Fold] = []
     origin = system.point(system.embedding.seed, 0)
@@ -72,7 +81,9 @@ def _rough_folds(system: DoubledSystem, estimates: Array, radius: float, count: 
     for estimate in estimates[:_MOST_TRIES]:
         if abs(estimate) < 1.1 * reach() and is_new(estimate, 1e-3):
             near_axis = abs(estimate.imag) < 0.01 * abs(estimate)
-            look_near(curve.walk(system, origin, 0.995 * (estimate.real if near_axis else estimate))[0])
+            look_near(
+                curve.walk(system, origin, 0.995 * (estimate.real if near_axis else estimate))[0]
+            )
     # A fold on the real axis stops a walk there, however faint it is in the series.
     for sign in (1, -1) if radius < np.inf else ():
         if not any(sign * fold.point[-1].real > 0.9999 * abs(fold.point[-1]) for fold in found):
@@ -93,22 +104,28 @@ def find_branch_points(
     table = expansion.table(terms)
     estimates, radius = _estimates(backend, table), series_radius(backend, table)
     rough = loading.scouting(network)
+
+    def system_of(grid: Network) -> DoubledSystem:
+        return DoubledSystem(build(grid))
+
     with rough.backend.active():
-        folds = _rough_folds(DoubledSystem(build(rough)), estimates, radius, count)
+        folds = _rough_folds(system_of(rough), estimates, radius, count)
     fine, points = loading.guarded(network), []
     with progress("Branch points", len(folds)) as advance:
         for fold in folds:
             with fine.active():
-                sharp = loading.sharpen(DoubledSystem(build(Network(network.topology, fine))), fold)
+                sharp = loading.sharpen(system_of(Network(network.topology, fine)), fold)
             advance()
             if sharp is None:
                 continue
-            z = backend.number(sharp.point[-1])
+            point = backend.array(sharp.point)
+            z, digits = point[-1], fold_digits(network, system_of, point, fold.tangent)
             position = int(np.argmax(np.abs(fold.tangent[:-1]))) % network.topology.size
             is_real = backend.log2(backend.im(z)) < backend.log2(z) - backend.bits / 2
             for each in [backend.join(backend.re(z), 0)] if is_real else [z, backend.conj(z)]:
                 near = complex(backend.approximate(each))
                 close = [x for x in estimates.tolist() if abs(x / near - 1) < 0.1]
                 estimate = min(close, key=lambda x: abs(x - near), default=None)
-                points.append(BranchPoint(each, estimate, position))
+                bus = int(network.topology.numbers[position])
+                points.append(BranchPoint(backend.export(each), digits, estimate, bus))
     return points

@@ -82,7 +82,8 @@ class _Equations:
         network, re, im = self._network, self._backend.re, self._backend.im
         excess = self._backend.conj(network.injection(v) - network.power)
         magnitude = re(v) * re(v) + im(v) * im(v) - network.magnitude * network.magnitude
-        return np.stack([re(excess), np.where(self._is_pq, im(excess), magnitude)], axis=1)[self._buses].ravel()
+        pairs = np.stack([re(excess), np.where(self._is_pq, im(excess), magnitude)], axis=1)
+        return np.ravel(pairs[self._buses])
 
     def derivative(self, v: Array) -> Array:
         network, re, im = self._network, self._backend.re, self._backend.im
@@ -125,7 +126,9 @@ class _Inverse:
         unit = _upper(errors) / 2**_BOUND_BITS
         if unit == 0 or not unit.is_finite():
             return unit
-        weights = np.array([int((e.abs_upper() / unit).abs_upper().ceil().unique_fmpz()) for e in errors])
+        weights = np.array(
+            [int((e.abs_upper() / unit).abs_upper().ceil().unique_fmpz()) for e in errors]
+        )
         cut = _INVERSE_BITS - _BOUND_BITS
         blocks = np.array_split(self._whole, len(weights) // 256 + 1)
         total = max(int((((np.abs(block) >> cut) + 1) @ weights).max()) for block in blocks)
@@ -155,7 +158,9 @@ def _round_up(value: Any) -> str:
     return f"{scalars.to_mpmath((2 * value).abs_upper(), 64):.1e}"
 
 
-def certify(topology: Topology, voltages: Array, digits: int, radius: Fraction | None) -> Certificate:
+def certify(
+    topology: Topology, voltages: Array, digits: int, radius: Fraction | None
+) -> Certificate:
     """The proof covers both the voltages as they are held and as they are printed in full."""
     check_size(topology)
     backend = BallBackend(digits + 20)
@@ -172,7 +177,9 @@ def certify(topology: Topology, voltages: Array, digits: int, radius: Fraction |
         try:
             eta, alpha, text = _bounds(network, x, slack_error, radius)
         except ZeroDivisionError:
-            return Certificate(False, None, "Not verified: the Jacobian is singular here, as at a fold.")
+            return Certificate(
+                False, None, "Not verified: the Jacobian is singular here, as at a fold."
+            )
         half = exact.ball(exact.from_python(text), backend.bits) / 2
         if eta + alpha * half < half and slack_error < half:
             reason = f"Verified: exactly one solution lies within {text} of these voltages."
@@ -185,7 +192,9 @@ def certify(topology: Topology, voltages: Array, digits: int, radius: Fraction |
         return Certificate(False, None, f"Not verified: {cause}. More digits may help.")
 
 
-def _bounds(network: Network, x: Array, least: Any, radius: Fraction | None) -> tuple[Any, Any, str]:
+def _bounds(
+    network: Network, x: Array, least: Any, radius: Fraction | None
+) -> tuple[Any, Any, str]:
     """eta, alpha, and the radius for which they hold, as text."""
     backend, equations = network.backend, _Equations(network)
     least = least + _power_of_two(-backend.bits)
@@ -204,5 +213,7 @@ def _bounds(network: Network, x: Array, least: Any, radius: Fraction | None) -> 
     whole = [int(value) for value in np.ldexp(entries, -exponent)]
     grid = np.array([n * _power_of_two(exponent) for n in whole], dtype=object)
     gaps = each(arb.abs_upper, equations.derivative(box) - grid)
-    alpha = inverse.bound(backend.accumulate(equations.pattern.rows, gaps, equations.pattern.shape[0]))
+    alpha = inverse.bound(
+        backend.accumulate(equations.pattern.rows, gaps, equations.pattern.shape[0])
+    )
     return eta, alpha + inverse.defect(whole, exponent) if alpha < 1 else alpha, text

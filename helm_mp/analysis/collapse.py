@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from helm_mp.analysis.trust import fold_digits
 from helm_mp.backends import Array, Scalar
 from helm_mp.core.errors import HelmError
 from helm_mp.core.progress import progress
@@ -12,7 +13,7 @@ from helm_mp.solvers import curve, loading
 from helm_mp.solvers.outcome import counted
 
 _HIGHEST_FACTOR = 1e9
-_CURVE_STRIDE = 0.06
+_CURVE_STRIDE = 0.1
 _CURVE_POINTS = 120
 
 
@@ -20,6 +21,7 @@ _CURVE_POINTS = 120
 class Nose:
     network: Network
     load_factor: Scalar
+    digits: int
     voltage: Array
     #: dV along the curve at the nose, in double, pointing to the upper branch.
     direction: Array
@@ -70,8 +72,11 @@ def find_collapse(network: Network) -> Nose:
     size, point = network.topology.size, network.backend.array(sharp.point)
     direction = fold.tangent[:size]
     # The tangent of a real fold is real up to a factor, which the way back settles.
-    direction = direction * np.vdot(fold.tangent[:-1], np.append(voltage, voltage.conj()) - fold.point[:-1])
-    return Nose(network, network.backend.re(point[-1]), point[:size], direction, method)
+    direction = direction * np.vdot(
+        fold.tangent[:-1], np.append(voltage, voltage.conj()) - fold.point[:-1]
+    )
+    digits = fold_digits(network, loading.load_system, point, fold.tangent)
+    return Nose(network, network.backend.re(point[-1]), digits, point[:size], direction, method)
 
 
 def nose_curve(nose: Nose) -> tuple[Array, Array, int]:
@@ -87,7 +92,9 @@ def nose_curve(nose: Nose) -> tuple[Array, Array, int]:
         branches = []
         for sign in (1, -1):
             points = [tip]
-            for point in curve.arc(system, tip, system.point(sign * nose.direction, 0), _CURVE_STRIDE):
+            for point in curve.arc(
+                system, tip, system.point(sign * nose.direction, 0), _CURVE_STRIDE
+            ):
                 advance()
                 if point[-1].real <= 0:
                     end, arrived = curve.walk(system, points[-1], 0j)

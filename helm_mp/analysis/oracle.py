@@ -99,7 +99,11 @@ def _equations(grid: _Grid, topology: Topology, model: str, v: list[Any], i: int
         extra = (z - 1) * _poly(conjugate(flat[i])) * current(flat, grid.laplacian)
     elif from_unity:
         shunt = current(grid.phase) * _poly(conjugate(phase))
-        kept = (shunt - _bar(shunt)) * Rational(1, 2) if model == "subr2-paper" and kind != PQ else shunt
+        kept = (
+            (shunt - _bar(shunt)) * Rational(1, 2)
+            if model == "subr2-paper" and kind != PQ
+            else shunt
+        )
         drawn += (z * kept - shunt) * own
     power = _bar(own) * drawn + extra - load
     starts_right = _poly(own.nth(0) - (phase if from_unity else seed))

@@ -10,7 +10,10 @@ _DIRECTIONS = 8
 
 def relative_gap(backend: Backend, left: Array, right: Array) -> Scalar:
     """The largest difference in any row, relative to that row's largest entry or to 1."""
-    gaps = [backend.largest(a - b) / max(backend.largest(a), 1) for a, b in zip(left, right, strict=True)]
+    gaps = [
+        backend.largest(a - b) / max(backend.largest(a), 1)
+        for a, b in zip(left, right, strict=True)
+    ]
     return backend.largest(np.array(gaps))
 
 

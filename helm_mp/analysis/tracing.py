@@ -1,22 +1,15 @@
-"""Voltages along real z: from approximants, or by following a given solution."""
+"""Following a solution along real z, and checking voltages there."""
 
 from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
-from helm_mp.approximants import viskovatov
 from helm_mp.backends import Array
-from helm_mp.core.limits import Order
 from helm_mp.core.progress import progress
 from helm_mp.embeddings.doubled import DoubledSystem
-from helm_mp.embeddings.recurrence import Expansion
 from helm_mp.grid.network import Network
 from helm_mp.solvers import curve, loading
-
-
-def from_approximants(expansion: Expansion, order: Order, points: Sequence[Fraction]) -> Array:
-    return viskovatov.values(expansion.backend, expansion.table(sum(order) + 1), order, points)
 
 
 def residuals(system: DoubledSystem, points: Sequence[Fraction], voltages: Array) -> Array:

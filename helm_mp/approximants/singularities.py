@@ -36,7 +36,9 @@ def quadratic_branch_points(backend: Backend, coefficients: Array, degree: int) 
     if not backend.is_finite(f):
         return backend.zeros(0)
     one = np.append(backend.zeros(1) + 1, backend.zeros(terms - 1))
-    blocks = [toeplitz(backend, x, range(terms), degree + 1) for x in (one, f, np.convolve(f, f)[:terms])]
+    blocks = [
+        toeplitz(backend, x, range(terms), degree + 1) for x in (one, f, np.convolve(f, f)[:terms])
+    ]
     # Columns go by degree, so that an exact equation of low degree is found as such.
     matrix = np.stack(blocks, axis=2).reshape(terms, -1)
     x = first_dependency(backend, matrix, backend.log2(matrix).max())

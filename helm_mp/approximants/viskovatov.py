@@ -51,7 +51,9 @@ def _staircase_values(
     for column in np.flatnonzero(sound < len(table)):
         for k, n in enumerate(wanted):
             if n >= sound[column]:
-                result[k, :, column] = _solved_values(backend, table[:, [column]], staircase(n), points)[:, 0]
+                result[k, :, column] = _solved_values(
+                    backend, table[:, [column]], staircase(n), points
+                )[:, 0]
     return result.reshape(-1, table.shape[1])
 
 

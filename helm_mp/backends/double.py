@@ -92,7 +92,9 @@ class DoubleBackend(Backend):
         return np.abs(x).max(initial=0.0)
 
     def matrix(self, pattern: Pattern, values: Array) -> Matrix:
-        matrix: Matrix = csc_array((np.ascontiguousarray(values), *pattern.compressed), shape=pattern.shape)
+        matrix: Matrix = csc_array(
+            (np.ascontiguousarray(values), *pattern.compressed), shape=pattern.shape
+        )
         return matrix
 
     def factorise(self, pattern: Pattern, values: Array) -> Factors:

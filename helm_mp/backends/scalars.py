@@ -1,6 +1,7 @@
 """Numbers on their way into and out of a backend."""
 
 import math
+import re
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
@@ -50,9 +51,11 @@ def parts(value: Any, digits: int) -> tuple[Part, Part]:
     if hasattr(value, "as_real_imag"):
         if not value.is_number:
             raise HelmError(f"{value} is not a number; substitute values for its symbols")
-        re, im = (x if x.is_Rational else x.evalf(digits + 10) for x in value.as_real_imag())
-        return part(re), part(im)
-    if isinstance(value, complex | np.complexfloating | flint.acb | gmpy2.mpc) or hasattr(value, "_mpc_"):
+        real, imag = (x if x.is_Rational else x.evalf(digits + 10) for x in value.as_real_imag())
+        return part(real), part(imag)
+    if isinstance(value, complex | np.complexfloating | flint.acb | gmpy2.mpc) or hasattr(
+        value, "_mpc_"
+    ):
         return part(value.real), part(value.imag)
     return part(value), 0
 
@@ -60,11 +63,11 @@ def parts(value: Any, digits: int) -> tuple[Part, Part]:
 def to_complex(value: object) -> complex:
     if isinstance(value, complex | float):
         return complex(value)
-    re, im = (
+    real, imag = (
         exact.to_float(x[0] * Fraction(2) ** x[1] if isinstance(x, tuple) else x)
         for x in parts(value, 17)
     )
-    return complex(re, im)
+    return complex(real, imag)
 
 
 @cache
@@ -94,9 +97,9 @@ def to_mpmath(value: Any, bits: int) -> Any:
     private = context(bits)
     if isinstance(value, float | complex):
         return private.convert(value)
-    re, im = (to_mpf(private, x) for x in parts(value, private.dps))
+    real, imag = (to_mpf(private, x) for x in parts(value, private.dps))
     is_complex = isinstance(value, flint.acb | gmpy2.mpc) or hasattr(value, "_mpc_")
-    return private.mpc(re, im) if is_complex else re
+    return private.mpc(real, imag) if is_complex else real
 
 
 def _format(value: Any, spec: str) -> str:
@@ -105,7 +108,10 @@ def _format(value: Any, spec: str) -> str:
     if hasattr(value, "_mpc_"):
         imaginary = _format(value.imag, spec).strip()
         return f"{_format(value.real, spec)}{'' if imaginary[0] in '+-' else '+'}{imaginary}j"
-    return format(Decimal(decimal(value)), spec)
+    if not value or not value.context.isfinite(value):
+        return format(float(value), spec)
+    # As for floats, an exponent has at least two digits.
+    return re.sub(r"(?<=[eE][-+])(?=\d\b)", "0", format(Decimal(decimal(value)), spec))
 
 
 def _reduce(value: Any) -> tuple[Any, ...]:

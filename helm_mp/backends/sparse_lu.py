@@ -26,7 +26,9 @@ class SparseLU:
         size = pattern.shape[0]
         rows: list[dict[int, Scalar]] = [{} for _ in range(size)]
         columns: list[set[int]] = [set() for _ in range(size)]
-        for i, j, value in zip(pattern.rows.tolist(), pattern.columns.tolist(), values, strict=True):
+        for i, j, value in zip(
+            pattern.rows.tolist(), pattern.columns.tolist(), values, strict=True
+        ):
             if log2(value) > -np.inf:
                 rows[i][j] = value
                 columns[j].add(i)

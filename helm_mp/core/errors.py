@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class HelmError(ValueError):
@@ -11,6 +12,10 @@ class HelmError(ValueError):
 
 class BreakdownError(HelmError):
     """The arithmetic cannot go on: a singular matrix, or an overflow."""
+
+
+class ResourceError(HelmError):
+    """The machine fell short, so the same call may succeed on another or at another time."""
 
 
 class HelmWarning(UserWarning):
@@ -32,3 +37,11 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Drop our own warnings, for a trial whose result is checked and then kept or replaced."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", HelmWarning)
+        yield

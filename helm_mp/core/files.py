@@ -1,8 +1,10 @@
 """Reading within the size limit, decoding, and atomic writing."""
 
 import codecs
+import contextlib
 import os
 import secrets
+import time
 from pathlib import Path
 
 from helm_mp.core import limits
@@ -71,6 +73,20 @@ def make_folder(path: PathLike) -> Path:
     return folder
 
 
+def check_writable(path: Path, unless: Path | None = None) -> None:
+    """Refuse, before any long work, a file that cannot be written or that is the input itself."""
+    try:
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise HelmError(
+                f"Cannot write {path}: it is not a file in a writable folder. Choose another place."
+            )
+        if unless and path.exists() and unless.exists() and path.samefile(unless):
+            raise HelmError(f"Writing {path} would replace the case itself: choose another name.")
+    except OSError as error:
+        raise HelmError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
 def write(path: PathLike, content: str | bytes) -> Path:
     """Replace a file in one step, so that an interruption leaves the old file or the new."""
     target = Path(path)
@@ -88,3 +104,11 @@ def write(path: PathLike, content: str | bytes) -> Path:
     except OSError as error:
         raise HelmError(f"Cannot write {target}: {error.strerror}. Choose another place.") from None
     return target
+
+
+def clear_drafts(folder: Path) -> None:
+    """Remove what a killed process left of `write`, unless it may still be in use."""
+    for draft in folder.glob(".*.partial"):
+        with contextlib.suppress(OSError):
+            if draft.stat().st_mtime < time.time() - 60:
+                draft.unlink()

@@ -4,7 +4,7 @@ import numbers
 import os
 import re
 
-from helm_mp.core.errors import HelmError
+from helm_mp.core.errors import HelmError, ResourceError
 
 FILE_BYTES = 500_000_000
 NESTING = 64
@@ -64,7 +64,7 @@ def check_memory(estimate: float, job: str) -> None:
     except ValueError:
         raise HelmError(f"{MEMORY_VARIABLE} is {setting!r}: set it to a number of GB.") from None
     if estimate > allowed * 1e9:
-        raise HelmError(
+        raise ResourceError(
             f"{job} would need about {estimate / 1e9:,.1f} GB of memory, past the limit of "
             f"{allowed:g} GB. Ask for fewer terms or digits, or raise {MEMORY_VARIABLE}."
         )

@@ -16,11 +16,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from helm_mp.core import limits
-from helm_mp.core.errors import HelmError
-
-
-class WorkerDiedError(HelmError):
-    """A worker process ended before it answered."""
+from helm_mp.core.errors import ResourceError
 
 
 def job_count(jobs: int | None) -> int:
@@ -51,7 +47,7 @@ class Worker:
             self._process.stdin.flush()
             failed, answer = pickle.load(self._process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            raise WorkerDiedError(
+            raise ResourceError(
                 "A worker process ended unexpectedly, perhaps for lack of memory: "
                 "try again with --jobs 1."
             ) from None

@@ -157,7 +157,7 @@ class _Instance:
         # Balls widen along a series, and the extra bits keep their midpoints sharp.
         with series_arithmetic(self._fine.bits + 4 * terms, terms):
             variable = flint.acb_series([self._fine.number(z), 1])
-            for column, position in enumerate(self._topology.pv):
+            for column, position in enumerate(self._topology.pv.tolist()):
                 series = flint.acb_series(self._evaluate("L", position, z=variable))
                 series = series * series if squared else series
                 table[:, column] = [series[k] for k in range(terms)]
@@ -172,7 +172,9 @@ class _Instance:
             self._terms += self._magnitudes(0, 2 ** max(n.bit_length(), 4), squared=True)[known:]
         backend, term = self._backend, self._terms[n]
         real = self._agree(backend.im(term), 0, np.maximum(backend.log2(term), 0))
-        self._require(real, "L(z) is not real for real z", "take abs or re of what is complex", True)
+        self._require(
+            real, "L(z) is not real for real z", "take abs or re of what is complex", True
+        )
         return np.asarray(backend.re(term))
 
     def _agree(self, left: Array, right: Any, scale: Any = 0) -> Array:
@@ -190,7 +192,9 @@ class _Instance:
         power = backend.conj(seed) * (network.admittance @ seed - a) - b
         power = np.where(topology.kinds == PV, backend.join(backend.re(power), 0), power)
         with np.errstate(divide="ignore"):
-            balanced = self._agree(power, 0, 2 * backend.log2(seed) + np.log2(network.admittance_sums))
+            balanced = self._agree(
+                power, 0, 2 * backend.log2(seed) + np.log2(network.admittance_sums)
+            )
         balanced[topology.slack] = True
         remedy = "choose a and b such that conj(v) (Yv - a) = b, for example a = 'Yv'"
         self._require(balanced, "the seed does not solve the equations at z = 0", remedy)

@@ -29,7 +29,9 @@ class Pin:
 class DoubledSystem:
     def __init__(self, embedding: Embedding) -> None:
         if embedding.cubic_pv:
-            raise HelmError("Model subr1 has no doubled system of the general form: choose another.")
+            raise HelmError(
+                "Model subr1 has no doubled system of the general form: choose another."
+            )
         self.embedding = embedding
         self.network = network = embedding.network
         self.backend = backend = network.backend
@@ -74,7 +76,9 @@ class DoubledSystem:
 
     def _current_change(self, point: Array, step: Array) -> Array:
         by_z = self._matrix1 @ point[:-1] + self._a
-        return np.asarray(self._matrix0 @ step[:-1] + (self._matrix1 @ step[:-1]) * point[-1] + by_z * step[-1])
+        return np.asarray(
+            self._matrix0 @ step[:-1] + (self._matrix1 @ step[:-1]) * point[-1] + by_z * step[-1]
+        )
 
     def residual(self, point: Array) -> Array:
         x, z, pv = point[:-1], point[-1], self._pv
@@ -86,7 +90,9 @@ class DoubledSystem:
     def second_derivative(self, point: Array, s: Array, t: Array) -> Array:
         """The second derivative of F along the two steps s and t."""
         partner, v, w = self._partner, self._pv, self._pv + self.size
-        power = s[partner] * self._current_change(point, t) + t[partner] * self._current_change(point, s)
+        power = s[partner] * self._current_change(point, t) + t[partner] * self._current_change(
+            point, s
+        )
         power += point[partner] * (self._matrix1 @ (s[:-1] * t[-1] + t[:-1] * s[-1]))
         power += self._bend * (2 * s[-1] * t[-1])
         curvature = self.embedding.profile.near(point[-1])[2]
@@ -104,9 +110,15 @@ class DoubledSystem:
             # Order n of F, while the unknown x[n] is still zero.
             x.append(zero)
             currents.append(self._matrix1 @ x[n - 1] + (self._a if n == 1 else zero))
-            power = sum((x[m][self._partner] * currents[n - m] for m in range(n)), sources.get(n, zero))
-            magnitude = sum((x[m][v] * x[n - m][w] for m in range(n)), -self.embedding.profile.term(n))
-            x[n] = factors.solve(-self._rows(power, magnitude, -self._drift if n == 1 else zero))[:-1]
+            power = sum(
+                (x[m][self._partner] * currents[n - m] for m in range(n)), sources.get(n, zero)
+            )
+            magnitude = sum(
+                (x[m][v] * x[n - m][w] for m in range(n)), -self.embedding.profile.term(n)
+            )
+            x[n] = factors.solve(-self._rows(power, magnitude, -self._drift if n == 1 else zero))[
+                :-1
+            ]
             currents[n] = currents[n] + self._matrix0 @ x[n]
         return np.array(x)
 

@@ -74,12 +74,16 @@ class Formula:
                 children = [left, right]
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
                 children = [operand]
-            case ast.Call(ast.Name(name), [argument], []) if name in (*_HOLOMORPHIC, *_OF_CONSTANTS):
+            case ast.Call(ast.Name(name), [argument], []) if name in (
+                *_HOLOMORPHIC,
+                *_OF_CONSTANTS,
+            ):
                 children = [argument]
             case _:
                 raise self._error(
                     f"{ast.get_source_segment(self.text, node)} is not known; use "
-                    f"{', '.join(names)}, arithmetic, and {', '.join(_HOLOMORPHIC)}, conj, abs, re, im"
+                    f"{', '.join(names)}, arithmetic, and {', '.join(_HOLOMORPHIC)}, "
+                    "conj, abs, re, im"
                 )
         for child in children:
             self._check(child, names, depth + 1)

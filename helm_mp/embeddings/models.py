@@ -25,7 +25,7 @@ def no_load_voltage(network: Network) -> Array:
     pattern, sources = Pattern.select(
         place[topology.pattern.rows], place[topology.pattern.columns], (len(order),) * 2
     )
-    voltage = network.slack_voltage.copy()
+    voltage: Array = network.slack_voltage.copy()
     voltage[order] = backend.zeros(len(order))
     try:
         factors = backend.factorise(pattern, network.y[sources])

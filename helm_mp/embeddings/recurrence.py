@@ -1,20 +1,20 @@
 """The power series of an embedding, one order at a time."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from helm_mp.backends import Array
+from helm_mp.backends import Array, Backend
 from helm_mp.core import limits
 from helm_mp.core.errors import BreakdownError
 from helm_mp.core.progress import progress
 from helm_mp.embeddings.embedding import Embedding
 from helm_mp.grid.jacobian import Jacobian
-from helm_mp.grid.network import Network
 
 
-def check_size(network: Network, terms: int) -> None:
-    size = network.topology.size
-    job = f"A series of {terms:,} terms on {size:,} buses in {network.backend}"
-    limits.check_memory(size * terms * network.backend.bytes_per_term, job)
+def check_size(buses: int, terms: int, backend: Backend) -> None:
+    job = f"A series of {terms:,} terms on {buses:,} buses in {backend}"
+    limits.check_memory(buses * terms * backend.bytes_per_term, job)
 
 
 class Expansion:
@@ -36,7 +36,9 @@ class Expansion:
         self._y1 = None if embedding.y1 is None else network.matrix(embedding.y1)
         self._reflected_seed = backend.conj(embedding.seed)
         self._pv = network.topology.pv
-        self._pv_scale = backend.divide(1, 2 * backend.re(self._reflected_seed * embedding.seed)[self._pv])
+        self._pv_scale = backend.divide(
+            1, 2 * backend.re(self._reflected_seed * embedding.seed)[self._pv]
+        )
         self._seed_current = self._y0 @ embedding.seed
         if embedding.a is not None:
             self._seed_current = self._seed_current - embedding.a
@@ -60,11 +62,17 @@ class Expansion:
     def extend(self, terms: int) -> None:
         """Grow to at least this many terms. An interruption loses none of them."""
         if terms > len(self.terms):
-            check_size(self.network, terms)
+            check_size(self.network.topology.size, terms, self.backend)
             with progress("Series", terms - len(self.terms)) as advance:
                 while len(self.terms) < terms:
                     self.grow()
                     advance()
+
+    def adopt(self, terms: Iterable[Array]) -> None:
+        """Go on from terms that were computed elsewhere."""
+        self.terms = list(terms)
+        self._known_currents = {}
+        self._forget_sums()
 
     def table(self, terms: int) -> Array:
         """The first terms, one row for each."""

@@ -7,7 +7,13 @@ from helm_mp.core import files
 from helm_mp.core.errors import HelmError
 
 # None lets powerio tell the JSON formats apart.
-_FORMATS = {".raw": "psse", ".json": None, ".cdf": "ieee-cdf", ".cf": "ieee-cdf", ".txt": "ieee-cdf"}
+_FORMATS = {
+    ".raw": "psse",
+    ".json": None,
+    ".cdf": "ieee-cdf",
+    ".cf": "ieee-cdf",
+    ".txt": "ieee-cdf",
+}
 
 
 def to_matpower(path: Path) -> tuple[str, tuple[str, ...]]:

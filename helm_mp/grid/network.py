@@ -54,7 +54,7 @@ class Network:
 
     def _build_admittances(self) -> None:
         """MATPOWER's branch: an ideal transformer at the from end, then a pi section."""
-        backend, topology = self.backend, self.topology
+        backend = self.backend
         self._series = series = 1 / backend.join(self.branch("r"), self.branch("x"))
         ratio = self.branch("ratio")
         ratio[backend.log2(ratio) == -np.inf] += 1
@@ -72,12 +72,16 @@ class Network:
     def _assemble(self, *entries: Array) -> Array:
         size = len(self.topology.pattern.rows)
         values = np.concatenate(entries)
-        return np.asarray(self.backend.settle(self.backend.accumulate(self.topology.slots, values, size)))
+        return np.asarray(
+            self.backend.settle(self.backend.accumulate(self.topology.slots, values, size))
+        )
 
     def laplacian(self) -> Array:
         """The entries of Y without taps, phase shifts, charging or shunts."""
         series = self._series
-        return self._assemble(series, -series, -series, series, self.backend.zeros(self.topology.size))
+        return self._assemble(
+            series, -series, -series, series, self.backend.zeros(self.topology.size)
+        )
 
     def matrix(self, entries: Array) -> Matrix:
         return self.backend.matrix(self.topology.pattern, entries)
@@ -126,6 +130,8 @@ class Network:
         backend = self.backend
         with np.errstate(divide="ignore", invalid="ignore"):
             sizes = backend.log2(voltage)
-            terms = np.concatenate([2 * sizes + np.log2(self.admittance_sums), sizes[self.topology.pv]])
+            terms = np.concatenate(
+                [2 * sizes + np.log2(self.admittance_sums), sizes[self.topology.pv]]
+            )
             rounding = np.minimum(terms + _ROUNDING_BITS + 1 - backend.bits, -backend.bits / 4)
             return bool(np.all(backend.log2(self._errors(voltage)) <= np.fmax(rounding, tolerance)))

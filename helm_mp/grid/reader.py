@@ -150,7 +150,10 @@ def _case(name: str, fields: Mapping[str, Any], notes: tuple[str, ...] = ()) -> 
     if base.size != 1:
         raise HelmError(f"{name}: baseMVA has {base.size} values; give one, such as 100.")
     base_mva: Exact = base[0, 0]
-    if fields.get("dcline") is not None and (dc_lines := _cells(name, "dcline", fields["dcline"])).size:
+    if (
+        fields.get("dcline") is not None
+        and (dc_lines := _cells(name, "dcline", fields["dcline"])).size
+    ):
         notes += (f"Its {len(dc_lines)} DC line(s) are ignored, as in MATPOWER by default.",)
     bus, gen, branch = (_table(name, key, fields[key]) for key in LAYOUT)
     return CaseData(name, base_mva, bus, gen, branch, notes)

@@ -14,3 +14,9 @@ def stock_files() -> dict[str, Path]:
     files = [file for folder in folders or () for file in Path(folder, "data").glob("case*.m")]
     files.sort(key=lambda file: re.sub(r"\d+", lambda number: number[0].zfill(9), file.stem))
     return {file.stem: file for file in files}
+
+
+def bus_count(path: Path) -> int:
+    """The rows of a stock file's bus table, without reading the case."""
+    table = path.read_bytes().partition(b"mpc.bus = [")[2].partition(b"];")[0]
+    return len(re.findall(rb"\n[ \t]*[0-9]", table))

@@ -35,11 +35,17 @@ class Topology:
 
     def position(self, bus: object) -> int:
         """The position of a bus that the user names by its number."""
-        if isinstance(bus, int | np.integer) and not isinstance(bus, bool) and abs(bus) < 2**53:
+        if (
+            isinstance(bus, int | np.integer)
+            and not isinstance(bus, bool)
+            and abs(int(bus)) < 2**53
+        ):
             for found in np.flatnonzero(self.numbers == bus):
                 return int(found)
             if bus in self.dropped:
-                raise HelmError(f"Bus {bus} of {self.case.name} is isolated (type 4): choose another.")
+                raise HelmError(
+                    f"Bus {bus} of {self.case.name} is isolated (type 4): choose another."
+                )
         raise HelmError(
             f"{self.case.name} has no bus {bus!r}: choose one of {listing(self.numbers)}."
         )
@@ -71,7 +77,7 @@ class Topology:
             lambda row: f"bus {numbers[row]} is listed twice; give each bus its own number",
         )
         live = self._types != ISOLATED
-        self.bus_rows = np.flatnonzero(live)
+        self.bus_rows: Array = np.flatnonzero(live)
         self.numbers, self.dropped = numbers[live], numbers[~live]
         self.size = len(self.numbers)
         if not self.size:
@@ -84,15 +90,17 @@ class Topology:
             self._refuse(
                 table,
                 np.flatnonzero(numbers[rows] != wanted),
-                lambda row: f"bus {wanted[row]} is not in the bus table; add it or correct this row",
+                lambda row: (
+                    f"bus {wanted[row]} is not in the bus table; add it or correct this row"
+                ),
             )
             return np.asarray(positions[rows])
 
         at, f, t = locate(gen, "bus"), locate(branch, "fbus"), locate(branch, "tbus")
         self._finite(gen, "status", np.arange(len(gen)))
         closed = self._whole_numbers(branch, "status", 0, 1) == 1
-        self.gen_rows = np.flatnonzero((gen["status"].floats > 0) & (at >= 0))
-        self.branch_rows = np.flatnonzero(closed & (f >= 0) & (t >= 0))
+        self.gen_rows: Array = np.flatnonzero((gen["status"].floats > 0) & (at >= 0))
+        self.branch_rows: Array = np.flatnonzero(closed & (f >= 0) & (t >= 0))
         self.gen_bus = at[self.gen_rows]
         self.from_bus, self.to_bus = f[self.branch_rows], t[self.branch_rows]
 
@@ -102,7 +110,11 @@ class Topology:
 
         if table.name == "branch":
             return f"the branch from bus {number('fbus')} to bus {number('tbus')}"
-        return f"bus {number('bus_i')}" if table.name == "bus" else f"the generator at bus {number('bus')}"
+        return (
+            f"bus {number('bus_i')}"
+            if table.name == "bus"
+            else f"the generator at bus {number('bus')}"
+        )
 
     def _finite(self, table: Table, column: str, rows: Array) -> None:
         values = table[column].floats
@@ -111,15 +123,19 @@ class Topology:
         self._refuse(
             table,
             rows[bad],
-            lambda row: f"{column} of {self._describe(table, row)} is "
-            f"{f'{values[row]:g}'.replace('nan', 'NaN')}; give a finite number below 1e100",
+            lambda row: (
+                f"{column} of {self._describe(table, row)} is "
+                f"{f'{values[row]:g}'.replace('nan', 'NaN')}; give a finite number below 1e100"
+            ),
         )
 
     def _check_values(self) -> None:
         case = self.case
         base = exact.to_float(case.base_mva)
         if not 1e-100 < base < 1e100:
-            raise HelmError(f"{case.name}: baseMVA is {base:g}; give a positive number such as 100.")
+            raise HelmError(
+                f"{case.name}: baseMVA is {base:g}; give a positive number such as 100."
+            )
         for table, rows in zip(
             case.tables, (self.bus_rows, self.gen_rows, self.branch_rows), strict=True
         ):
@@ -129,8 +145,10 @@ class Topology:
         self._refuse(
             case.branch,
             self.branch_rows[impedance[self.branch_rows] < 1e-100],
-            lambda row: f"{self._describe(case.branch, row)} has r = x = 0; merge the two buses, "
-            "or give it a small reactance such as 1e-6",
+            lambda row: (
+                f"{self._describe(case.branch, row)} has r = x = 0; merge the two buses, "
+                "or give it a small reactance such as 1e-6"
+            ),
         )
 
     def _classify_buses(self) -> None:
@@ -140,7 +158,7 @@ class Topology:
         np.maximum.at(self.setter, self.gen_bus, self.gen_rows)
         self.kinds = np.where(self.setter >= 0, self._types[self.bus_rows], PQ)
         self.pq, self.pv, self.slack = (np.flatnonzero(self.kinds == k) for k in (PQ, PV, SLACK))
-        self.free = np.flatnonzero(self.kinds != SLACK)
+        self.free: Array = np.flatnonzero(self.kinds != SLACK)
 
         vg = gen["Vg"].floats
         regulating = self.kinds[self.gen_bus] != PQ

@@ -24,14 +24,16 @@ class _Search:
     nose: Fold | None = None
 
 
-def solve_automatically(network: Network, tolerance: Fraction | None, usual_load: float = 1) -> Outcome:
+def solve_automatically(
+    network: Network, tolerance: Fraction | None, usual_load: float = 1
+) -> Outcome:
     """Without a tolerance: to 1e-8 in double, and otherwise to all digits.
 
     `usual_load` is a multiple of the network's load that is likely to have a solution.
     """
     backend = network.backend
     if backend.adjustable:
-        goal = -backend.bits - 16.0 if tolerance is None else log2_of(tolerance)
+        goal = max(log2_of(tolerance or Fraction(0)), -backend.bits - 16)
         found = _search_precisely(network, goal, usual_load)
     else:
         goal = log2_of(DEFAULT_TOLERANCE if tolerance is None else tolerance)
@@ -42,7 +44,9 @@ def solve_automatically(network: Network, tolerance: Fraction | None, usual_load
         return Outcome(network, voltage, "collapse", found.method, load_factor=factor)
     voltage = backend.array(found.voltage)
     converged = network.solves(voltage, goal)
-    remark = "" if converged else found.remark or f"Rounding to {backend} hides it: use more digits."
+    remark = (
+        "" if converged else found.remark or f"Rounding to {backend} hides it: use more digits."
+    )
     return Outcome(network, voltage, status_of(converged), found.method, remark)
 
 
@@ -70,7 +74,9 @@ def _raise_load(
     if not path.converged:
         nose = loading.find_nose(network, path.voltage, factor + (1 - factor) * path.z)
         if nose and _is_short(network, nose, 0):
-            return _Search(path.voltage, False, f"{method}; Newton on the fold equations", nose=nose)
+            return _Search(
+                path.voltage, False, f"{method}; Newton on the fold equations", nose=nose
+            )
     return _Search(path.voltage, path.converged, method, remark)
 
 

@@ -29,7 +29,11 @@ def _size(system: DoubledSystem, x: Array) -> float:
 
 def _has_settled(size: float, previous: float, bits: int) -> bool:
     """Whether a Newton step of this log2 size has left only rounding."""
-    return size < 4 - bits or (size < -bits / 2 and size < 1.8 * previous) or previous - 1 < size < -bits / 4
+    return (
+        size < 4 - bits
+        or (size < -bits / 2 and size < 1.8 * previous)
+        or previous - 1 < size < -bits / 4
+    )
 
 
 def correct(
@@ -66,7 +70,9 @@ def _advance(
         h = backend.number(part)
         guess = backend.settle(point + (slope + bend * h) * h)
         found = correct(system, guess, pin, _ON_THE_WAY)
-        if found and _size(system, found[0] - guess) < max(first + np.log2(part) - 3, _ON_THE_WAY + 2):
+        if found and _size(system, found[0] - guess) < max(
+            first + np.log2(part) - 3, _ON_THE_WAY + 2
+        ):
             return *found, part
         part /= 2
     return None
@@ -87,7 +93,7 @@ def walk(system: DoubledSystem, point: Array, z: Scalar) -> tuple[Array, bool]:
     return point, False
 
 
-def _pin_along(system: DoubledSystem, tangent: Array) -> Pin:
+def pin_along(system: DoubledSystem, tangent: Array) -> Pin:
     """A pin that grows along the tangent, and is real on the real part of the curve."""
     backend = system.backend
     bus = int(np.argmax(backend.log2(tangent[:-1]))) % system.size
@@ -99,7 +105,7 @@ def _pin_along(system: DoubledSystem, tangent: Array) -> Pin:
 def arc(system: DoubledSystem, point: Array, tangent: Array, stride: float) -> Iterator[Array]:
     """Points along the curve from one on it, through any folds, until it cannot be followed."""
     for _ in range(_MAX_STEPS):
-        pin = _pin_along(system, tangent)
+        pin = pin_along(system, tangent)
         state = correct(system, point, pin, _ON_THE_WAY)
         reached = state and _advance(system, state[0], pin, state[1], system.backend.number(stride))
         if not reached:
@@ -118,7 +124,7 @@ def find_fold(system: DoubledSystem, point: Array, tangent: Array | None = None)
     try:
         if tangent is None:
             tangent = system.linearise(point, system.z_pin()).tangent()
-        pin = _pin_along(system, np.append(tangent[:-1], backend.zeros(1)))
+        pin = pin_along(system, np.append(tangent[:-1], backend.zeros(1)))
         for _ in range(_MAX_ITERATIONS):
             factors = system.linearise(point, pin)
             onto_curve, tangent = factors.solve(-system.residual(point)), factors.tangent()

@@ -17,7 +17,9 @@ def stored_voltage(network: Network) -> Array:
     backend, stored = network.backend, network.bus("Vm")
     usable = (network.topology.kinds == PQ) & (backend.log2(stored) > -np.inf)
     magnitude = np.where(usable, stored, network.magnitude)
-    return np.asarray(backend.settle(magnitude * backend.phasor(network.bus("Va") * network.degree)))
+    return np.asarray(
+        backend.settle(magnitude * backend.phasor(network.bus("Va") * network.degree))
+    )
 
 
 def newton_step(network: Network, voltage: Array) -> Array:
@@ -43,6 +45,8 @@ def newton(network: Network, voltage: Array, tolerance: float) -> tuple[Array, i
                 break
             if backend.log2(step).max() > 20:
                 break
-            voltage = backend.settle(voltage * (1 + backend.re(step)) * backend.phasor(backend.im(step)))
+            voltage = backend.settle(
+                voltage * (1 + backend.re(step)) * backend.phasor(backend.im(step))
+            )
             advance()
     return voltage, iteration + 1, network.solves(voltage, tolerance)

@@ -1,13 +1,15 @@
 """The power flow from one series and its approximants: no restart, no Newton, no more digits."""
 
+import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from helm_mp.approximants import viskovatov
-from helm_mp.backends import Array, Scalar
+from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.core import limits
 from helm_mp.core.errors import BreakdownError
 from helm_mp.core.limits import Order
@@ -17,17 +19,41 @@ from helm_mp.embeddings.recurrence import Expansion
 HIGHEST_ORDER = 500
 _PROBES = 4
 
+_log = logging.getLogger(__name__)
 
-def voltages_at(expansion: Expansion, order: Order) -> Array:
-    voltage: Array = viskovatov.values(expansion.backend, expansion.table(sum(order) + 1), order)[0]
-    if not expansion.backend.is_finite(voltage):
-        topology = expansion.network.topology
-        bus = topology.numbers[np.argmax(expansion.backend.log2(voltage))]
+
+def voltages_along(expansion: Expansion, order: Order, points: Sequence[object]) -> Array:
+    """Every bus's approximant (columns) at each z (rows)."""
+    backend = expansion.backend
+    voltages = viskovatov.values(backend, expansion.table(sum(order) + 1), order, points)
+    for row, column in np.argwhere(backend.log2(voltages) == np.inf):
         raise BreakdownError(
-            f"The [{order[0]}/{order[1]}] approximant of bus {bus} overflows {expansion.backend} "
-            "or has a pole at z = 1: choose another order, or more digits (--digits 50)."
+            f"The [{order[0]}/{order[1]}] approximant of bus "
+            f"{expansion.network.topology.numbers[column]} overflows {backend} or has a pole at "
+            f"z = {points[row]}: choose another order, or more digits (--digits 50)."
         )
-    return voltage
+    return voltages
+
+
+def shaken(backend: Backend, values: Array) -> Array:
+    """The values with their last two bits changed, as other rounding might have left them."""
+    shake = backend.array(np.random.default_rng(0).choice([-4, -2, 2, 4], values.size))
+    return np.asarray(
+        backend.settle(values + values * shake.reshape(values.shape) / 2**backend.bits)
+    )
+
+
+def _with_shaken_copies(backend: Backend, table: Array, badness: Array) -> Array:
+    probes = table[:, np.argsort(-backend.log2(badness), kind="stable")[:_PROBES]]
+    return np.hstack([probes, shaken(backend, probes)])
+
+
+def rounding_error(expansion: Expansion, order: Order, voltage: Array) -> float:
+    """log2 of what rounding does to these approximants' values, at the worst buses."""
+    backend, table = expansion.backend, expansion.table(sum(order) + 1)
+    probes = _with_shaken_copies(backend, table, expansion.network.mismatch(voltage))
+    plain, moved = np.split(viskovatov.values(backend, probes, order)[0], 2)
+    return max(float(backend.log2(plain - moved).max()) + 5, -backend.bits)
 
 
 @dataclass(frozen=True)
@@ -61,7 +87,8 @@ def raise_order(
     """Try every diagonal order until the errors are within 2**tolerance or the precision is spent.
 
     The residual does not fall steadily, and goes on falling for a while after rounding has set
-    in. So the search ends only when rounding has set in and there has long been no gain.
+    in. So the search ends only when rounding has set in and there has long been no gain; or,
+    with `persist`, only at the highest order.
     """
     backend, network = expansion.backend, expansion.network
     result = Convergence(expansion.terms[0])
@@ -87,6 +114,8 @@ def raise_order(
             if converged:
                 result.ending = "converged"
                 return result
+        if not persist:
+            _log.info("  up to [%d/%d]: best residual %s", goal, goal, _best(result, expansion))
         result.onset = result.onset or _rounding_onset(expansion, table, voltages)
         if result.onset and not persist and _has_stagnated(logs, result.onset):
             result.ending = "precision"
@@ -116,11 +145,8 @@ def _next_order(logs: list[float], tolerance: float) -> int:
 def _rounding_onset(expansion: Expansion, table: Array, voltages: Array) -> int | None:
     """Shake the last bits of the slowest buses' coefficients, and see where that shows."""
     backend = expansion.backend
-    probes = table[:, np.argsort(-backend.log2(voltages[-1] - voltages[-2]), kind="stable")[:_PROBES]]
-    shake = np.random.default_rng(0).choice([-2, -1, 1, 2], probes.size)
-    shaken = probes + probes * backend.array(shake).reshape(probes.shape) / 2**backend.bits * 2
-    both = viskovatov.convergents(backend, np.hstack([probes, shaken]), range(0, len(table), 2))
-    plain, moved = np.hsplit(both, 2)
+    probes = _with_shaken_copies(backend, table, voltages[-1] - voltages[-2])
+    plain, moved = np.hsplit(viskovatov.convergents(backend, probes, range(0, len(table), 2)), 2)
     noise, change = backend.log2(plain - moved)[1:], backend.log2(np.diff(plain, axis=0))
     drowned = noise.max(axis=1) >= change.max(axis=1) - 4
     return int(np.argmax(drowned)) + 1 if drowned.any() else None
@@ -142,20 +168,21 @@ def _suggest_digits(digits: int, logs: list[float], onset: int | None, tolerance
     return min(math.ceil(max(needed, 1.5 * digits) / 50) * 50, limits.MAX_DIGITS)
 
 
+def _best(convergence: Convergence, expansion: Expansion) -> str:
+    return f"{expansion.backend.export(expansion.network.residual(convergence.voltage)):.2e}"
+
+
 def verdict(convergence: Convergence, expansion: Expansion) -> str:
     """How the search ended, in plain words."""
     backend, best = expansion.backend, convergence.best
-    residual = backend.export(expansion.network.residual(convergence.voltage))
-    reached = f"residual {residual:.2e} at [{best}/{best}]"
+    reached = f"residual {_best(convergence, expansion)} at [{best}/{best}]"
     if convergence.ending == "converged":
         return f"converged: {reached}."
-    if convergence.ending == "order":
-        last = len(convergence.steps)
-        cause = f"The search stopped at order [{last}/{last}]; a higher one may do."
-    else:
-        cause = (
-            f"The coefficients overflow {backend}"
-            if convergence.ending == "overflow"
-            else f"The precision is spent: rounding takes over near order {convergence.onset} in {backend}"
-        ) + f". Try --digits {convergence.suggested_digits}."
-    return f"did not converge: the best was {reached}. {cause} This does not show that no solution exists."
+    remedy = f"Try --digits {convergence.suggested_digits}."
+    cause = {
+        "order": f"The search stopped at order {len(convergence.steps)}; a higher one may do.",
+        "overflow": f"The coefficients overflow {backend}. {remedy}",
+        "precision": f"The precision is spent: in {backend}, rounding takes over near order "
+        f"{convergence.onset}. {remedy}",
+    }[convergence.ending]
+    return f"did not converge: the best was {reached}. {cause} A solution may exist all the same."

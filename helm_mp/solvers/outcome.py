@@ -35,6 +35,10 @@ class Outcome:
     order: Order | None = None
     #: The numbers of the PV buses that became PQ at a reactive limit.
     switched: tuple[int, ...] = ()
+    #: For one series: the decimals of the voltages that rounding has left right.
+    decimals: int | None = None
+    #: For one series whose precision is spent: the digits that may be enough.
+    suggested_digits: int | None = None
 
 
 def status_of(converged: bool) -> Status:

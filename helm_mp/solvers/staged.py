@@ -11,6 +11,8 @@ from helm_mp.core.progress import progress
 from helm_mp.embeddings.embedding import Embedding, start_from
 from helm_mp.embeddings.recurrence import Expansion
 
+#: A stage's terms and its factorised matrix take about as much memory as this many terms.
+MEMORY_IN_TERMS = 30
 _TERMS = 12
 # log2 of the last term that a step may leave, relative to the first or to 1 p.u.
 _STEP_ERROR = -10.0

@@ -31,7 +31,9 @@ def run(text: str, source: str, calculator: Calculator, load: CaseLoader) -> Str
     if len(program.outputs) > 1:
         pairs = zip(_VERSION_ONE, program.outputs, strict=False)
         return {field: variables[name] for field, name in pairs if name in variables}
-    result = variables.get(program.outputs[0]) if program.outputs else variables.get("mpc", variables)
+    result = (
+        variables.get(program.outputs[0]) if program.outputs else variables.get("mpc", variables)
+    )
     if not isinstance(result, dict):
         raise HelmError(
             f"{source} does not return a case: it must set mpc.baseMVA, mpc.bus, mpc.gen and "

@@ -42,7 +42,11 @@ def row(values: Sequence[Exact]) -> Matrix:
 
 def whole(value: Exact, role: str) -> int:
     number = exact.parsed(value)
-    if not isinstance(number, int | Fraction) or number.denominator != 1 or abs(number) > 2**53:
+    if (
+        not isinstance(number, int | Fraction)
+        or number.denominator != 1
+        or abs(number.numerator) > 2**53
+    ):
         raise HelmError(f"{role} must be a whole number, not {exact.to_float(value):g}; correct it")
     return int(number)
 
@@ -211,7 +215,10 @@ class Calculator:
             return Matrix(cells.reshape(matrix.cells.shape, order="F"), logical, matrix.lines)
         rows, columns = self._grid(matrix, indices, True)
         height, width = matrix.cells.shape
-        shape = max(height, int(rows.max(initial=-1)) + 1), max(width, int(columns.max(initial=-1)) + 1)
+        shape = (
+            max(height, int(rows.max(initial=-1)) + 1),
+            max(width, int(columns.max(initial=-1)) + 1),
+        )
         self.allocate(*shape)
         cells = np.zeros(shape, dtype=object)
         cells[:height, :width] = matrix.cells

@@ -1,0 +1,45 @@
+"""The program: runs a command, and turns its errors and warnings into plain lines."""
+
+import io
+import logging
+import signal
+import sys
+import warnings
+from typing import Any
+
+from helm_mp.cli.commands import app
+from helm_mp.core.errors import HelmError, HelmWarning
+
+_BAD_INPUT = 2
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    said: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    log, handler = logging.getLogger("helm_mp"), logging.StreamHandler(sys.stderr)
+    log.addHandler(handler)
+    # Being told to stop unwinds like Ctrl-C, so that drafts and workers are cleared away.
+    on_terminate = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", HelmWarning)
+            warnings.showwarning = show
+            app(arguments, prog_name="helm-mp")
+    except HelmError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(_BAD_INPUT)
+    except MemoryError:
+        print("error: Out of memory: ask for fewer terms or digits.", file=sys.stderr)
+        sys.exit(_BAD_INPUT)
+    finally:
+        signal.signal(signal.SIGTERM, on_terminate)
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)

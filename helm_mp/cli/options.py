@@ -1,0 +1,67 @@
+"""The arguments that commands share."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from helm_mp.core.errors import HelmError
+
+_MODELS = "1, 2, 3, 4, subr1, subr2, subr2-paper, trias, trias-patent or canonical"
+_ORDER = "The true Padé order, from L + M + 1 terms."
+
+Case = Annotated[str, Argument(metavar="CASE", help="A stock name such as case300, or a path.")]
+Model = Annotated[str | None, Option("--model", metavar="M", help=f"{_MODELS}.")]
+Models = Annotated[list[str] | None, Option("--model", metavar="M", help=f"{_MODELS}. May repeat.")]
+Order = Annotated[str | None, Option("--order", metavar="L/M", help=_ORDER)]
+Orders = Annotated[list[str], Option("--order", metavar="L/M", help=f"{_ORDER} May repeat.")]
+Bus = Annotated[int | None, Option("--bus", metavar="N", help="A bus, by its number in the case.")]
+Digits = Annotated[
+    str | None,
+    Option("--digits", metavar="D", help="The working precision, or auto. Without it, double."),
+]
+Backend = Annotated[
+    str | None,
+    Option(
+        "--backend", metavar="NAME", help="double, mpmath, or flint (the default with --digits)."
+    ),
+]
+Tolerance = Annotated[
+    str | None, Option("--tol", metavar="T", help="The residual to reach, per unit.")
+]
+Jobs = Annotated[
+    int | None,
+    Option("--jobs", metavar="N", help="Processes to use; by default one for each core."),
+]
+ToPq = Annotated[
+    bool, Option("--to-pq", help="First make PV buses PQ, at their solved reactive power.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object, with every digit.")]
+Files = Annotated[
+    list[Path] | None,
+    Option(
+        "--out", metavar="FILE", help="Write this file, in the format of its ending. May repeat."
+    ),
+]
+
+
+def read_digits(text: str | None) -> int | Literal["auto"] | None:
+    if text is None:
+        return None
+    if text.strip().lower() == "auto":
+        return "auto"
+    try:
+        return int(text)
+    except ValueError:
+        raise HelmError(
+            f"--digits {text[:40]!r} is not understood: give a whole number, or auto."
+        ) from None
+
+
+def read_fixed_digits(text: str | None) -> int | None:
+    digits = read_digits(text)
+    if digits == "auto":
+        raise HelmError(
+            "--digits auto needs an order or a tolerance to aim at: give a number here."
+        )
+    return digits

@@ -1,0 +1,178 @@
+"""What a pole plot shows, and its drawing by matplotlib."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from helm_mp.core.errors import HelmError
+from helm_mp.core.exact import Array
+from helm_mp.report import figures
+
+# Filled for poles and open for zeros, so that shape alone tells the sets and the kinds apart.
+_MARKERS = "os^Dvp"
+# A cluster narrower than this part of the window gets a magnified inset.
+_CROWDED = 0.06
+
+
+@dataclass(frozen=True)
+class PoleSet:
+    """One approximant, in complex doubles."""
+
+    label: str
+    poles: Array
+    zeros: Array
+    spurious: Array
+    branch_points: Array
+    is_noise: bool
+
+
+class Window(NamedTuple):
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+    def holds(self, z: Array) -> Array:
+        across = (z.real >= self.left) & (z.real <= self.right)
+        return np.asarray(across & (z.imag >= self.bottom) & (z.imag <= self.top))
+
+
+def read_window(window: Any) -> Window | None:
+    """From a half-width R about the origin, or from xmin, xmax, ymin, ymax."""
+    if window is None:
+        return None
+    try:
+        items = window.split(",") if isinstance(window, str) else np.ravel(window)
+        edges = [float(item) for item in items]
+    except (TypeError, ValueError):
+        edges = []
+    edges = [-edges[0], edges[0]] * 2 if len(edges) == 1 else edges
+    if len(edges) == 4 and all(map(math.isfinite, edges)):
+        box = Window(*edges)
+        if box.left < box.right and box.bottom < box.top:
+            return box
+    raise HelmError(
+        f"Malformed window {window!r}: give a half-width such as 4, or xmin,xmax,ymin,ymax "
+        "such as 0,1,-0.5,0.5."
+    )
+
+
+def _fitting_window(sets: Sequence[PoleSet]) -> Window:
+    """The unit circle and the nearer three quarters of the poles, whatever the rest do."""
+    half = 1.2
+    for each in sets:
+        if len(each.poles):
+            reach = np.maximum(np.abs(each.poles.real), np.abs(each.poles.imag))
+            half = max(half, min(1.15 * np.quantile(reach, 0.75), 4 * max(reach.min(), 1)))
+    half = float(f"{min(half, 1e100):.2g}")
+    return Window(-half, half, -half, half)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The points of one kind that lie in the window."""
+
+    label: str
+    points: Array
+    kind: Literal["zero", "pole", "spurious", "branch", "one"]
+    group: int = 0
+
+
+class PolePlot:
+    def __init__(self, title: str, sets: Sequence[PoleSet], window: Any = None) -> None:
+        self.title = title
+        self.window = box = read_window(window) or _fitting_window(sets)
+        layers = []
+        for group, each in enumerate(sets):
+            name = f"{each.label}: " if len(sets) > 1 else ""
+            layers.append(Layer(f"{name}zeros", each.zeros, "zero", group))
+            layers.append(Layer(f"{name}poles", each.poles, "pole", group))
+        layers += [
+            Layer("spurious pole", np.concatenate([s.poles[s.spurious] for s in sets]), "spurious"),
+            Layer("branch point", np.concatenate([s.branch_points for s in sets]), "branch"),
+            Layer("z = 1", np.array([1 + 0j]), "one"),
+        ]
+        self.layers = [
+            replace(layer, points=layer.points[box.holds(layer.points)])
+            for layer in layers
+            if box.holds(layer.points).any()
+        ]
+        poles = np.concatenate([each.poles for each in sets])
+        zeros = np.concatenate([each.zeros for each in sets])
+        self._poles = poles[box.holds(poles)]
+        self.notes = [
+            f"outside the window: {len(poles) - len(self._poles)} of {len(poles)} poles, "
+            f"{np.sum(~box.holds(zeros))} of {len(zeros)} zeros"
+        ]
+        if any(each.is_noise for each in sets):
+            self.notes.append("too few digits for this order: some poles are rounding noise")
+
+    def draw(self, ax: figures.Axes | None) -> figures.Axes:
+        ax = figures.axes(ax, figures.SQUARE)
+        self._draw_points(ax, self.window)
+        self._magnify_cluster(ax)
+        return figures.finish(
+            ax,
+            self.title,
+            "Re z",
+            "Im z",
+            title="\n".join(self.notes),
+            title_fontsize="small",
+            ncols=3 if max((len(layer.label) for layer in self.layers), default=0) < 20 else 2,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=4.2,
+            columnspacing=1.0,
+            handletextpad=0.2,
+            frameon=False,
+        )
+
+    def _draw_points(self, ax: figures.Axes, box: Window) -> None:
+        circle = np.exp(2j * np.pi * np.linspace(0, 1, 721))
+        ax.plot(circle.real, circle.imag, color="0.5", linewidth=0.7, linestyle="--")
+        for layer in self.layers:
+            shape, ink = _MARKERS[layer.group % len(_MARKERS)], figures.colour(layer.group)
+            marker, size, colour = {
+                "zero": (shape, 6.5, ink),
+                "pole": (shape, 2.8, ink),
+                "spurious": ("x", 10, "black"),
+                "branch": ("+", 11, "black"),
+                "one": ("*", 8, "black"),
+            }[layer.kind]
+            ax.plot(
+                layer.points.real,
+                layer.points.imag,
+                marker,
+                color=colour,
+                markersize=size,
+                markeredgewidth=0.7,
+                markerfacecolor="none" if layer.kind == "zero" else colour,
+                label=figures.literal(layer.label),
+            )
+        ax.set(xlim=box[:2], ylim=box[2:], aspect="equal")
+
+    def _magnify_cluster(self, ax: figures.Axes) -> None:
+        """Show the densest cluster again in an empty corner, if it holds a third of the poles."""
+        box, poles = self.window, self._poles
+        width, height = box.right - box.left, box.top - box.bottom
+        if len(poles) < 15 or not 0.7 < width / height < 1.4:
+            return
+        close = np.abs(poles[:, None] - poles) < _CROWDED * width / 2
+        cluster = poles[close[close.sum(axis=1).argmax()]]
+        half = 0.65 * max(np.ptp(cluster.real), np.ptp(cluster.imag))
+        if len(cluster) < 0.36 * len(poles) or not half:
+            return
+        x, y = ((part.min() + part.max()) / 2 for part in (cluster.real, cluster.imag))
+        everything = np.concatenate([layer.points for layer in self.layers])
+        u, v = (everything.real - box.left) / width, (everything.imag - box.bottom) / height
+        for left, bottom in ((0.1, 0.62), (0.62, 0.62), (0.1, 0.07), (0.62, 0.07)):
+            if not np.any((np.abs(u - left - 0.15) < 0.23) & (np.abs(v - bottom - 0.16) < 0.22)):
+                inset = ax.inset_axes([left, bottom, 0.35, 0.35])
+                self._draw_points(inset, Window(x - half, x + half, y - half, y + half))
+                inset.tick_params(labelsize="x-small", length=2, pad=1)
+                inset.locator_params(nbins=3)
+                ax.indicate_inset_zoom(inset, edgecolor="0.4", linewidth=0.6)
+                return

@@ -1,0 +1,85 @@
+"""Reports of sentences and tables, as text, HTML and CSV."""
+
+import csv
+import html
+import io
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from helm_mp.core.exact import DECIMAL
+
+_NUMBER = re.compile(f"[-+]?(?:{DECIMAL}|inf)")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows are made on demand, since a long table shows only its two ends."""
+
+    headers: Sequence[str]
+    length: int
+    row: Callable[[int], Sequence[object]]
+
+    @staticmethod
+    def of(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> "Table":
+        return Table(headers, len(rows), rows.__getitem__)
+
+    def cells(self, most: int) -> list[list[str]]:
+        def texts(indices: range) -> list[list[str]]:
+            return [[str(cell) for cell in self.row(k)] for k in indices]
+
+        if self.length <= most:
+            return texts(range(self.length))
+        head, tail = range(most // 2), range(self.length - most // 2, self.length)
+        return [*texts(head), ["..."] * len(self.headers), *texts(tail)]
+
+
+Report = list[str | Table]
+
+
+def as_text(report: Report, most_rows: int) -> str:
+    lines: list[str] = []
+    for block in report:
+        if isinstance(block, str):
+            lines.append(block)
+        elif block.length:
+            rows = [list(block.headers), *block.cells(most_rows)]
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            body = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
+            lines += ["", *body, ""]
+    return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).strip("\n")
+
+
+def as_html(report: Report, most_rows: int) -> str:
+    def row(tag: str, cells: Iterable[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    blocks = []
+    for block in report:
+        if isinstance(block, str):
+            blocks += [f"<p>{html.escape(block)}</p>"] * bool(block)
+        elif block.length:
+            body = "".join(row("td", cells) for cells in block.cells(most_rows))
+            blocks.append(
+                '<table style="margin-left:0;font-variant-numeric:tabular-nums">'
+                f"<thead>{row('th', block.headers)}</thead><tbody>{body}</tbody></table>"
+            )
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
+
+
+def _inert(cell: object) -> object:
+    """Text that a spreadsheet would run as a formula gets the quote that keeps it text."""
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    runs = (
+        isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") and not _NUMBER.fullmatch(cell)
+    )
+    return f"'{cell}" if runs else cell
+
+
+def as_csv(headers: Sequence[str], records: Iterable[Mapping[str, object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(headers)
+    writer.writerows([_inert(record.get(name)) for name in headers] for record in records)
+    return text.getvalue()
