@@ -36,6 +36,7 @@ ModelLike = int | str | Model
 _MOST_RECOMPUTED_BUSES = 3_000
 # The terms from which singularities are estimated.
 _SINGULARITY_TERMS = 48
+BRANCH_POINTS = 2
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Series(Result):
             self._expansion = Expansion(custom.builder(self._model)(case._network(backend)))
         self._branch_points: dict[int, list[BranchPoint]] = {}
         self._sizes: list[float] = []
+        self._finer_columns: dict[tuple[int, int], Array] = {}
         #: The provenance of the file that the first terms were read from.
         self._saved: Document | None = None
 
@@ -129,6 +131,9 @@ class Series(Result):
         return Series(self._case, self._model, trust.checking_backend(self._backend))
 
     def _recomputed(self, position: int, terms: int, fine: Backend) -> Array:
+        if (position, terms) in self._finer_columns:
+            with fine.active():
+                return fine.array(self._finer_columns[position, terms])
         if self._backend.adjustable or self._case._topology.size <= _MOST_RECOMPUTED_BUSES:
             return self._finer._column(position, terms)
         # The stand-in for so large a case: errors of a few thousand roundings.
@@ -164,14 +169,14 @@ class Series(Result):
         return series_radius(self._backend, self._values())
 
     @precise
-    def branch_points(self, count: int = 2) -> list[BranchPoint]:
+    def branch_points(self, count: int = BRANCH_POINTS) -> list[BranchPoint]:
         """The branch points nearest z = 0, to working precision; a conjugate pair counts once.
 
         Pole plots and tables of this series show them from then on.
         """
         count = limits.whole_number(count, "count", 1, 12)
         if count not in self._branch_points:
-            build, terms = custom.builder(self._model), max(self.terms, _SINGULARITY_TERMS)
+            build, terms = custom.builder(self._model), _SINGULARITY_TERMS
             self._branch_points[count] = find_branch_points(self._expansion, build, terms, count)
         return list(self._branch_points[count])
 

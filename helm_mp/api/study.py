@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Iterable
+from contextlib import ExitStack
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,7 @@ from helm_mp.analysis.branch_points import BranchPoint
 from helm_mp.api import precision
 from helm_mp.api.approximant import Approximant, branch_point_records, branch_point_report
 from helm_mp.api.case import Case, CaseLike, load_case
+from helm_mp.api.head_start import meanwhile
 from helm_mp.api.precision import Digits
 from helm_mp.api.result import Document, Records, Shown, document, json_text, provenance, write_csv
 from helm_mp.api.series import ModelLike, Series, new_series
@@ -312,10 +314,11 @@ def study(
         arithmetic = get_backend(working, backend, jobs)
         check_size(grid._topology.size, sum(degrees) + 1, arithmetic)
         every_series = [new_series(grid, model, 1, arithmetic) for model in chosen]
-        with arithmetic.active():
+        with arithmetic.active(), ExitStack() as stack:
             network = grid._network(arithmetic)
             reference, source = _reference(network)
             shown = _default_bus(network, reference) if bus is None else int(bus)
+            stack.enter_context(meanwhile(every_series, shown, sum(degrees) + 1))
             runs = []
             for series in every_series:
                 _log.info("Model %s, %s", series.model, arithmetic)

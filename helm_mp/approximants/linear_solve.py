@@ -40,7 +40,7 @@ def first_dependency(backend: Backend, matrix: Array, scale: float) -> Array:
 def toeplitz(backend: Backend, series: Array, rows: range, width: int) -> Array:
     """Those rows of the matrix that multiplies a polynomial by the series."""
     padded = np.append(backend.zeros(width), series)
-    return np.take(padded, width + np.array(rows, dtype=int)[:, None] - np.arange(width))
+    return np.asarray(padded[width + np.array(rows, dtype=int)[:, None] - np.arange(width)])
 
 
 def solve_pade(backend: Backend, coefficients: Array, order: Order) -> tuple[Array, Array]:

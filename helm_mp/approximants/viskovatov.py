@@ -43,9 +43,10 @@ def _staircase_values(
     result = np.empty((len(wanted), len(z), table.shape[1]), dtype=table.dtype)
     one = backend.zeros(result.shape[1:]) + 1
     before, now = np.array([one, one * 0]), np.array([one * a[0], one])
+    at_one = list(points) == [1]
     for n in range(len(table)):
         if n:
-            before, now = now, now + before * (a[n] * z)
+            before, now = now, now + before * (a[n] if at_one else a[n] * z)
         if n in wanted:
             result[wanted.index(n)] = backend.divide(now[0], now[1])
     for column in np.flatnonzero(sound < len(table)):

@@ -9,6 +9,7 @@ computed term by term instead.
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from threading import Thread
 
 import numpy as np
 from flint import acb, arb
@@ -21,10 +22,11 @@ from helm_mp.core.exact import flint_precision
 _LIMB_BYTES = 2
 # Terms before the fixed-point format is first chosen, and terms between the long transforms.
 _WARM_UP = 16
-_BLOCK = 32
+_BLOCK = 48
 _HEADROOM_BITS = 32
 _GUARD_BITS = 48
 _CACHE_BYTES = 1 << 20
+_WORTH_A_THREAD = 5_000
 
 
 class LimbConvolution(SchoolbookConvolution):
@@ -49,6 +51,7 @@ class LimbConvolution(SchoolbookConvolution):
         if redo.any():
             result[redo] = self.newest(redo)
         self._misfits = redo.sum() / max(len(redo), 1)
+        self._fixed.look_ahead()
         return np.array([(+value).mid() for value in result], dtype=object)
 
 
@@ -67,10 +70,8 @@ class _FixedPoint:
     """Term k of a series as an integer: the term times 2**(shift - k * growth)."""
 
     def __init__(self, terms: Array, bits: int, threads: int) -> None:
-        from scipy.fft import next_fast_len
-
         self._bits, self._threads = bits, threads
-        self._limbs = next_fast_len(-(-(bits + _HEADROOM_BITS + _GUARD_BITS) // (8 * _LIMB_BYTES)))
+        self._limbs = _fast_length(-(-(bits + _HEADROOM_BITS + _GUARD_BITS) // (8 * _LIMB_BYTES)))
         self.width = self._limbs * 8 * _LIMB_BYTES
         self.count = 0
         sizes = each(log2_size, terms).astype(float)
@@ -89,6 +90,8 @@ class _FixedPoint:
         self._first, self._latest = np.empty((2, _BLOCK, 2, series, 2 * self._limbs), complex)
         self._older = np.zeros((_BLOCK, series, 2 * self._limbs), complex)
         self._older_from = 0
+        self._earlier: dict[int, Array] = {}
+        self._ahead: Thread | None = None
 
     def append(self, pair: Array) -> None:
         if self.count:
@@ -112,34 +115,48 @@ class _FixedPoint:
 
     def _multiply_older_terms(self, start: int) -> None:
         """What the terms before `start` give to the next block of the products."""
-        from scipy import fft
-
         # Terms that wrap round land before `start`, where nothing is read.
-        terms, length = fft.next_fast_len(start + _BLOCK), 2 * self._limbs
-        history = np.array(self._history[:start])
+        terms, length = _fast_length(start + _BLOCK), 2 * self._limbs
+        history = np.array(self._history[:start]).transpose(2, 1, 3, 0, 4)
         step = max(_CACHE_BYTES // (32 * terms * length), 1)
 
         def multiply(first: int) -> None:
             chunk = slice(first, first + step)
-            values = fft.fft(fft.fft(_complex(history[:, :, chunk]), terms, axis=0), length)
-            product = fft.ifft(values[:, 0] * values[:, 1], axis=0, overwrite_x=True)
-            self._older[:, chunk] = product[start : start + _BLOCK]
+            values = np.fft.fft(np.fft.fft(_complex(history[chunk]), terms), length, axis=2)
+            product = np.fft.ifft(values[:, 0] * values[:, 1])
+            self._older[:, chunk] = product[:, :, start : start + _BLOCK].transpose(2, 0, 1)
 
         with ThreadPoolExecutor(self._threads) as pool:
-            list(pool.map(multiply, range(0, history.shape[2], step)))
+            list(pool.map(multiply, range(0, len(history), step)))
         self._older_from = start
+
+    def _sum_earlier_terms(self, k: int) -> None:
+        """The spectrum of term k of the products, less what term k of the series adds."""
+        blocks, offset = divmod(k, _BLOCK)
+        if self._older_from != blocks * _BLOCK:
+            self._multiply_older_terms(blocks * _BLOCK)
+        first = self._first[offset:0:-1]
+        if blocks:
+            near = np.einsum("kpsf,kpsf->sf", self._latest[:offset], first[:, ::-1])
+        else:
+            near = np.einsum("ksf,ksf->sf", self._first[1:k, 0], first[1:, 1])
+        self._earlier = {k: near + self._older[offset]}
+
+    def look_ahead(self) -> None:
+        """Start on the next term in a thread, while the caller works out its input."""
+        if self._threads > 1 and self._older[0].size > _WORTH_A_THREAD and self.count % _BLOCK:
+            self._ahead = Thread(target=self._sum_earlier_terms, args=(self.count,))
+            self._ahead.start()
 
     def newest(self) -> tuple[Array, Array]:
         """The latest term of each product, and which of them cannot be trusted."""
-        blocks, offset = divmod(self.count - 1, _BLOCK)
-        if self._older_from != blocks * _BLOCK:
-            self._multiply_older_terms(blocks * _BLOCK)
-        first = self._first[offset::-1]
-        if blocks:
-            near = np.einsum("kpsf,kpsf->sf", self._latest[: offset + 1], first[:, ::-1])
-        else:
-            near = np.einsum("ksf,ksf->sf", first[::-1, 0], first[:, 1])
-        sums = np.fft.ifft(near + self._older[offset])
+        k = self.count - 1
+        if self._ahead:
+            self._ahead.join()
+        if k not in self._earlier:
+            self._sum_earlier_terms(k)
+        new, old = (self._latest if k >= _BLOCK else self._first)[k % _BLOCK], self._first[0]
+        sums = np.fft.ifft(self._earlier[k] + new[0] * old[1] + new[1] * old[0])
         parts = np.stack([sums.real, sums.imag], axis=1)
         whole = np.rint(parts)
         inexact = np.abs(parts - whole).max(axis=(1, 2)) > 0.125
@@ -150,3 +167,8 @@ class _FixedPoint:
 
 def _complex(pairs: Array) -> Array:
     return pairs.astype(float, order="C").view(complex)[..., 0]
+
+
+def _fast_length(least: int) -> int:
+    """The next length that has only small prime factors."""
+    return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5, 7, 9, 15, 25))

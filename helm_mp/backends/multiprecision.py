@@ -128,13 +128,16 @@ class MultiprecisionBackend(Backend):
         helpers = max(min(self.jobs, width, int(work / _WORKER_START)) - 1, 0)
         # Helpers take less than an equal share, since they have to start first.
         batches = -(-width // _BATCH_COLUMNS)
-        share = batches / (helpers + 1) * (1 - _WORKER_START / max(work, _WORKER_START) / 2)
+        share = batches / (helpers + 1) * (1 - _WORKER_START / max(work, _WORKER_START))
         # Shares are whole batches, so that every batch is the same for any number of jobs.
         share = int(share) * _BATCH_COLUMNS
         own = batches * _BATCH_COLUMNS - helpers * share
         with ExitStack() as stack:
             pool = stack.enter_context(ThreadPoolExecutor(helpers + 1))
-            workers = [stack.enter_context(Worker()) for _ in range(helpers if share else 0)]
+            modules = type(self).__module__, function.__module__
+            workers = [
+                stack.enter_context(Worker(*modules)) for _ in range(helpers if share else 0)
+            ]
             answers = []
             for k, worker in enumerate(workers):
                 packed = self._pack(table[:, own + k * share : own + (k + 1) * share])

@@ -27,9 +27,9 @@ def bits_for(digits: int) -> int:
 def part(value: Any) -> Part:
     """A real number of any library, exactly."""
     if isinstance(value, flint.arb):
-        if not value.mid().is_finite():
+        if not (middle := value.mid()).is_finite():
             return float(value)
-        mantissa, exponent = value.mid().man_exp()
+        mantissa, exponent = middle.man_exp()
         return int(mantissa), int(exponent)
     if isinstance(value, gmpy2.mpfr):
         if not value.is_finite():

@@ -6,6 +6,7 @@ process alike. It exits when its input closes, even if the caller was killed.
 """
 
 import contextlib
+import importlib
 import os
 import pickle
 import queue
@@ -31,10 +32,11 @@ def job_count(jobs: int | None) -> int:
 class Worker:
     """One process, which runs one importable function at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, *preload: str) -> None:
+        """`preload` names modules to import while the caller prepares the first task."""
         settings = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
         self._process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", __name__, *preload],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -43,7 +45,8 @@ class Worker:
 
     def call(self, function: Callable[..., Any], *arguments: object) -> Any:
         try:
-            pickle.dump((function, arguments), self._process.stdin)
+            # One write, since each must wait its turn beside a thread that is computing.
+            self._process.stdin.write(pickle.dumps((function, arguments)))
             self._process.stdin.flush()
             failed, answer = pickle.load(self._process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
@@ -80,6 +83,8 @@ def _serve() -> None:
         finally:
             os._exit(0)
 
+    for module in sys.argv[1:]:
+        importlib.import_module(module)
     threading.Thread(target=listen, daemon=True).start()
     while True:
         function, arguments = requests.get()

@@ -1,6 +1,7 @@
 """The power series of an embedding, one order at a time."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,10 @@ from helm_mp.grid.jacobian import Jacobian
 def check_size(buses: int, terms: int, backend: Backend) -> None:
     job = f"A series of {terms:,} terms on {buses:,} buses in {backend}"
     limits.check_memory(buses * terms * backend.bytes_per_term, job)
+
+
+def _plus(left: Array | None, right: Array | None) -> Any:
+    return left if right is None else right if left is None else left + right
 
 
 class Expansion:
@@ -50,7 +55,7 @@ class Expansion:
         flowing = np.any([backend.log2(x) > -np.inf for x in sources if x is not None], axis=0)
         flowing[self._pv], flowing[network.topology.slack] = True, False
         self._flowing = np.flatnonzero(flowing)
-        self._known_currents: dict[int, Array] = {}
+        self._known_currents: dict[int, Array | None] = {}
         self._forget_sums()
 
     def _forget_sums(self) -> None:
@@ -97,14 +102,12 @@ class Expansion:
         self.terms.append(term)
         return term
 
-    def _known_current(self, n: int) -> Array:
+    def _known_current(self, n: int) -> Array | None:
+        """K[n], or None for zero. Each is needed twice in a row."""
         if n not in self._known_currents:
-            current = self.backend.zeros(len(self.terms[0]))
-            if self._y1 is not None:
-                current = self._y1 @ self.terms[n - 1]
-            if n == 1 and self.embedding.a is not None:
-                current = current + self.embedding.a
-            self._known_currents = {n: current}
+            a = self.embedding.a if n == 1 else None
+            growing = None if self._y1 is None else self._y1 @ self.terms[n - 1]
+            self._known_currents = {n: _plus(a, growing)}
         return self._known_currents[n]
 
     def _add_to_sums(self, m: int) -> None:
@@ -115,7 +118,7 @@ class Expansion:
             self._cubic.take(voltage, flow)
         self._sums = self._convolution.push(
             self.backend.conj(voltage[np.append(self._flowing, self._pv)]),
-            np.append((flow + self._known_current(m))[self._flowing], voltage[self._pv]),
+            np.append(_plus(flow, self._known_current(m))[self._flowing], voltage[self._pv]),
         )
         self._summed = m
 
@@ -123,7 +126,7 @@ class Expansion:
         backend, embedding, pv = self.backend, self.embedding, self._pv
         current, drift = self._known_current(n), embedding.slack_drift if n == 1 else None
         if drift is not None:
-            current = current + self._y0 @ drift
+            current = _plus(current, self._y0 @ drift)
         power_sums, magnitude_sums = np.split(self._sums, [len(self._flowing)])
         power = backend.zeros(len(embedding.seed))
         power[self._flowing] = -power_sums
@@ -135,8 +138,10 @@ class Expansion:
         if self._cubic:
             power[pv] = self._cubic.power()
         pv_re = (embedding.profile.term(n) - backend.re(magnitude_sums)) * self._pv_scale
-        term = embedding.seed * self._jacobian.solve(power - self._reflected_seed * current, pv_re)
-        return np.asarray(backend.settle(term if drift is None else term + drift))
+        if current is not None:
+            power -= self._reflected_seed * current
+        term = embedding.seed * self._jacobian.solve(power, pv_re)
+        return np.asarray(backend.settle(_plus(term, drift)))
 
 
 class _CubicPower:

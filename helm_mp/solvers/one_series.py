@@ -17,7 +17,7 @@ from helm_mp.embeddings.recurrence import Expansion
 
 #: The diagonal order at which a search gives up, unless told otherwise.
 HIGHEST_ORDER = 500
-_PROBES = 4
+_PROBES = 3
 
 _log = logging.getLogger(__name__)
 
