@@ -77,13 +77,16 @@ def solution_decimals(network: Network, voltage: Array) -> int:
     near = network.backend.approximate(voltage)
 
     def residual(fine: Network) -> Array:
-        backend, point = fine.backend, fine.backend.array(voltage)
+        backend, point = fine.backend, fine.take(voltage)
         drift = backend.divide(fine.magnitude[pv], np.abs(point[pv])) - 1
-        return np.append(backend.conj(fine.mismatch(point)), backend.join(drift, 0))
+        # The Jacobian has no equation at a slack, whose place carries that voltage's own error.
+        mismatch = backend.conj(fine.mismatch(point)) + (backend.array(voltage) - point)
+        return np.append(mismatch, backend.join(drift, 0))
 
     def newton_step(rough: Network, errors: Array) -> Array:
         jacobian = Jacobian(rough, rough.y, near, rough.admittance @ near)
-        return np.asarray(jacobian.solve(-errors[:size], errors[size:].real) * near)
+        step = jacobian.solve(-errors[:size], errors[size:].real) * near
+        return np.append(step, errors[network.topology.slack])
 
     return int(whole_digits(network.backend, _error_size(network, residual, newton_step), 0))
 

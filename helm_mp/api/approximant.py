@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from helm_mp.api.result import Document, Records, Result, json_text, precise, pr
 from helm_mp.approximants.rational import Rational
 from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.core import files, limits
+from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.limits import Order
 from helm_mp.report import figures, numbers, pgfplots
@@ -174,8 +174,8 @@ class Approximant(Result):
             return ""
         right = int(np.sum(self._pole_digits >= _LEAST_DIGITS))
         return (
-            f"The precision is too low for {self._label()}: in {self._backend}, only {right} of "
-            f"{self._finer.degrees[1]} poles have {_LEAST_DIGITS} right digits, and the rest are "
+            f"The precision is too low for {self._label()}: in {self._backend}, {right} of "
+            f"{self._finer.degrees[1]} poles have {_LEAST_DIGITS} right digits, and the others are "
             "rounding noise. Use more digits, or --digits auto."
         )
 

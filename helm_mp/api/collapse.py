@@ -1,6 +1,5 @@
 """The loadability limit."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from helm_mp.analysis.collapse import Nose, find_collapse, nose_curve
 from helm_mp.api.case import Case, CaseLike, load_case
 from helm_mp.api.result import Document, Records, Result, provenance
 from helm_mp.backends import Array, get_backend
+from helm_mp.core.caching import cached_property
 from helm_mp.embeddings.recurrence import check_size
 from helm_mp.report import numbers, plots
 from helm_mp.report.figures import Axes

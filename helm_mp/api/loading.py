@@ -57,7 +57,7 @@ def load(path: files.PathLike, *, backend: str | None = None) -> Series | Soluti
 
 
 def _read(path: Path) -> Document:
-    text = files.decode(files.read_bytes(path, most=np.inf))
+    text = files.decode(files.read_bytes(path, limited=False))
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +18,7 @@ from helm_mp.api.result import Document, Records, Result, precise, provenance
 from helm_mp.approximants.rational import Rational
 from helm_mp.backends import Array, Backend, get_backend, scalars
 from helm_mp.core import limits
+from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
 from helm_mp.core.limits import Order
 from helm_mp.embeddings import custom
@@ -108,15 +108,11 @@ class Series(Result):
 
     @precise
     def _column(self, position: int, terms: int) -> Array:
-        """One bus's series. What is only rounding beside the other buses' terms is zero."""
+        """One bus's series; a constant, if all the rest is rounding, as at an unloaded bus."""
         backend, table = self._backend, self._expansion.table(terms)
         column = table[:, position].copy()
-        level = self._largest(terms)
-        # With no load anywhere, the other buses' terms are rounding too.
-        if terms > 2 and level[1:3].max() < level[0] + 12 - backend.bits:
-            level = np.maximum(level, level[0] + 8)
-        noise = backend.log2(column) < level + 4 - backend.bits
-        if noise[1:].all():
+        level = np.maximum(self._largest(terms), backend.log2(column[0]) + 4)
+        if np.all(backend.log2(column[1:]) < level[1:] + 4 - backend.bits):
             column[1:] = backend.zeros(terms - 1)
         return column
 

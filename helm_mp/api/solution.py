@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from helm_mp.api.result import Document, Records, Result, precise, provenance, w
 from helm_mp.api.trace import Trace, trace_down
 from helm_mp.backends import Array
 from helm_mp.core import exact, files
+from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, listing
 from helm_mp.core.limits import Order
 from helm_mp.grid import flows
@@ -287,6 +287,8 @@ class Solution(Result):
             report.append(f"The voltages have about {right} right decimals.")
         else:
             report.append("These voltages are what was reached; they do not solve the case.")
+            if decimals < most:
+                report.append(f"Rounding has left them about {right} right decimals.")
         if self.load_factor is not None:
             report.append(
                 f"The solutions fold at a load factor of {numbers.figures(self.load_factor, 7)}."

@@ -91,7 +91,7 @@ def solve(
 
     >>> solution = solve("case9", digits=40)
     >>> print(solution.status, f"{abs(solution.voltage(5)):.30f}")
-    converged 1.012654324017775800000000000000
+    converged 1.012654324017774774941242018080
     """
     grid, factor, tolerance = load_case(case), exact.setting(scale, "scale"), read_tolerance(tol)
     degrees = None if order is None else limits.read_order(order)

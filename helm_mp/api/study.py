@@ -7,7 +7,6 @@ import math
 from collections.abc import Iterable
 from contextlib import ExitStack
 from fractions import Fraction
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +22,7 @@ from helm_mp.api.series import ModelLike, Series, new_series
 from helm_mp.api.solving import read_tolerance
 from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.core import files, limits
+from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.core.limits import Order
 from helm_mp.embeddings import custom

@@ -121,7 +121,7 @@ class _Journal:
         files.clear_drafts(self._folder)
 
     def _entry(self, run: Settings) -> tuple[Path, Document]:
-        identity = asdict(run) | {"case": self._cases[run.case].sha256, "helm_mp": __version__}
+        identity = asdict(run) | {"case": self._cases[run.case].sha256}
         return self._folder / f"{storage.checksum(identity)[:32]}.json", identity
 
     def find(self, run: Settings) -> Document | None:
@@ -137,7 +137,13 @@ class _Journal:
 
     def keep(self, run: Settings, row: Document) -> None:
         path, identity = self._entry(run)
-        content = {"format": FORMAT, "kind": "run", "run": identity, "row": row}
+        content = {
+            "format": FORMAT,
+            "kind": "run",
+            "helm_mp": __version__,
+            "run": identity,
+            "row": row,
+        }
         files.write(path, json.dumps(content | {"checksum": storage.checksum(content)}))
 
 

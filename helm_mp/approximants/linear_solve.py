@@ -55,6 +55,8 @@ def solve_pade(backend: Backend, coefficients: Array, order: Order) -> tuple[Arr
     q = first_dependency(backend, equations, backend.log2(series).max())
     products = toeplitz(backend, series, range(top + 1), len(q)) * q
     p = backend.settle(products.sum(axis=1))
+    if not backend.is_finite(np.append(p, q)):
+        return p, q
 
     # Inside a block of the Padé table, P and Q share a power of z and P ends in zeros.
     noise = _NOISE_BITS - backend.bits

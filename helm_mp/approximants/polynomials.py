@@ -45,7 +45,11 @@ def levelling_scale(backend: Backend, coefficients: Array) -> Scalar:
         return backend.number(1)
     later = present[len(present) // 2 :]
     growth = round(((sizes[later] - sizes[present[0]]) / (later - present[0])).max())
-    return backend.number(2) ** -growth
+    # Its powers have to stay within the backend's range.
+    half = backend.number(0.5)
+    while not backend.is_finite(powers(backend, half ** -abs(growth), len(coefficients) + 1)):
+        growth = int(growth * 0.9)
+    return half**growth
 
 
 def roots(backend: Backend, coefficients: Array) -> Array:

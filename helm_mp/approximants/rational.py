@@ -1,12 +1,12 @@
 """One Padé approximant: its values, poles, zeros and residues."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from helm_mp.approximants import polynomials, viskovatov
 from helm_mp.backends import Array, Backend, Scalar
+from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError
 from helm_mp.core.limits import Order
 

@@ -26,9 +26,16 @@ class FlintBackend(MultiprecisionBackend):
     def _settled(self, x: Scalar) -> Scalar:
         return x.mid()
 
+    def _enclosure(self, value: scalars.Part) -> Scalar:
+        return arb(value) if isinstance(value, tuple | int) else exact.ball(value, self.bits)
+
     def _real(self, value: scalars.Part) -> Scalar:
-        enclosure = arb(value) if isinstance(value, tuple | int) else exact.ball(value, self.bits)
-        return self._settled(+enclosure)
+        middle = self._enclosure(value).mid()
+        if not middle.is_finite() or (excess := middle.bits() - self.bits) <= 0:
+            return middle
+        # FLINT rounds towards zero, which would not read a printed number back to the same bits.
+        mantissa, exponent = middle.man_exp()
+        return arb((((mantissa >> (excess - 1)) + 1) >> 1, exponent + excess))
 
     def _complex(self, re: Scalar, im: Scalar) -> Scalar:
         return acb(re, im)
@@ -80,6 +87,9 @@ class BallBackend(FlintBackend):
 
     def _settled(self, x: Scalar) -> Scalar:
         return x
+
+    def _real(self, value: scalars.Part) -> Scalar:
+        return self._enclosure(value)
 
     def log2(self, x: Any) -> Any:
         """Of the upper bound, so that only an exact zero counts as zero."""

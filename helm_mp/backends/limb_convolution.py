@@ -39,7 +39,7 @@ class LimbConvolution(SchoolbookConvolution):
 
     def push(self, x: Array, y: Array) -> Array:
         self.append(x, y)
-        if len(self.x) >= self._refit_from and self._misfits > 0.05:
+        if len(x) and len(self.x) >= self._refit_from and self._misfits > 0.05:
             self._fixed = _FixedPoint(np.stack([self.x, self.y], axis=1), self._bits, self._threads)
             self._refit_from = len(self.x) * 3 // 2
         if self._fixed is None:
@@ -50,7 +50,7 @@ class LimbConvolution(SchoolbookConvolution):
             result, redo = self._fixed.newest()
         if redo.any():
             result[redo] = self.newest(redo)
-        self._misfits = redo.sum() / max(len(redo), 1)
+        self._misfits = redo.sum() / len(redo)
         self._fixed.look_ahead()
         return np.array([(+value).mid() for value in result], dtype=object)
 

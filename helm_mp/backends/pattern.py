@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from helm_mp.core.caching import cached_property
 from helm_mp.core.exact import Array
 
 

@@ -74,7 +74,7 @@ def _deliver(result: Any, as_json: bool, out: Iterable[Path] | None = None) -> N
         _print_json(result.to_dict())
     else:
         print(result.summary(), flush=True)
-    _wrote(map(result.save, out or ()))
+    _wrote(result.save(path) for path in out or ())
 
 
 @app.command()

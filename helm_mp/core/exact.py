@@ -16,13 +16,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import flint
 import numpy as np
 
 from helm_mp.core import limits
+from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
 
 Array: TypeAlias = np.ndarray[Any, Any]

@@ -20,12 +20,13 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, most: float = limits.FILE_BYTES) -> bytes:
+def read_bytes(path: Path, limited: bool = True) -> bytes:
+    most = limits.FILE_BYTES
     try:
         if not path.is_file():
             problem = "is not a regular file" if path.exists() else "does not exist"
             raise HelmError(f"{path} {problem}: check the path.")
-        if path.stat().st_size > most:
+        if limited and path.stat().st_size > most:
             raise HelmError(
                 f"{path} is larger than the limit of {most / 1e6:,.0f} MB: check that it is "
                 "the right file."

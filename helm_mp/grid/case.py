@@ -6,9 +6,9 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property
 
 from helm_mp.core import exact
+from helm_mp.core.caching import cached_property
 from helm_mp.core.exact import Array, Column, Exact
 
 PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import copy
-from functools import cached_property
 
 import numpy as np
 
 from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.backends.protocol import Matrix
 from helm_mp.core import exact
+from helm_mp.core.caching import cached_property
 from helm_mp.core.exact import Column
 from helm_mp.grid.case import PQ, PV, SLACK
 from helm_mp.grid.topology import Topology
@@ -108,13 +108,21 @@ class Network:
         return np.asarray(self.backend.settle(excess))
 
     def _errors(self, voltage: Array) -> Array:
-        pv = self.topology.pv
-        drift = np.abs(voltage[pv]) - self.magnitude[pv]
+        """The mismatch at every bus, then the error in what each bus holds fixed, if anything."""
+        pv, slack = self.topology.pv, self.topology.slack
+        drift = self.backend.zeros(len(voltage), real=True)
+        drift[pv] = np.abs(voltage[pv]) - self.magnitude[pv]
+        drift[slack] = np.abs(voltage[slack] - self.slack_voltage[slack])
         return np.concatenate([self.mismatch(voltage), drift])
 
     def residual(self, voltage: Array) -> Scalar:
-        """The largest power mismatch or error in a PV magnitude, per unit."""
+        """The largest power mismatch, or error in a PV magnitude or a slack's voltage, per unit."""
         return self.backend.largest(self._errors(voltage))
+
+    def take(self, voltage: Array) -> Array:
+        """Another backend's voltages as a start here, with the slacks' at this precision."""
+        is_slack = self.topology.kinds == SLACK
+        return np.where(is_slack, self.slack_voltage, self.backend.array(voltage))
 
     @cached_property
     def admittance_sums(self) -> Array:
@@ -130,8 +138,6 @@ class Network:
         backend = self.backend
         with np.errstate(divide="ignore", invalid="ignore"):
             sizes = backend.log2(voltage)
-            terms = np.concatenate(
-                [2 * sizes + np.log2(self.admittance_sums), sizes[self.topology.pv]]
-            )
+            terms = np.concatenate([2 * sizes + np.log2(self.admittance_sums), sizes])
             rounding = np.minimum(terms + _ROUNDING_BITS + 1 - backend.bits, -backend.bits / 4)
             return bool(np.all(backend.log2(self._errors(voltage)) <= np.fmax(rounding, tolerance)))

@@ -56,7 +56,7 @@ def render(draw: Callable[[Axes], object], kind: str, size: tuple[float, float],
     figure = Figure(figsize=size, layout="constrained")
     draw(figure.add_subplot())
     picture = io.BytesIO()
-    figure.savefig(picture, format=kind, dpi=dpi)
+    figure.savefig(picture, format=kind, dpi=dpi, bbox_inches="tight")
     return picture.getvalue()
 
 

@@ -42,7 +42,7 @@ def solve_automatically(
         point = backend.array(found.nose.point)
         voltage, factor = point[: network.topology.size], backend.re(point[-1])
         return Outcome(network, voltage, "collapse", found.method, load_factor=factor)
-    voltage = backend.array(found.voltage)
+    voltage = network.take(found.voltage)
     converged = network.solves(voltage, goal)
     remark = (
         "" if converged else found.remark or f"Rounding to {backend} hides it: use more digits."
@@ -107,4 +107,4 @@ def _search_precisely(network: Network, tolerance: float, usual_load: float) -> 
             remark = "The collapse point that double precision found did not hold at more digits."
             return _Search(scout.voltage, False, method, remark, nose)
         remark = "The last digits did not converge: the load may be at its very limit."
-        return _raise_load(fine, backend.array(scout.voltage), 1, tolerance, f"{method},", remark)
+        return _raise_load(fine, fine.take(scout.voltage), 1, tolerance, f"{method},", remark)

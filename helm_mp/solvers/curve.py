@@ -28,12 +28,9 @@ def _size(system: DoubledSystem, x: Array) -> float:
 
 
 def _has_settled(size: float, previous: float, bits: int) -> bool:
-    """Whether a Newton step of this log2 size has left only rounding."""
-    return (
-        size < 4 - bits
-        or (size < -bits / 2 and size < 1.8 * previous)
-        or previous - 1 < size < -bits / 4
-    )
+    """Whether a Newton step of this log2 size, after the previous one, has left only rounding."""
+    converges = size < 4 - bits or size < min(-bits / 2, 1.8 * previous)
+    return converges or previous - 0.5 < size < -bits / 4
 
 
 def correct(
@@ -120,12 +117,14 @@ def find_fold(system: DoubledSystem, point: Array, tangent: Array | None = None)
     The curve is taken as a function of a pin s, so that one regular matrix serves for the
     correction, the tangent and the curvature (the block form of Moore and Spence's system).
     """
-    backend, previous = system.backend, 0.0
+    backend, previous, setbacks = system.backend, 0.0, 0
+    fold = None
     try:
         if tangent is None:
             tangent = system.linearise(point, system.z_pin()).tangent()
         pin = pin_along(system, np.append(tangent[:-1], backend.zeros(1)))
-        for _ in range(_MAX_ITERATIONS):
+        # Where equal parts of a grid fold together, each step gains only one bit.
+        while setbacks < _MAX_ITERATIONS:
             factors = system.linearise(point, pin)
             onto_curve, tangent = factors.solve(-system.residual(point)), factors.tangent()
             turn, curvature = (
@@ -134,12 +133,16 @@ def find_fold(system: DoubledSystem, point: Array, tangent: Array | None = None)
             )
             along = backend.divide(-(tangent[-1] + turn[-1]), curvature[-1])
             step = onto_curve + tangent * along
-            point, size = backend.settle(point + step), _size(system, step)
-            if _has_settled(size, previous, backend.bits):
-                return Fold(point, backend.settle(tangent + turn + curvature * along))
+            size = _size(system, step)
             if size > 1:
                 break
+            point = backend.settle(point + step)
+            if size < -backend.bits / 4:
+                fold = Fold(point, backend.settle(tangent + turn + curvature * along))
+            if _has_settled(size, previous, backend.bits):
+                break
+            setbacks += size > previous - 0.5
             previous = min(size, 0)
     except ZeroDivisionError:
         pass
-    return None
+    return fold

@@ -74,9 +74,11 @@ def _advance(expansion: Expansion, tolerance: float) -> tuple[Array, float, bool
             converged = network.solves(voltage, tolerance)
             if converged or sizes[-1] <= rounding:
                 return voltage, 1.0, converged
-    allowed = min(sizes[0], 0) + _STEP_ERROR
-    step = min(2 ** ((allowed - sizes[n - 1]) / n) for n in (_TERMS - 1, _TERMS))
-    step = min(step, 1.0)
+    # The last terms must be small beside 1 p.u., and beside the first, which shrinks near a fold.
+    step = 1.0
+    for n in (_TERMS - 1, _TERMS):
+        room = _STEP_ERROR - sizes[n - 1]
+        step = min(step, 2 ** min(room / n, (room + sizes[0]) / (n - 1), 0))
     voltage = polynomials.evaluate(expansion.terms, backend.re(backend.number(step)))
     return backend.settle(voltage), step, False
 

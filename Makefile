@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint paper lab benchmark
+
+run: .venv/.has-core
+	$(BIN)/python -m helm_mp.experiment case300 --digits 200
+
+test: .venv/.has-test
+	$(BIN)/python -m pytest -n auto
+
+lint: .venv/.has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict helm_mp
+	$(BIN)/lint-imports
+
+paper: .venv/.has-core
+	$(BIN)/python experiments/reproduce_paper.py --out results/paper
+
+lab: .venv/.has-notebook
+	$(BIN)/jupyter lab notebooks
+
+benchmark: .venv/.has-core
+	$(BIN)/python -m pip install --quiet fast-helmpy pypower
+	$(BIN)/python experiments/benchmark.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter-out core,$*),[$*])'
+	touch $@

@@ -1,0 +1,46 @@
+"""Every notebook runs, and so does every example in the manual."""
+
+import re
+import shlex
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from support import ROOT
+
+import helm_mp
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_notebook(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    assert any(cell.get("outputs") for cell in notebook.cells)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, cli, tmp_path):
+    for plan in blocks(page, "toml"):
+        (tmp_path / "study.toml").write_text(plan)
+    for case in blocks(page, "matlab"):
+        (tmp_path / "my_case.m").write_text(case)
+    names = {}
+    for code in blocks(page, "python"):
+        exec(code, names)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("helm-mp "):
+            done = cli(" ".join(shlex.split(line, comments=True)[1:]))
+            assert done.status == ("exits with 1" in line), f"{line}\n{done.err}"
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_public_name_is_in_the_manual():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in helm_mp.__all__ if f"`{name}" not in text] == []
