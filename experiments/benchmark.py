@@ -25,7 +25,7 @@ SAMPLED_BUSES = (9, 120, 9533)
 
 
 def multiply_add(digits: int = 200) -> float:
-    """Seconds for one complex multiply-add in a 200-term acb_mat dot product, over half a second."""
+    """Seconds for one complex multiply-add in a 200-term acb_mat dot product."""
     with flint.ctx.workdps(digits):
         entries = [flint.acb(flint.arb(k).sin(), flint.arb(k).cos()).mid() for k in range(1, 401)]
         row, column = flint.acb_mat(1, 200, entries[:200]), flint.acb_mat(200, 1, entries[200:])

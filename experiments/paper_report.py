@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 STYLE = """
-body { font-family: sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; line-height: 1.4 }
+body { font-family: sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
 td, th { padding: 0.15em 0.7em; border-bottom: 1px solid #ddd; text-align: left }
 img { max-width: 100% }

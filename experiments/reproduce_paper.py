@@ -289,7 +289,8 @@ def conversions(report: Report) -> None:
     points = helm_mp.expand(case, "trias", digits=50).branch_points()
     high = helm_mp.solve(case, "trias", (120, 120), digits=400)
     report.text(
-        f"case300PQ's nearest branch points are at z = {' and '.join(f'{p.z.real:.6f}' for p in points)}. "
+        "case300PQ's nearest branch points are at z = "
+        f"{' and '.join(f'{p.z.real:.6f}' for p in points)}. "
         "The positive one is a fold: the real solution that starts at no load ends there, at any "
         f"precision. At 400 digits [120/120] has {high.right_decimals} right decimals, and its "
         f"residual is still {high.residual:.1e}."

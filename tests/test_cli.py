@@ -110,7 +110,8 @@ def test_bad_input_gets_one_message(cli, tmp_path, command, message):
     ["solve", "solve --digits 30", "series --model 3 --terms 3", "experiment", "collapse"],
 )
 def test_a_singular_matrix_gets_one_message(cli, tmp_path, command):
-    lines = "mpc.bus(6, :) = mpc.bus(5, :); mpc.bus(6, 1) = 6; mpc.branch(7:8, [1 2 4 11]) = [5 6 .1 1; 5 6 -.1 1];"
+    lines = "mpc.bus(6, :) = mpc.bus(5, :); mpc.bus(6, 1) = 6;"
+    lines += "mpc.branch(7:8, [1 2 4 11]) = [5 6 .1 1; 5 6 -.1 1];"
     (tmp_path / "singular.m").write_text(PLAIN + lines)
     done = cli(command, "singular.m")
     assert (done.status, done.err.count("\n")) == (2, 1)
@@ -192,7 +193,8 @@ def test_pole_files_keep_a_name_as_text(cli, tmp_path):
         and subprocess.run(["kpsewhich", "pgfplots.sty"], capture_output=True).stdout
     ):
         (tmp_path / "outer.tex").write_text(
-            r"\documentclass{article}\usepackage{pgfplots}\begin{document}\input{p}\end{document}"
+            r"\documentclass{article}\usepackage{pgfplots}"
+            r"\begin{document}\input{p}\end{document}"
         )
         for name in ("p.tex", "outer.tex"):
             subprocess.run(["pdflatex", "-halt-on-error", name], check=True, capture_output=True)

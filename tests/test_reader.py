@@ -312,6 +312,24 @@ def test_ieee_common_data_format():
     assert distance(helm_mp.solve(DATA / "cases" / "plain.cdf"), EXPECTED) < 1e-8
 
 
+@pytest.mark.filterwarnings("ignore::helm_mp.HelmWarning")
+@pytest.mark.parametrize("name", ["c.raw", "c.json", "c.cdf"])
+def test_a_truncated_file_is_never_another_grid(read, name):
+    module = powerio.parse(str(CASES / "plain.m"))
+    kinds = {"c.raw": "psse", "c.json": "powermodels-json"}
+    text = (
+        powerio.emit(module, kinds[name]).text
+        if name in kinds
+        else (CASES / "plain.cdf").read_text()
+    )
+    for end in [m.end() for m in re.finditer("\n", text)] + list(range(0, len(text), 37)):
+        try:
+            case = read(text[:end], name)
+        except HelmError:
+            continue
+        assert distance(helm_mp.solve(case), EXPECTED) < 1e-8
+
+
 def test_powerio_diagnostics_are_passed_on(read):
     text = powerio.emit(powerio.parse(str(CASES / "plain.m")), "powermodels-json").text
     with pytest.warns(HelmWarning, match="powerio"):

@@ -73,6 +73,11 @@ def test_voltages_have_their_digits(name, digits):
     assert "double precision" in solution.method
 
 
+def test_a_large_case_at_50_digits():
+    solution = helm_mp.solve("case9241pegase", digits=50)
+    assert (solution.status, solution.right_decimals) == ("converged", 50)
+
+
 def test_right_decimals_are_honest_where_rounding_bites():
     solution, exact = helm_mp.solve("case16am"), helm_mp.solve("case16am", digits=40)
     actual = -float(mpmath.log10(max(abs(exact.voltages - solution.voltages))))

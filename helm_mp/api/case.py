@@ -122,6 +122,7 @@ class Case(Shown):
             f"{self.name}, on a base of {base:g} MVA",
             Table.of(headers, [row]),
             *isolated,
+            *self._data.notes,
             *topology.notes,
         ]
 
@@ -150,9 +151,13 @@ def load_case(source: CaseLike) -> Case:
     """
     if isinstance(source, Case):
         return source
-    case = Case(read_case(source))
+    data = read_case(source)
+    # The reader's notes come first, since they may explain why the case is then refused.
+    for note in data.notes:
+        warn(f"{data.name}: {note}")
+    case = Case(data)
     for note in case._topology.notes:
-        warn(f"{case.name}: {note}")
+        warn(f"{data.name}: {note}")
     return case
 
 

@@ -34,7 +34,7 @@ def _prepare(
 
 @contextmanager
 def meanwhile(every_series: list[Series], bus: int, terms: int) -> Iterator[None]:
-    """Give each series its branch points and one bus's finer terms, as it would find them itself."""
+    """Give each series the branch points and finer terms that it would itself find later."""
     case, backend = every_series[0].case, every_series[0]._backend
     if backend.jobs == 1 or len(case.buses) < _FEWEST_BUSES:
         yield

@@ -41,6 +41,7 @@ def provenance(case: CaseData | None, backend: Backend, settings: Mapping[str, o
     return {
         "case": case and case.name,
         "sha256": case and case.sha256,
+        "notes": list(case.notes) if case else [],
         "settings": {**precision, **settings},
         "versions": dict(_versions()),
     }

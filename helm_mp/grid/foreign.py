@@ -1,6 +1,8 @@
 """Formats other than MATPOWER's, converted by the optional powerio package."""
 
 import io
+import json
+import re
 from pathlib import Path
 
 from helm_mp.core import files
@@ -14,6 +16,8 @@ _FORMATS = {
     ".cf": "ieee-cdf",
     ".txt": "ieee-cdf",
 }
+# PSS/E's buses, loads, fixed shunts, generators, branches and transformers.
+_RAW_SECTIONS = 6
 
 
 def to_matpower(path: Path) -> tuple[str, tuple[str, ...]]:
@@ -30,11 +34,34 @@ def to_matpower(path: Path) -> tuple[str, tuple[str, ...]]:
         raise HelmError(
             f"Reading {path} needs the 'formats' extra: pip install 'powerio>=0.11.6,<0.12'."
         ) from None
-    text = io.StringIO(files.decode(files.read_bytes(path)))
+    text = files.decode(files.read_bytes(path))
+    notes = _check_whole(path, _FORMATS[ending], text)
     try:
-        module = powerio.parse(text, format=_FORMATS[ending], name=f"case{ending}")
+        module = powerio.parse(io.StringIO(text), format=_FORMATS[ending], name=f"case{ending}")
         converted = powerio.emit(module, "matpower")
     except (powerio.PowerIOError, ValueError) as error:
         raise HelmError(f"powerio cannot read {path}: {error}. Check or re-export it.") from None
     findings = (*module.diagnostics, *converted.diagnostics)
-    return converted.text, tuple(f"powerio {d.severity} {d.code}: {d.message}" for d in findings)
+    notes += [f"powerio {d.severity} {d.code}: {d.message}" for d in findings]
+    return converted.text, tuple(notes)
+
+
+def _check_whole(path: Path, kind: str | None, text: str) -> list[str]:
+    """powerio reads what there is of a truncated file, which would be another grid."""
+    missing, notes = "", []
+    if kind is None:
+        try:
+            json.loads(text)
+        except (ValueError, RecursionError) as error:
+            missing = f"it is not valid JSON ({error})"
+    elif kind == "ieee-cdf":
+        if not re.search(r"(?m)^\s*-999", text.upper().partition("BRANCH DATA")[2]):
+            missing = "its BRANCH DATA do not end in -999, as in IEEE Common Data Format"
+    elif not re.search(r"(?im)^[ \t]*Q[ \t]*(/.*)?$", text):
+        ends = [bool(re.fullmatch(r"\s*0\s*(/.*)?", line)) for line in text.strip().split("\n")]
+        if not ends[-1] or sum(ends) < _RAW_SECTIONS:
+            missing = "it ends inside its network data"
+        notes.append("It has no closing Q record; check that no later section is missing.")
+    if missing:
+        raise HelmError(f"{path} may be truncated: {missing}. Copy or export it again.")
+    return notes

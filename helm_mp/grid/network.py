@@ -14,8 +14,8 @@ from helm_mp.core.exact import Column
 from helm_mp.grid.case import PQ, PV, SLACK
 from helm_mp.grid.topology import Topology
 
-# How many roundings the mismatch of a bus may add up.
-_ROUNDING_BITS = 3
+# log2 of the roundings that a bus's mismatch may add up. FLINT's all go towards zero.
+_ROUNDING_BITS = 6
 
 
 class Network:
@@ -139,5 +139,5 @@ class Network:
         with np.errstate(divide="ignore", invalid="ignore"):
             sizes = backend.log2(voltage)
             terms = np.concatenate([2 * sizes + np.log2(self.admittance_sums), sizes])
-            rounding = np.minimum(terms + _ROUNDING_BITS + 1 - backend.bits, -backend.bits / 4)
+            rounding = np.minimum(terms + _ROUNDING_BITS - backend.bits, -backend.bits / 4)
             return bool(np.all(backend.log2(self._errors(voltage)) <= np.fmax(rounding, tolerance)))

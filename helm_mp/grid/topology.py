@@ -22,7 +22,7 @@ class Topology:
 
     def __init__(self, case: CaseData) -> None:
         self.case = case
-        self.notes = list(case.notes)
+        self.notes: list[str] = []
         self._find_live_parts()
         self._check_values()
         self._classify_buses()

@@ -164,16 +164,6 @@ def heat_map(
         shown = range(0, len(labels), len(labels) // 16 + 1)
         axis.set_ticks(shown, [literal(printable(labels[k], 40)) for k in shown], fontsize="small")
     ax.tick_params(axis="x", labelrotation=45)
-    finish(
-        ax,
-        title,
-        x_label,
-        "",
-        ncols=2,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        borderaxespad=5.5,
-        frameon=False,
-    )
+    finish(ax, title, x_label, "", loc="upper right", bbox_to_anchor=(0, 0), frameon=False)
     ax.grid(False)
     return ax

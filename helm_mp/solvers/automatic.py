@@ -44,9 +44,9 @@ def solve_automatically(
         return Outcome(network, voltage, "collapse", found.method, load_factor=factor)
     voltage = network.take(found.voltage)
     converged = network.solves(voltage, goal)
-    remark = (
-        "" if converged else found.remark or f"Rounding to {backend} hides it: use more digits."
-    )
+    remark = found.remark
+    if converged or found.converged:
+        remark = "" if converged else f"Rounding to {backend} hides the solution: use more digits."
     return Outcome(network, voltage, status_of(converged), found.method, remark)
 
 
