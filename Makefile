@@ -22,7 +22,7 @@ lab: .venv/.has-notebook
 	$(BIN)/jupyter lab notebooks
 
 benchmark: .venv/.has-core
-	$(BIN)/python -m pip install --quiet fast-helmpy pypower
+	$(BIN)/python -m pip install --quiet fast-helmpy psutil pypower
 	$(BIN)/python experiments/benchmark.py
 
 $(BIN)/python:

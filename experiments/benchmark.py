@@ -1,6 +1,6 @@
 """Measure helm_mp and its baselines in one run, and print the ratios.
 
-pip install fast-helmpy pypower
+pip install fast-helmpy psutil pypower
 python experiments/benchmark.py [precision] [mpmath] [double] [growth]
 """
 
@@ -9,6 +9,7 @@ import os
 import platform
 import statistics
 import tempfile
+import timeit
 from importlib.util import find_spec
 
 import flint
@@ -30,7 +31,7 @@ def multiply_add(digits: int = 200) -> float:
         entries = [flint.acb(flint.arb(k).sin(), flint.arb(k).cos()).mid() for k in range(1, 401)]
         row, column = flint.acb_mat(1, 200, entries[:200]), flint.acb_mat(200, 1, entries[200:])
         repeats = max(int(0.5 / timed(lambda: row * column)), 1)
-        return timed(lambda: [row * column for _ in range(repeats)]) / repeats / 200
+        return timeit.timeit(lambda: row * column, number=repeats) / repeats / 200
 
 
 def in_floors(label: str, repeats: int, *arguments: object) -> None:

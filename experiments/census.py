@@ -1,5 +1,6 @@
 """Solve every stock case without a starting guess, and compare with MATPOWER.
 
+    pip install psutil
     python experiments/census.py [--voltages voltages.npz] [--models] [CASE ...]
 
 The .npz file holds MATPOWER's complex voltages by case name, in bus-table order. Without it the

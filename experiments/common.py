@@ -1,38 +1,44 @@
 """What the experiment scripts share."""
 
+import contextlib
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-
-_MEASURE = """
-import atexit, resource, runpy, sys
-def peak():
-    kinds = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
-    print(sum(resource.getrusage(kind).ru_maxrss for kind in kinds), file=sys.stderr)
-atexit.register(peak)
-runpy.run_module("helm_mp", run_name="__main__")
-"""
 
 
 @dataclass(frozen=True)
 class Cost:
     seconds: float
-    #: The peak of the process plus that of its largest worker.
+    #: The peak of the process and its workers together, sampled ten times a second.
     megabytes: float
 
 
 def run_command(*arguments: object) -> Cost:
     """The cost of a whole helm-mp process."""
-    command = [sys.executable, "-c", _MEASURE, *map(str, arguments)]
+    import psutil
+
+    command = [sys.executable, "-m", "helm_mp", *map(str, arguments)]
+    peak, ended = 0, threading.Event()
+
+    def watch(process: psutil.Process) -> None:
+        nonlocal peak
+        while not ended.wait(0.1):
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children())))
+
     start = time.perf_counter()
-    done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-    seconds = time.perf_counter() - start
-    if done.returncode not in (0, 1) or "Traceback" in done.stderr:
-        raise RuntimeError(f"helm-mp {arguments} failed:\n{done.stderr}")
-    unit = 1e6 if sys.platform == "darwin" else 1e3
-    return Cost(seconds, int(done.stderr.split()[-1]) / unit)
+    with psutil.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as process:
+        threading.Thread(target=watch, args=(process,), daemon=True).start()
+        errors = process.communicate()[1]
+    ended.set()
+    if process.returncode not in (0, 1) or "Traceback" in errors:
+        raise RuntimeError(f"helm-mp {arguments} failed:\n{errors}")
+    return Cost(time.perf_counter() - start, peak / 1e6)
 
 
 def timed(action: Callable[[], object]) -> float:

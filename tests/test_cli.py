@@ -174,7 +174,8 @@ def test_pole_files_keep_a_name_as_text(cli, tmp_path):
     done = cli(
         "poles",
         path,
-        "--model 1 --model 4 --order 6/6 --order 8/7 --bus 4 --digits 50 --window 20 --branch-points",
+        "--model 1 --model 4 --order 6/6 --order 8/7 --bus 4",
+        "--digits 50 --window 20 --branch-points",
         outs,
     )
     assert done.status == 0
