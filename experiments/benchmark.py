@@ -66,7 +66,12 @@ def against_mpmath(_: int) -> None:
     kinds = list(series.case.bus_types.values())
     buses, products = len(kinds) - 1, len(kinds) - 1 + kinds.count("PV")
     with mpmath.workdps(200):
-        samples = [[mpmath.mpc(c) for c in series.coefficients(bus)] for bus in SAMPLED_BUSES]
+        # Unless z is scaled by the radius, mpmath.pade finds its matrix singular.
+        radius = mpmath.mpf(series.radius())
+        samples = [
+            [mpmath.mpc(c) * radius**n for n, c in enumerate(series.coefficients(bus))]
+            for bus in SAMPLED_BUSES
+        ]
         dots = timed(
             lambda: [mpmath.fdot(c[1:n], c[n - 1 : 0 : -1]) for c in samples for n in range(2, 201)]
         )
