@@ -56,7 +56,7 @@ def limb_fraction(coefficients: Array, bits: int) -> tuple[Array, Array]:
         unit = arb((1, -_LIMB * (count - 1))) / ratio
     # These products are too small for BLAS's threads, which would only hinder the workers.
     with _thread_pools().limit(limits=1):
-        numerators, sound = _eliminate(series.reshape(len(ratio), len(table), 2 * count))
+        numerators, sound = _eliminate(series.reshape(len(ratio), len(table), -1) / 2**_LIMB)
     result[:, valid] = each(acb.mid, numerators * unit)
     valid[valid] = sound
     return result, valid
@@ -72,13 +72,16 @@ def _to_limbs(integers: list[int], count: int) -> Array:
 
 
 def _heads(remainders: Array) -> list[Pair]:
-    parts = remainders[:, 0].reshape(len(remainders), -1, 2).transpose(0, 2, 1)
+    parts = (remainders[:, 0] * 2**_LIMB).reshape(len(remainders), -1, 2).transpose(0, 2, 1)
     integers = list(map(mpz, limbs.gather(parts.reshape(2 * len(remainders), -1), _LIMB_BYTES)))
     return list(zip(integers[::2], integers[1::2], strict=True))
 
 
 def _eliminate(above: Array) -> tuple[Array, Array]:
-    """Viskovatov's steps on [series, term, limb]. Each a is returned as a fixed-point integer."""
+    """Viskovatov's steps on [series, term, limb]. Each a is returned as a fixed-point integer.
+
+    The limbs are divided by 2**_LIMB, so that a limb's carry is simply its whole part.
+    """
     batch, terms, full_width = above.shape
     numerators = np.empty((terms - 1, batch), dtype=object)
     sound = np.ones(batch, dtype=bool)
@@ -112,7 +115,7 @@ def _eliminate(above: Array) -> tuple[Array, Array]:
 
 def _has_spare_limb(numbers: Array) -> bool:
     top, second = numbers[:, :, -2:], numbers[:, :, -4:-2]
-    return not top.any() and bool(np.abs(second).max() < 2 ** (_LIMB - _HEADROOM_BITS // 2))
+    return not top.any() and bool(np.abs(second).max() < 2 ** -(_HEADROOM_BITS // 2))
 
 
 def _quotients(heads: list[Pair], old_heads: list[Pair], point: int, sound: Array) -> list[int]:
@@ -132,8 +135,8 @@ def _carry(numbers: Array, scratch: Array) -> Array:
     """Bring every limb back to its size, and tell which series have not overflowed."""
     flat, carries = numbers.reshape(-1), scratch[: numbers.size]
     for _ in range(2):
-        np.rint(np.multiply(flat, 2.0**-_LIMB, out=carries), out=carries)
+        np.rint(flat, out=carries)
         carries.reshape(numbers.shape)[:, :, -2:] = 0
-        flat[2:] += carries[:-2]
-        flat -= np.multiply(carries, 2.0**_LIMB, out=carries)
-    return np.asarray(np.abs(numbers[:, :, -2:]).max(axis=(1, 2)) <= 2 ** (_LIMB - 1))
+        flat -= carries
+        flat[2:] += np.multiply(carries, 2.0**-_LIMB, out=carries)[:-2]
+    return np.asarray(np.abs(numbers[:, :, -2:]).max(axis=(1, 2)) <= 0.5)

@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from helm_mp.core.workers import Worker
 
 # Multiply-adds at 200 digits that take about as long as starting a process.
 _WORKER_START = 600_000
-_BATCH_COLUMNS = 16
+_BATCH_COLUMNS = 32
 
 
 def each(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -130,20 +131,16 @@ class MultiprecisionBackend(Backend):
         batches = -(-width // _BATCH_COLUMNS)
         share = batches / (helpers + 1) * (1 - _WORKER_START / max(work, _WORKER_START))
         # Shares are whole batches, so that every batch is the same for any number of jobs.
-        share = int(share) * _BATCH_COLUMNS
-        own = batches * _BATCH_COLUMNS - helpers * share
+        cuts = sorted({round(batches - k * share) * _BATCH_COLUMNS for k in range(helpers + 1)})
         with ExitStack() as stack:
             pool = stack.enter_context(ThreadPoolExecutor(helpers + 1))
             modules = type(self).__module__, function.__module__
-            workers = [
-                stack.enter_context(Worker(*modules)) for _ in range(helpers if share else 0)
-            ]
+            workers = [stack.enter_context(Worker(*modules)) for _ in cuts[1:]]
             answers = []
-            for k, worker in enumerate(workers):
-                packed = self._pack(table[:, own + k * share : own + (k + 1) * share])
-                task = (self._map_packed, function, packed, arguments)
+            for worker, (start, end) in zip(workers, pairwise(cuts), strict=True):
+                task = (self._map_packed, function, self._pack(table[:, start:end]), arguments)
                 answers.append(pool.submit(worker.call, *task))
-            results = self._map_batches(function, table[:, :own], arguments)
+            results = self._map_batches(function, table[:, : cuts[0]], arguments)
             results += [each(self._unpack, answer.result()) for answer in answers]
         return np.hstack(results)
 
