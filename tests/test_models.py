@@ -1,5 +1,8 @@
 """Every model's series, against sympy and against the doubled system."""
 
+import random
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import sympy
@@ -170,9 +173,13 @@ def test_pq_only_models_say_how_to_convert():
 
 @on_every_backend
 @pytest.mark.parametrize("model", [1, 3, "canonical"])
-@pytest.mark.parametrize("reactances", [(0.1, -0.1), (0.3, 0.6, -0.2), (0.7, 0.3, -0.21)])
-def test_a_singular_matrix_is_named(options, right, model, reactances):
-    links = [branch(1, 3, 0.01, 0.1), *(branch(3, 2, 0, x) for x in reactances)]
-    case = grid([bus(1, 3), bus(2, 1, 10), bus(3, 1, 10)], [generator(1)], links)
-    with pytest.raises(HelmError, match=r"singular.*bus 2"):
-        helm_mp.expand(case, model, 5, **options)
+def test_a_singular_matrix_is_named(options, right, model):
+    """Parallel reactances that cancel exactly, whatever rounding leaves of them."""
+    rng = random.Random(1)
+    pairs = [[Fraction(rng.randint(1, 999), 1000) for _ in range(2)] for _ in range(20)]
+    triples = [(a, b, -a * b / (a + b)) for a, b in pairs]
+    for reactances in [(0.1, -0.1), (0.3, 0.6, -0.2), (0.7, 0.3, -0.21), *triples]:
+        links = [branch(1, 3, 0.01, 0.1), *(branch(3, 2, 0, x) for x in reactances)]
+        case = grid([bus(1, 3), bus(2, 1, 10), bus(3, 1, 10)], [generator(1)], links)
+        with pytest.raises(HelmError, match=r"singular.*bus 2"):
+            helm_mp.expand(case, model, 5, **options)

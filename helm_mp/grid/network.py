@@ -65,9 +65,9 @@ class Network:
         ytt = series + backend.join(0, self.branch("b") / 2)
         #: Yff, Yft, Ytf and Ytt of each branch.
         self.two_ports = (ytt / (ratio * ratio), -series / backend.conj(tap), -series / tap, ytt)
-        shunts = backend.join(self.bus("Gs"), self.bus("Bs")) / self.base_mva
+        self._shunts = backend.join(self.bus("Gs"), self.bus("Bs")) / self.base_mva
         #: The entries of Y, in the order of the topology's pattern.
-        self.y = self._assemble(*self.two_ports, shunts)
+        self.y = self._assemble(*self.two_ports, self._shunts)
 
     def _assemble(self, *entries: Array) -> Array:
         size = len(self.topology.pattern.rows)
@@ -126,9 +126,13 @@ class Network:
 
     @cached_property
     def admittance_sums(self) -> Array:
-        """The sum of |Y| along each row, which sets the size of rounding errors at its bus."""
-        sizes = np.abs(self.backend.approximate(self.y))
-        return np.bincount(self.topology.pattern.rows, sizes, self.topology.size)
+        """The sizes of all that adds up to each row of Y, which set the rounding at its bus.
+
+        They are taken before assembly, since admittances that cancel still leave their errors.
+        """
+        topology = self.topology
+        sizes = np.abs(self.backend.approximate(np.concatenate([*self.two_ports, self._shunts])))
+        return np.bincount(topology.pattern.rows[topology.slots], sizes, topology.size)
 
     def solves(self, voltage: Array, tolerance: float) -> bool:
         """Whether each error is within 2**tolerance, or is no more than rounding can reach.
