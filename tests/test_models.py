@@ -172,7 +172,7 @@ def test_pq_only_models_say_how_to_convert():
 
 
 @on_every_backend
-@pytest.mark.parametrize("model", [1, 3, "canonical"])
+@pytest.mark.parametrize("model", [1, 3, "canonical", None])
 def test_a_singular_matrix_is_named(options, right, model):
     """Parallel reactances that cancel exactly, whatever rounding leaves of them."""
     rng = random.Random(1)
@@ -182,4 +182,4 @@ def test_a_singular_matrix_is_named(options, right, model):
         links = [branch(1, 3, 0.01, 0.1), *(branch(3, 2, 0, x) for x in reactances)]
         case = grid([bus(1, 3), bus(2, 1, 10), bus(3, 1, 10)], [generator(1)], links)
         with pytest.raises(HelmError, match=r"singular.*bus 2"):
-            helm_mp.expand(case, model, 5, **options)
+            helm_mp.solve(case, model, **options)

@@ -48,8 +48,6 @@ def follow(embedding: Embedding, tolerance: float, from_solution: bool = False) 
                 expansion = Expansion(embedding, check_regular=False)
                 voltage, step, converged = _advance(expansion, tolerance)
             except BreakdownError:
-                if stage == 1 and not from_solution:
-                    Expansion(embedding)
                 break
             remaining *= 1 - step
             refinements += step == 1
@@ -59,6 +57,9 @@ def follow(embedding: Embedding, tolerance: float, from_solution: bool = False) 
                 break
             embedding = _restart(embedding, voltage, step)
             advance()
+    if stage == 1 and not from_solution:
+        # Raises if the seed's matrix is singular, which would otherwise pass for a fold at z = 0.
+        Expansion(embedding)
     return Path(voltage, 1 - remaining, stage, network.solves(voltage, tolerance))
 
 
