@@ -284,7 +284,10 @@ class Solution(Result):
                 f"load {power(self._network.demand.sum())}; "
                 f"branch losses {power(losses)}."
             )
-            report.append(f"The voltages have about {right} right decimals.")
+            more = (
+                "; json and csv hold them all" if backend.adjustable and decimals != right else ""
+            )
+            report.append(f"The voltages have about {right} right decimals{more}.")
         else:
             report.append("These voltages are what was reached; they do not solve the case.")
             if decimals < most:
