@@ -20,6 +20,7 @@ from paper_report import Report
 import helm_mp
 
 PUBLISHED = Path(__file__).parent / "published"
+PUBLISHED_STYLE = {"color": "#D55E00", "fillstyle": "none", "markersize": 4, "markeredgewidth": 0.6}
 CASES = ("case9", "case14", "case30", "case39", "case57", "case118", "case300")
 STATISTICS = ("minimum", "p25", "median", "p75", "maximum")
 #: The residual of Model 1 on case300 at 200 digits, from an earlier, independent implementation.
@@ -130,9 +131,7 @@ def subr1_tables(report: Report) -> None:
 
 def overlay(ax: Axes, x: np.ndarray, theirs: np.ndarray, ours: np.ndarray, every: int = 1) -> None:
     ax.plot(x, ours, color="#0072B2", linewidth=1)[0].set_label("helm_mp")
-    marks = ax.plot(
-        x[::every], theirs[::every], "o", color="#D55E00", markersize=4, fillstyle="none"
-    )
+    marks = ax.plot(x[::every], theirs[::every], "o", **PUBLISHED_STYLE)
     marks[0].set_label("published")
     ax.grid(linewidth=0.4, alpha=0.4)
     ax.legend(fontsize="small", title="minimum, quartiles, maximum", title_fontsize="small")
@@ -158,27 +157,10 @@ def poles_and_coefficients(report: Report) -> None:
         distances = np.abs(theirs[:, None] - approximant.to_numpy())
         farthest = max(distances.min(axis=0).max(), distances.min(axis=1).max())
         report.at_most(f"All 50 poles of Model {model}", farthest, 6e-6)
-        pole_ax.plot(
-            theirs.real,
-            theirs.imag,
-            "s",
-            color="#D55E00",
-            fillstyle="none",
-            markersize=4,
-            markeredgewidth=0.6,
-            label="published poles",
-        )
+        pole_ax.plot(theirs.real, theirs.imag, "s", label="published poles", **PUBLISHED_STYLE)
         approximant.plot(pole_ax, window)
         for inset in pole_ax.child_axes:
-            inset.plot(
-                theirs.real,
-                theirs.imag,
-                "s",
-                color="#D55E00",
-                fillstyle="none",
-                markersize=4,
-                markeredgewidth=0.6,
-            )
+            inset.plot(theirs.real, theirs.imag, "s", **PUBLISHED_STYLE)
 
         sizes = columns(f"coefficients_model{model}", *STATISTICS)
         magnitudes = without_slack(series.case, series.to_numpy()[: len(sizes)])
