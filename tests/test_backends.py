@@ -196,6 +196,17 @@ def test_any_number_of_jobs_gives_the_same_digits(monkeypatch):
     assert list(one) == list(three)
 
 
+@pytest.mark.parametrize("backend", ["flint", "mpmath"])
+@pytest.mark.parametrize("case", ["case14", "case57"])
+def test_more_jobs_than_batches_give_the_same_digits(monkeypatch, backend, case):
+    monkeypatch.setattr("helm_mp.backends.multiprecision._WORKER_START", 10)
+    one, many = (
+        helm_mp.expand(case, 1, 61, digits=60, backend=backend, jobs=n).voltages((30, 30))
+        for n in (1, 16)
+    )
+    assert list(one) == list(many)
+
+
 def test_small_cases_start_no_worker(monkeypatch):
     monkeypatch.setattr(Worker, "__init__", None)
     assert helm_mp.solve("case39", 4, (30, 30), digits=100, jobs=2).status == "converged"

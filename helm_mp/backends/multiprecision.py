@@ -126,9 +126,9 @@ class MultiprecisionBackend(Backend):
     def map_columns(self, function: Callable[..., Array], table: Array, *arguments: Any) -> Array:
         terms, width = table.shape
         work = width * terms**2 / 2 * (0.5 + (self.digits / 280) ** 1.5)
-        helpers = max(min(self.jobs, width, int(work / _WORKER_START)) - 1, 0)
-        # Helpers take less than an equal share, since they have to start first.
         batches = -(-width // _BATCH_COLUMNS)
+        helpers = max(min(self.jobs, batches, int(work / _WORKER_START)) - 1, 0)
+        # Helpers take less than an equal share, since they have to start first.
         share = batches / (helpers + 1) * (1 - _WORKER_START / max(work, _WORKER_START))
         # Shares are whole batches, so that every batch is the same for any number of jobs.
         cuts = sorted({round(batches - k * share) * _BATCH_COLUMNS for k in range(helpers + 1)})
