@@ -183,3 +183,6 @@ def test_a_singular_matrix_is_named(options, right, model):
         case = grid([bus(1, 3), bus(2, 1, 10), bus(3, 1, 10)], [generator(1)], links)
         with pytest.raises(HelmError, match=r"singular.*bus 2"):
             helm_mp.solve(case, model, **options)
+        if model is not None:
+            with pytest.raises(HelmError, match=r"singular.*bus 2"):
+                helm_mp.expand(case, model, 5, **options)
