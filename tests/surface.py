@@ -29,12 +29,20 @@ COMMANDS = (
     "collapse case9",
     "sweep plan.toml --out swept",
     "cases",
+    "solve case9 --certify-path --slack pmax",
+    "poles case9 --model 4 --all-buses --order 3/3 --branch-points",
+    "portrait case9 --model 4 --bus 5 --order 3/3 --branch-points",
+    "collapse case14 --q-limits --certify",
+    "outages case9 --row 2 --certify --jobs 1",
+    "solutions case4gs --certify",
+    "convert case9 --out copy.m",
+    "cite",
 )
 
 
 def objects():
     """One of everything that a public function returns."""
-    series = helm_mp.expand("case9", 4, 11, digits=30)
+    series = helm_mp.expand("case9", 4, 21, digits=30)
     solution = helm_mp.solve("case9", certify=True)
     study = helm_mp.study("case9", 4, order=(4, 4))
     return [
@@ -52,6 +60,13 @@ def objects():
         helm_mp.trace("case9", points=3),
         helm_mp.sweep({"cases": "case9"}, "swept", jobs=1),
         helm_mp.explore("case9", order=3, digits=None),
+        series.branch_points(),
+        series.forecast(),
+        series.pole_cloud(3),
+        helm_mp.portrait("case9", 4, 5, 3),
+        helm_mp.outages("case9", row=2, jobs=1),
+        (solutions := helm_mp.solutions("case4gs")),
+        solutions[1],
     ]
 
 

@@ -1,14 +1,40 @@
 """A program written against a release keeps working."""
 
 import json
+import shutil
 
 import pytest
 from support import DATA
 from surface import surface
 
+import helm_mp
+
+
+@pytest.fixture(scope="module")
+def offered():
+    return set(surface())
+
 
 @pytest.mark.parametrize("path", sorted((DATA / "released").glob("*.json")), ids=lambda p: p.stem)
-def test_everything_that_was_released_is_still_offered(path):
+def test_everything_that_was_released_is_still_offered(path, offered):
     released = json.loads(path.read_text(encoding="utf-8"))
     assert len(released) > 500
-    assert sorted(set(released) - set(surface())) == []
+    assert sorted(set(released) - offered) == []
+
+
+@pytest.mark.parametrize(
+    "path", sorted(DATA.glob("format2/ca5e192_*.json")), ids=lambda path: path.stem
+)
+def test_what_the_second_release_saved_opens_whole(path):
+    stored, opened = json.loads(path.read_text(encoding="utf-8")), helm_mp.load(path)
+    assert opened.to_dict()["buses"] == stored["buses"]
+    if stored["kind"] == "series":
+        assert opened.extend(41).check_theory().recurrence < 1e-25
+    else:
+        assert opened.certificate.radius == stored["certificate"]["radius"]
+        assert opened.residual < 1e-25
+
+
+def test_outages_that_the_second_release_finished_are_reused(tmp_path):
+    shutil.copytree(DATA / "format2" / "outages", tmp_path, dirs_exist_ok=True)
+    assert helm_mp.outages("case9", row=2, q_limits=True, out=tmp_path).reused == 2
