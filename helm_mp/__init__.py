@@ -9,9 +9,6 @@ from typing import TYPE_CHECKING, Any
 from helm_mp.core.version import __version__
 
 if TYPE_CHECKING:
-    from helm_mp.analysis.branch_points import BranchPoint, BranchPoints
-    from helm_mp.analysis.certificate import Certificate
-    from helm_mp.analysis.theory import TheoryCheck
     from helm_mp.api.approximant import Approximant, pade, plot_poles, save_poles
     from helm_mp.api.case import Case, convert, load_case, new_case, stock_cases
     from helm_mp.api.citing import cite
@@ -19,16 +16,19 @@ if TYPE_CHECKING:
     from helm_mp.api.explorer import Explorer, explore
     from helm_mp.api.outages import Outages, outages
     from helm_mp.api.pictures import PoleCloud, Portrait, portrait
+    from helm_mp.api.real_solutions import RealSolution, Solutions, solutions
     from helm_mp.api.series import Series, expand
     from helm_mp.api.solution import Solution
-    from helm_mp.api.solutions import RealSolution, Solutions, solutions
-    from helm_mp.api.solving import load, newton, solve
+    from helm_mp.api.solve import load, newton, solve
     from helm_mp.api.study import Run, Study, study
     from helm_mp.api.sweep import Sweep, sweep
     from helm_mp.api.trace import Trace, trace
     from helm_mp.core.errors import HelmError, HelmWarning
     from helm_mp.embeddings.custom import Model
     from helm_mp.precision.forecast import Forecast
+    from helm_mp.proofs.certificate import Certificate
+    from helm_mp.proofs.theory import TheoryCheck
+    from helm_mp.singularities.branch_points import BranchPoint, BranchPoints
 
 __all__ = [
     "Approximant",
@@ -78,9 +78,9 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis.branch_points": ("BranchPoint", "BranchPoints"),
-    "analysis.certificate": ("Certificate",),
-    "analysis.theory": ("TheoryCheck",),
+    "singularities.branch_points": ("BranchPoint", "BranchPoints"),
+    "proofs.certificate": ("Certificate",),
+    "proofs.theory": ("TheoryCheck",),
     "api.approximant": ("Approximant", "pade", "plot_poles", "save_poles"),
     "api.case": ("Case", "convert", "load_case", "new_case", "stock_cases"),
     "api.citing": ("cite",),
@@ -90,8 +90,8 @@ _HOMES = {
     "api.pictures": ("PoleCloud", "Portrait", "portrait"),
     "api.series": ("Series", "expand"),
     "api.solution": ("Solution",),
-    "api.solutions": ("RealSolution", "Solutions", "solutions"),
-    "api.solving": ("load", "newton", "solve"),
+    "api.real_solutions": ("RealSolution", "Solutions", "solutions"),
+    "api.solve": ("load", "newton", "solve"),
     "api.study": ("Run", "Study", "study"),
     "api.sweep": ("Sweep", "sweep"),
     "api.trace": ("Trace", "trace"),

@@ -17,7 +17,7 @@ from helm_mp.io import matpower_writer
 from helm_mp.io.reader import load_topology
 from helm_mp.io.stock import stock_files
 from helm_mp.report.views.case import CaseView
-from helm_mp.workflows import solving
+from helm_mp.workflows import solve as solving
 
 
 class Case(Shown[CaseView]):

@@ -3,16 +3,16 @@
 from collections.abc import Iterable
 from typing import Any
 
-from helm_mp.analysis.certificate import Certificate
 from helm_mp.api.case import CaseLike, topology_of
 from helm_mp.api.result import Result
 from helm_mp.backends import get_backend
 from helm_mp.core.exact import Array
 from helm_mp.io.documents import Records
+from helm_mp.proofs.certificate import Certificate
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.collapse import LISTED, CollapseView
-from helm_mp.workflows import loadability
-from helm_mp.workflows.loadability import Collapsed, Question, as_list
+from helm_mp.workflows import collapse as loadability
+from helm_mp.workflows.collapse import Collapsed, Question, as_list
 
 
 class Collapse(Result[CollapseView]):

@@ -13,7 +13,7 @@ from helm_mp.io.documents import Records
 from helm_mp.report.figures import Axes, read_layout
 from helm_mp.report.views.outages import PLOTTED, OutagesView
 from helm_mp.workflows import outages as work
-from helm_mp.workflows.loadability import as_list
+from helm_mp.workflows.collapse import as_list
 
 
 class Outages(Savable[OutagesView]):

@@ -2,8 +2,6 @@
 
 from typing import Any, Self
 
-from helm_mp.analysis.branch_points import BranchPoints
-from helm_mp.analysis.theory import TheoryCheck
 from helm_mp.api.approximant import Approximant
 from helm_mp.api.case import Case, CaseLike, load_case, topology_of
 from helm_mp.api.pictures import PoleCloud
@@ -12,9 +10,11 @@ from helm_mp.core import exact, limits
 from helm_mp.core.limits import Order
 from helm_mp.precision.forecast import Forecast
 from helm_mp.precision.search import Digits
+from helm_mp.proofs.theory import TheoryCheck
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.cloud import CloudView
 from helm_mp.report.views.series import SeriesView
+from helm_mp.singularities.branch_points import BranchPoints
 from helm_mp.workflows import series as work
 from helm_mp.workflows.cloud import cloud
 from helm_mp.workflows.series import ModelLike

@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 from typing import Any
 
-from helm_mp.analysis.certificate import Certificate
 from helm_mp.api.case import Case, topology_of
 from helm_mp.api.result import Result
 from helm_mp.api.trace import Trace
 from helm_mp.core.limits import Order
 from helm_mp.io.documents import Records
+from helm_mp.proofs.certificate import Certificate
 from helm_mp.report.views.solution import SolutionView
 from helm_mp.solvers.outcome import Status
-from helm_mp.workflows.solution import Solved
+from helm_mp.workflows.solved_flow import Solved
 from helm_mp.workflows.trace import trace_down
 
 

@@ -17,9 +17,9 @@ from helm_mp.core.errors import HelmError, listing, suggest
 from helm_mp.core.wording import either
 from helm_mp.embeddings.embedding import Embedding, linear_magnitude, start_from
 from helm_mp.equations.jacobian import singular
+from helm_mp.equations.loads import load_terms
 from helm_mp.equations.polynomial import Polynomial, fading
 from helm_mp.equations.system import Equations, Profile, power_flow
-from helm_mp.equations.terms import load_terms
 from helm_mp.grid.network import Network
 
 Builder = Callable[[Network], Embedding]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from helm_mp.backends import Array, Scalar
+from helm_mp.equations.loads import load_terms
 from helm_mp.equations.system import power_flow
-from helm_mp.equations.terms import load_terms
 from helm_mp.grid.case import PQ
 from helm_mp.grid.network import Network
 

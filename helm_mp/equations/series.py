@@ -9,9 +9,9 @@ from operator import neg
 import numpy as np
 
 from helm_mp.backends import Array
+from helm_mp.equations.loads import Term
 from helm_mp.equations.polynomial import Polynomial, fading, product, total
 from helm_mp.equations.system import Equations, Point, square_slope
-from helm_mp.equations.terms import Term
 
 
 class LowerOrders:

@@ -29,8 +29,8 @@ from typing import Any, NamedTuple, Protocol
 
 from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.core.caching import cached_property
+from helm_mp.equations.loads import Term, load_terms
 from helm_mp.equations.polynomial import Polynomial, product, total
-from helm_mp.equations.terms import Term, load_terms
 from helm_mp.grid.network import Network
 
 

@@ -11,9 +11,9 @@ from helm_mp.equations.doubled import DoubledSystem
 from helm_mp.equations.jacobian import Jacobian, away_from_zero, newton_errors
 from helm_mp.equations.system import power_flow
 from helm_mp.grid.network import Network
-from helm_mp.solvers.curve import parameter_along
 from helm_mp.solvers.folds import EquationsOf, Fold, refine_fold
 from helm_mp.solvers.newton import newton
+from helm_mp.solvers.paths.tracking import parameter_along
 from helm_mp.solvers.working_precision import in_double
 
 # A check is made with this many more digits than the result.

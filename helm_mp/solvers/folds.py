@@ -15,7 +15,7 @@ from helm_mp.equations.doubled import Bordered, DoubledSystem, Parameter
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
-from helm_mp.solvers.curve import correct, has_converged, log2_norm, parameter_along
+from helm_mp.solvers.paths.tracking import correct, has_converged, log2_norm, parameter_along
 from helm_mp.solvers.working_precision import guarded
 
 #: States the same equations for a network at any precision.

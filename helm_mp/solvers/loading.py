@@ -19,7 +19,7 @@ from helm_mp.equations.polynomial import fading
 from helm_mp.equations.system import Equations, power_flow
 from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
-from helm_mp.solvers.staged import Path, follow
+from helm_mp.solvers.paths.restarted_series import Path, follow
 
 
 def proportional(network: Network) -> Equations:

@@ -12,7 +12,7 @@ from helm_mp.equations.system import power_flow
 from helm_mp.grid.case import PQ
 from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
-from helm_mp.solvers.curve import has_converged
+from helm_mp.solvers.paths.tracking import has_converged
 
 # A step that changes a voltage by this many bits has diverged.
 _LOG2_DIVERGED = 20

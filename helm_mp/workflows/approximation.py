@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.analysis.branch_points import BranchPoints
-from helm_mp.analysis.spurious import spurious_poles
 from helm_mp.approximants.rational import Rational
 from helm_mp.backends import Array, Backend, get_backend, precise
 from helm_mp.core.caching import cached_property
@@ -20,6 +18,8 @@ from helm_mp.core.wording import option
 from helm_mp.io.documents import Document, provenance
 from helm_mp.precision import digits as correct
 from helm_mp.precision import search
+from helm_mp.singularities.branch_points import BranchPoints
+from helm_mp.singularities.spurious import spurious_poles
 
 #: A pole with fewer correct digits than this is visibly out of place in a plot.
 LEAST_DIGITS = 3

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from helm_mp.analysis.pole_cloud import Poles, poles_of_all
 from helm_mp.backends import Array, Backend
 from helm_mp.core.errors import warn
 from helm_mp.core.limits import Order
@@ -12,6 +11,7 @@ from helm_mp.core.progress import progress
 from helm_mp.core.wording import option
 from helm_mp.grid.case import SLACK
 from helm_mp.precision import search
+from helm_mp.singularities.pole_cloud import Poles, poles_of_all
 from helm_mp.solvers import tuning
 from helm_mp.workflows.approximation import LEAST_DIGITS
 from helm_mp.workflows.series import VoltageSeries

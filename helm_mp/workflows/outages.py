@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
 
-from helm_mp.analysis.certificate import certificate_record
 from helm_mp.backends import Backend, exported, get_backend
 from helm_mp.core import files
 from helm_mp.core.errors import HelmError
@@ -13,8 +12,9 @@ from helm_mp.grid import editing
 from helm_mp.grid.case import CaseData
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records
+from helm_mp.proofs.certificate import certificate_record
 from helm_mp.workflows.batch import run_batch
-from helm_mp.workflows.loadability import Question, collapse
+from helm_mp.workflows.collapse import Question, collapse
 
 _RESULTS = (
     "load_factor",

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from helm_mp.analysis.certificate import Certificate
 from helm_mp.backends import Backend, get_backend
 from helm_mp.core.errors import HelmError
 from helm_mp.embeddings.custom import Model
@@ -12,9 +11,10 @@ from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io import saved
 from helm_mp.io.documents import Document, Records
+from helm_mp.proofs.certificate import Certificate
 from helm_mp.solvers.outcome import Outcome
 from helm_mp.workflows.series import VoltageSeries
-from helm_mp.workflows.solution import Solved
+from helm_mp.workflows.solved_flow import Solved
 
 
 def restore(path: Path, backend: str | None) -> VoltageSeries | Solved:

@@ -9,14 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.analysis import theory
-from helm_mp.analysis.branch_points import (
-    DIGITS_PER_ORDER,
-    BranchPoints,
-    find_branch_points,
-    searched_order,
-    series_radius,
-)
 from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.rounding import perturbed
 from helm_mp.backends import Array, Backend, exported, get_backend, precise
@@ -37,6 +29,14 @@ from helm_mp.io.documents import Document, provenance
 from helm_mp.precision import digits as correct
 from helm_mp.precision import search
 from helm_mp.precision.forecast import LEAST_ORDERS, USUAL_TERMS, Forecast, forecast
+from helm_mp.proofs import theory
+from helm_mp.singularities.branch_points import (
+    DIGITS_PER_ORDER,
+    BranchPoints,
+    find_branch_points,
+    searched_order,
+    series_radius,
+)
 from helm_mp.solvers import tuning
 from helm_mp.solvers.one_series import voltages_along
 from helm_mp.workflows.approximation import Approximation, Origin
@@ -238,7 +238,7 @@ class VoltageSeries:
         return theory.check_theory(self.doubled_system(), self.table())
 
     def check_equations(self) -> Any:
-        from helm_mp.analysis.oracle import largest_defect
+        from helm_mp.proofs.oracle import largest_defect
 
         if isinstance(self.model, Model):
             raise HelmError("sympy knows only the built-in models: use check_theory() on your own.")

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from helm_mp.analysis.branch_points import BranchPoints
 from helm_mp.backends import Array, Backend, get_backend, precise
 from helm_mp.core import limits
 from helm_mp.core.caching import cached_property
@@ -24,12 +23,13 @@ from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records
 from helm_mp.precision import search
 from helm_mp.precision.forecast import USUAL_TERMS, Forecast
+from helm_mp.singularities.branch_points import BranchPoints
 from helm_mp.solvers import newton, one_series, tuning
 from helm_mp.solvers.automatic import solve_automatically
 from helm_mp.solvers.outcome import status_of
 from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.series import PLOTTED_BRANCH_POINTS, ModelLike, VoltageSeries
-from helm_mp.workflows.solving import read_tolerance
+from helm_mp.workflows.solve import read_tolerance
 
 # The order of the paper's pole figures.
 _PAPERS_ORDER = (50, 50)

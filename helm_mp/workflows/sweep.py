@@ -16,10 +16,10 @@ from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records
 from helm_mp.io.reader import load_topology
 from helm_mp.io.stock import stock_files
-from helm_mp.workflows import solving
+from helm_mp.workflows import solve as solving
 from helm_mp.workflows.batch import failure, run_batch
 from helm_mp.workflows.series import VoltageSeries
-from helm_mp.workflows.solution import Solved
+from helm_mp.workflows.solved_flow import Solved
 from helm_mp.workflows.sweep_plan import AUTO, Settings, read_plan
 
 AXES = ("case", "model", "digits", "load_factor", "order")

@@ -5,7 +5,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from helm_mp.analysis import tracing
 from helm_mp.backends import Array, Backend
 from helm_mp.core import limits
 from helm_mp.core.errors import HelmError, warn
@@ -15,8 +14,9 @@ from helm_mp.equations.doubled import DoubledSystem
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
 from helm_mp.solvers import loading, one_series, tuning
+from helm_mp.solvers.paths import homotopy as tracing
 from helm_mp.workflows.series import ModelLike, new_series
-from helm_mp.workflows.solution import Solved
+from helm_mp.workflows.solved_flow import Solved
 
 # A voltage below this is zero, to the accuracy of a path in double.
 _VANISHING = 1e-7

@@ -25,7 +25,7 @@ from helm_mp.api.case import topology_of
 from helm_mp.backends import get_backend
 from helm_mp.grid.network import Network
 from helm_mp.solvers import loading
-from helm_mp.solvers.staged import Path
+from helm_mp.solvers.paths.restarted_series import Path
 
 NOSES = [row for row in read_csv(DATA / "matpower/noses.csv") if row["question"] == "all"]
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from helm_mp.analysis.certificate import certificate_record
 from helm_mp.backends import Array
 from helm_mp.core.errors import listing
 from helm_mp.io.documents import Document, Records
+from helm_mp.loadability.direction import Direction
+from helm_mp.proofs.certificate import certificate_record
 from helm_mp.report import numbers, plots
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table, as_text
 from helm_mp.report.views.base import NumericView
 from helm_mp.report.views.case import left_out
-from helm_mp.solvers.direction import Direction
-from helm_mp.workflows.loadability import Collapsed
+from helm_mp.workflows.collapse import Collapsed
 
 #: How many of the weakest buses a table lists, and a plot draws.
 LISTED, _PLOTTED = 5, 3

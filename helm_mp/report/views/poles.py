@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.analysis.branch_points import BranchPoints
 from helm_mp.backends import Array, precise
 from helm_mp.core import files
 from helm_mp.core.errors import HelmError, listing
@@ -16,6 +15,7 @@ from helm_mp.report.figures import Axes, Layout
 from helm_mp.report.pole_plot import PolePlot, PoleSet
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView, write_csv
+from helm_mp.singularities.branch_points import BranchPoints
 from helm_mp.workflows.approximation import Approximation
 
 _COLUMNS = (

@@ -4,19 +4,19 @@ from pathlib import Path
 
 import numpy as np
 
-from helm_mp.analysis.certificate import certificate_record
 from helm_mp.backends import Array, Scalar, precise
 from helm_mp.core import exact
 from helm_mp.core.errors import listing
 from helm_mp.equations import flows
 from helm_mp.io import saved
 from helm_mp.io.documents import Document, Records
+from helm_mp.proofs.certificate import certificate_record
 from helm_mp.report import numbers
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView, write_csv
 from helm_mp.report.views.case import isolated_buses, left_out, plot_by_bus
-from helm_mp.workflows.solution import BRANCH, GENERATOR, Solved
+from helm_mp.workflows.solved_flow import BRANCH, GENERATOR, Solved
 
 # Voltages that are no solution are shown only roughly, and so is a load factor beside them.
 _ROUGH_DECIMALS, _FACTOR_DIGITS = 2, 7

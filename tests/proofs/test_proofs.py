@@ -10,9 +10,6 @@ from flint import acb, acb_poly, arb
 from support import BACKEND_NAMES, BACKENDS, CASES, TWO_BUS, extended_grid, random_grid
 
 import helm_mp
-from helm_mp.analysis import path_proof
-from helm_mp.analysis.fold_proof import certify_nose
-from helm_mp.analysis.krawczyk import Inverse
 from helm_mp.api.case import topology_of
 from helm_mp.backends.flint import BallBackend
 from helm_mp.backends.pattern import Pattern
@@ -20,6 +17,9 @@ from helm_mp.backends.taylor import Jet, TaylorModel
 from helm_mp.embeddings.models import model_3
 from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.network import Network
+from helm_mp.proofs import path_proof
+from helm_mp.proofs.fold_proof import certify_nose
+from helm_mp.proofs.krawczyk import Inverse
 from helm_mp.solvers.loading import proportional
 
 LINE = helm_mp.new_case().with_new_bus(2, Pd=75).with_new_branch(1, 2, x=0.5)

@@ -9,7 +9,8 @@ from helm_mp.backends import Array
 from helm_mp.core.progress import progress
 from helm_mp.equations.doubled import DoubledSystem
 from helm_mp.grid.network import Network
-from helm_mp.solvers import curve, loading
+from helm_mp.solvers import loading
+from helm_mp.solvers.paths import tracking as curve
 
 
 def residuals(system: DoubledSystem, points: Sequence[Fraction], voltages: Array) -> Array:

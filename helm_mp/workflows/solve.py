@@ -3,9 +3,6 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from helm_mp.analysis import krawczyk
-from helm_mp.analysis.dispatch import dispatch_hint
-from helm_mp.analysis.past_limits import past_the_limits
 from helm_mp.backends import Backend, get_backend
 from helm_mp.core import exact, limits
 from helm_mp.core.errors import HelmError, warn
@@ -19,15 +16,18 @@ from helm_mp.equations.system import power_flow
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
+from helm_mp.loadability.dispatch import dispatch_hint
+from helm_mp.loadability.past_limits import past_the_limits
 from helm_mp.precision import digits as correct
 from helm_mp.precision import search
+from helm_mp.proofs import krawczyk
 from helm_mp.solvers import newton as newton_method
 from helm_mp.solvers import one_series, tuning
 from helm_mp.solvers.automatic import solve_automatically
 from helm_mp.solvers.outcome import Outcome, status_of
 from helm_mp.solvers.q_limits import enforce_q_limits
 from helm_mp.workflows.series import ModelLike, VoltageSeries
-from helm_mp.workflows.solution import Solved
+from helm_mp.workflows.solved_flow import Solved
 
 # Rounding that leaves fewer decimals than this shows in a table, and gets a warning.
 _LEAST_DECIMALS = 4

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from helm_mp.analysis.spurious import stays
 from helm_mp.approximants.many_poles import distances, poles_of_each
 from helm_mp.backends import Array, Backend
 from helm_mp.core.limits import Order
+from helm_mp.singularities.spurious import stays
 
 # A pole has to persist in this many earlier approximants on its diagonal.
 _EARLIER = 2

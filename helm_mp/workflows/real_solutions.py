@@ -5,9 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from helm_mp.analysis import krawczyk
-from helm_mp.analysis.other_solutions import Ending, Search
-from helm_mp.analysis.stability import dv_dq
 from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.core import exact
 from helm_mp.core.caching import cached_property
@@ -19,12 +16,15 @@ from helm_mp.equations.system import power_flow
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
+from helm_mp.loadability.solution_search import Ending, Search
+from helm_mp.loadability.stability import dv_dq
+from helm_mp.proofs import krawczyk
 from helm_mp.solvers import tuning
 from helm_mp.solvers.newton import refine
 from helm_mp.solvers.outcome import Outcome
 from helm_mp.solvers.working_precision import guarded, in_double
-from helm_mp.workflows import solving
-from helm_mp.workflows.solution import Solved
+from helm_mp.workflows import solve as solving
+from helm_mp.workflows.solved_flow import Solved
 
 # Distances between solutions are taken in doubles, whose relative error is far below this.
 _DISTANCE_ERROR = 1e-12

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from helm_mp.analysis.certificate import certificate_record
 from helm_mp.backends import Array
 from helm_mp.core.errors import listing
 from helm_mp.core.wording import counted
 from helm_mp.io.documents import Document, Records, provenance
+from helm_mp.proofs.certificate import certificate_record
 from helm_mp.report import numbers, plots
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView
 from helm_mp.report.views.case import left_out
 from helm_mp.report.views.solution import SolutionView
-from helm_mp.workflows.all_solutions import Found, Searched
+from helm_mp.workflows.real_solutions import Found, Searched
 
 _VOLTAGE_DECIMALS = 6
 _ENDINGS = {

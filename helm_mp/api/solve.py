@@ -9,10 +9,10 @@ from helm_mp.backends import get_backend
 from helm_mp.core import files
 from helm_mp.core.limits import Order
 from helm_mp.precision.search import Digits
-from helm_mp.workflows import solving
+from helm_mp.workflows import solve as solving
 from helm_mp.workflows.restoring import restore
 from helm_mp.workflows.series import ModelLike
-from helm_mp.workflows.solution import Solved
+from helm_mp.workflows.solved_flow import Solved
 
 
 def solve(

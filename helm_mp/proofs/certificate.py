@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from flint import acb, arb
 
-from helm_mp.analysis.krawczyk import Inverse, check_size, upper_bound, widened
 from helm_mp.backends import Array, exported, scalars
 from helm_mp.backends.flint import BallBackend
 from helm_mp.backends.pattern import Pattern
@@ -19,6 +18,7 @@ from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.equations.system import power_flow
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
+from helm_mp.proofs.krawczyk import Inverse, check_size, upper_bound, widened
 
 #: Balls carry this many digits more than the voltages, so that their own rounding does not count.
 EXTRA_DIGITS = 20

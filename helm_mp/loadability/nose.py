@@ -13,12 +13,12 @@ from helm_mp.core.wording import counted
 from helm_mp.equations.doubled import DoubledSystem
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
+from helm_mp.loadability.direction import Direction
+from helm_mp.loadability.limited_path import LimitedPath, Switch, follow_limits, locate_switch
 from helm_mp.precision.digits import checking_backend, fold_digits, right_digits
 from helm_mp.solvers import loading, tuning
-from helm_mp.solvers.continuation import follow_until
-from helm_mp.solvers.direction import Direction
 from helm_mp.solvers.folds import locate_fold, refine_fold
-from helm_mp.solvers.limited_path import LimitedPath, Switch, follow_limits, locate_switch
+from helm_mp.solvers.paths.arclength import follow_until
 from helm_mp.solvers.working_precision import guarded, in_double
 
 # A branch is entered this many p.u. from the nose, where a fold that is not simple is singular.

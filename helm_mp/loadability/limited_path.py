@@ -17,10 +17,11 @@ from helm_mp.equations.system import Equations
 from helm_mp.grid.case import PQ, PV
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
-from helm_mp.solvers import curve, tuning
+from helm_mp.loadability.direction import Direction
+from helm_mp.solvers import tuning
 from helm_mp.solvers.automatic import solve_automatically
-from helm_mp.solvers.continuation import follow_until
-from helm_mp.solvers.direction import Direction
+from helm_mp.solvers.paths import tracking as curve
+from helm_mp.solvers.paths.arclength import follow_until
 from helm_mp.solvers.q_limits import enforce_q_limits
 
 LIMITS = ("Qmax", "Qmin")

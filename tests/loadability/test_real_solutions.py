@@ -6,8 +6,8 @@ import sympy
 from support import branch, bus, extended_grid, generator, grid
 
 import helm_mp
-from helm_mp.analysis.other_solutions import Search
-from helm_mp.workflows import all_solutions
+from helm_mp.loadability.solution_search import Search
+from helm_mp.workflows import real_solutions as all_solutions
 
 
 def small_grid(seed):

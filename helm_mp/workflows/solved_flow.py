@@ -6,9 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.analysis.certificate import Certificate, certify
-from helm_mp.analysis.path_proof import certify_path
-from helm_mp.analysis.stability import dv_dq
 from helm_mp.backends import Array, Scalar, precise
 from helm_mp.core import exact
 from helm_mp.core.caching import cached_property
@@ -23,7 +20,10 @@ from helm_mp.equations.system import power_flow
 from helm_mp.grid.case import PQ
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records, provenance
+from helm_mp.loadability.stability import dv_dq
 from helm_mp.precision import digits as correct
+from helm_mp.proofs.certificate import Certificate, certify
+from helm_mp.proofs.path_proof import certify_path
 from helm_mp.solvers.conversion import at_solved_q
 from helm_mp.solvers.outcome import Outcome
 

@@ -6,8 +6,8 @@ import sympy
 from support import BACKEND_NAMES, BACKENDS, THREE_BUS, TWO_BUS, error
 
 import helm_mp
+from helm_mp.equations.loads import Term
 from helm_mp.equations.polynomial import Polynomial
-from helm_mp.equations.terms import Term
 
 
 class Quartic:

@@ -23,8 +23,8 @@ from support import (
 
 import helm_mp
 from helm_mp import HelmError, HelmWarning
-from helm_mp.analysis.certificate import certify
 from helm_mp.api.case import topology_of
+from helm_mp.proofs.certificate import certify
 
 LIMITS = {
     row["case"]: float(row["load_factor"]) for row in read_csv(DATA / "matpower/loadability.csv")

@@ -9,9 +9,6 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from helm_mp.analysis.certificate import EXTRA_DIGITS, Certificate, as_printed, centre_of, prove
-from helm_mp.analysis.collapse import Nose
-from helm_mp.analysis.krawczyk import upper_bound, widened
 from helm_mp.backends import Array, get_backend
 from helm_mp.backends.flint import BallBackend
 from helm_mp.backends.pattern import Pattern
@@ -19,6 +16,9 @@ from helm_mp.backends.scalars import each
 from helm_mp.backends.taylor import Jet, coefficients
 from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.network import Network
+from helm_mp.loadability.nose import Nose
+from helm_mp.proofs.certificate import EXTRA_DIGITS, Certificate, as_printed, centre_of, prove
+from helm_mp.proofs.krawczyk import upper_bound, widened
 
 
 def certify_nose(nose: Nose) -> Certificate:

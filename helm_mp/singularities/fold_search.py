@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from helm_mp.analysis.chain_ends import ChainEnd
 from helm_mp.approximants.many_poles import RoundedFractions
 from helm_mp.backends import Array
 from helm_mp.equations.doubled import DoubledSystem
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
-from helm_mp.solvers import curve, tuning
+from helm_mp.singularities.chain_ends import ChainEnd
+from helm_mp.solvers import tuning
 from helm_mp.solvers.folds import EquationsOf, Fold, locate_fold
+from helm_mp.solvers.paths import tracking as curve
 
 # Starts near the end of a chain, in links from it: beyond it, and then to either side, where a
 # fork that the poles have not resolved yet has its two branch points.

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
-from helm_mp.analysis.collapse import find_collapse
 from helm_mp.core.errors import HelmError
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
-from helm_mp.solvers.direction import Direction
+from helm_mp.loadability.direction import Direction
+from helm_mp.loadability.nose import find_collapse
 from helm_mp.solvers.outcome import Outcome
 from helm_mp.solvers.q_limits import enforce_q_limits
 

@@ -24,8 +24,8 @@ from helm_mp.equations.system import power_flow
 from helm_mp.grid.copies import side_by_side
 from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
-from helm_mp.solvers.continuation import Arc, Continuation
 from helm_mp.solvers.newton import refine
+from helm_mp.solvers.paths.arclength import Arc, Continuation
 
 Ending = Literal["finished", "nearest", "time", "interrupted"]
 

@@ -6,8 +6,8 @@ from helm_mp.api.case import Case, CaseLike, load_case, topology_of
 from helm_mp.api.result import Result
 from helm_mp.api.solution import Solution
 from helm_mp.backends import get_backend
-from helm_mp.report.views.solutions import SolutionsView, zero_voltage_buses
-from helm_mp.workflows import all_solutions as work
+from helm_mp.report.views.real_solutions import SolutionsView, zero_voltage_buses
+from helm_mp.workflows import real_solutions as work
 
 
 class RealSolution(Solution):

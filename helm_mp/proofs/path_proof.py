@@ -13,8 +13,6 @@ from typing import Any
 import numpy as np
 from flint import acb, arb
 
-from helm_mp.analysis.certificate import EXTRA_DIGITS, Certificate, centre_of
-from helm_mp.analysis.krawczyk import Inverse, upper_bound, widened
 from helm_mp.approximants import polynomials
 from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.backends.flint import BallBackend
@@ -29,9 +27,11 @@ from helm_mp.equations.doubled import DoubledSystem
 from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
-from helm_mp.solvers import curve
+from helm_mp.proofs.certificate import EXTRA_DIGITS, Certificate, centre_of
+from helm_mp.proofs.krawczyk import Inverse, upper_bound, widened
 from helm_mp.solvers.folds import locate_fold
 from helm_mp.solvers.newton import refine
+from helm_mp.solvers.paths import tracking as curve
 
 # The digits and the terms of the polynomials. They are only guesses, whatever the solution's are.
 _DIGITS, _TERMS = 30, 12

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.analysis import krawczyk
-from helm_mp.analysis.certificate import Certificate
-from helm_mp.analysis.collapse import Nose, find_collapse
-from helm_mp.analysis.fold_proof import certify_nose
 from helm_mp.backends import Backend
 from helm_mp.core import limits
 from helm_mp.embeddings.recurrence import check_size
 from helm_mp.grid.case import CaseData
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, provenance
+from helm_mp.loadability.direction import Direction, choose_direction
+from helm_mp.loadability.nose import Nose, find_collapse
+from helm_mp.proofs import krawczyk
+from helm_mp.proofs.certificate import Certificate
+from helm_mp.proofs.fold_proof import certify_nose
 from helm_mp.solvers import tuning
-from helm_mp.solvers.direction import Direction, choose_direction
 
 
 def as_list(given: Any) -> list[Any] | None:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from helm_mp.analysis.chain_ends import ChainEnd, chain_ends
-from helm_mp.analysis.fold_search import FoldSearch, RoughFold
 from helm_mp.approximants.many_poles import RoundedFractions
 from helm_mp.approximants.singularities import quadratic_branch_points, radius_of_convergence
 from helm_mp.backends import Array, Backend, Scalar
@@ -14,6 +12,8 @@ from helm_mp.core.progress import progress
 from helm_mp.embeddings.recurrence import Expansion
 from helm_mp.grid.network import Network
 from helm_mp.precision.digits import fold_digits
+from helm_mp.singularities.chain_ends import ChainEnd, chain_ends
+from helm_mp.singularities.fold_search import FoldSearch, RoughFold
 from helm_mp.solvers.folds import EquationsOf, refine_fold
 from helm_mp.solvers.working_precision import in_double
 

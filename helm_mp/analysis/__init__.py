@@ -1,1 +1,0 @@
-"""What series and solutions can tell: singularities, stability, collapse, proofs."""

@@ -1,0 +1,1 @@
+"""A grid's branch points, its spurious poles, and the poles of all its buses."""
