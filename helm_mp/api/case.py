@@ -17,7 +17,7 @@ from helm_mp.io import matpower_writer
 from helm_mp.io.reader import load_topology
 from helm_mp.io.stock import stock_files
 from helm_mp.report.views.case import CaseView
-from helm_mp.workflows import solve as solving
+from helm_mp.workflows import solve as solve_workflow
 
 
 class Case(Shown[CaseView]):
@@ -385,7 +385,7 @@ class Case(Shown[CaseView]):
         >>> helm_mp.load_case("case9").to_pq().bus_types[2]
         'PQ'
         """
-        return Case(solving.to_pq(self._view.subject, digits))
+        return Case(solve_workflow.to_pq(self._view.subject, digits))
 
     def ybus(self, digits: int | None = None, *, backend: str | None = None) -> Any:
         """Give the admittance matrix Y, per unit, in the order of `buses`.

@@ -11,7 +11,7 @@ from helm_mp.io.documents import Records
 from helm_mp.proofs.certificate import Certificate
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.collapse import LISTED, CollapseView
-from helm_mp.workflows import collapse as loadability
+from helm_mp.workflows import collapse as collapse_workflow
 from helm_mp.workflows.collapse import Collapsed, Question, as_list
 
 
@@ -234,4 +234,4 @@ def collapse(
     1.777995
     """
     topology, question = topology_of(case), question_of(q_limits, load_bus, target, certify)
-    return Collapse(loadability.collapse(topology, question, get_backend(digits, backend)))
+    return Collapse(collapse_workflow.collapse(topology, question, get_backend(digits, backend)))

@@ -9,7 +9,7 @@ from helm_mp.backends import get_backend
 from helm_mp.core import files
 from helm_mp.core.limits import Order
 from helm_mp.precision.search import Digits
-from helm_mp.workflows import solve as solving
+from helm_mp.workflows import solve as solve_workflow
 from helm_mp.workflows.restoring import restore
 from helm_mp.workflows.series import ModelLike
 from helm_mp.workflows.solved_flow import Solved
@@ -72,7 +72,7 @@ def solve(
     converged 1.012654324017774774941242018080
     """
     grid = load_case(case)
-    solved = solving.solve(
+    solved = solve_workflow.solve(
         topology_of(grid),
         model,
         order,
@@ -115,7 +115,9 @@ def newton(
     'Newton from the stored voltages, 4 steps'
     """
     grid = load_case(case)
-    return Solution(solving.newton(topology_of(grid), get_backend(digits, backend), tol), grid)
+    return Solution(
+        solve_workflow.newton(topology_of(grid), get_backend(digits, backend), tol), grid
+    )
 
 
 def load(path: files.PathLike, *, backend: str | None = None) -> Series | Solution:

@@ -17,7 +17,7 @@ from helm_mp.core.errors import HelmError, listing, suggest
 from helm_mp.core.wording import either
 from helm_mp.embeddings.embedding import Embedding, linear_magnitude, start_from
 from helm_mp.equations.jacobian import singular
-from helm_mp.equations.loads import load_terms
+from helm_mp.equations.loads import voltage_loads
 from helm_mp.equations.polynomial import Polynomial, fading
 from helm_mp.equations.system import Equations, Profile, power_flow
 from helm_mp.grid.network import Network
@@ -93,7 +93,7 @@ def canonical(network: Network) -> Embedding:
 def _from_unit_voltage(network: Network) -> Equations:
     """What Subramanian's models share: the slack's magnitude and L^2 are linear, from 1."""
     backend, topology = network.backend, network.topology
-    if len(topology.sharing) or load_terms(network):
+    if len(topology.sharing) or voltage_loads(network):
         element = "a shared slack" if len(topology.sharing) else "voltage-dependent loads"
         raise HelmError(
             f"Subramanian's models (subr1, subr2) cannot take {element}, which "

@@ -3,7 +3,7 @@
 import numpy as np
 
 from helm_mp.backends import Array, Scalar
-from helm_mp.equations.loads import load_terms
+from helm_mp.equations.loads import voltage_loads
 from helm_mp.equations.system import power_flow
 from helm_mp.grid.case import PQ
 from helm_mp.grid.network import Network
@@ -34,12 +34,12 @@ def total_imbalance(network: Network, voltage: Array) -> Scalar:
 
 def total_load(network: Network, voltage: Array) -> Scalar:
     """What the loads draw at these voltages."""
-    backend, load = network.backend, network.demand.copy()
-    for term in load_terms(network):
-        square = voltage[term.buses] * backend.conj(voltage[term.buses])
-        response = term.response.derivatives(backend, square)[0]
-        load[term.buses] += backend.conj(term.power[0]) * (response - 1) * network.base_mva
-    return load.sum()
+    backend, drawn = network.backend, network.demand.copy()
+    for load in voltage_loads(network):
+        square = voltage[load.buses] * backend.conj(voltage[load.buses])
+        response = load.response.derivatives(backend, square)[0]
+        drawn[load.buses] += backend.conj(load.power[0]) * (response - 1) * network.base_mva
+    return drawn.sum()
 
 
 def generator_outputs(network: Network, voltage: Array) -> Array:

@@ -34,7 +34,7 @@ class Response(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class VoltageLoad:
     """At these buses the load draws conj(S) = power(z) * response(V W)."""
 
     buses: Array
@@ -86,12 +86,12 @@ _KINDS: dict[tuple[str, str], Response] = {
 }
 
 
-def load_terms(network: Network) -> tuple[Term, ...]:
+def voltage_loads(network: Network) -> tuple[VoltageLoad, ...]:
     """The parts of the network's loads that depend on the voltage."""
     backend, present, terms = network.backend, network.topology.case.bus.extensions(), []
     for columns, response in _KINDS.items():
         if {*columns} & {*present}:
             power = backend.conj(network.bus_power(*columns)) / network.base_mva
             buses = np.flatnonzero(backend.log2(power) > -np.inf)
-            terms.append(Term(buses, Polynomial(backend.midpoint(power[buses])), response))
+            terms.append(VoltageLoad(buses, Polynomial(backend.midpoint(power[buses])), response))
     return tuple(terms)

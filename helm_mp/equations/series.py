@@ -9,7 +9,7 @@ from operator import neg
 import numpy as np
 
 from helm_mp.backends import Array
-from helm_mp.equations.loads import Term
+from helm_mp.equations.loads import VoltageLoad
 from helm_mp.equations.polynomial import Polynomial, fading, product, total
 from helm_mp.equations.system import Equations, Point, square_slope
 
@@ -21,11 +21,11 @@ class LowerOrders:
         """With `is_real`, W is conj(V), so only the real parts count at the PV buses."""
         self._equations, self._seed = equations, seed
         backend, topology = equations.backend, equations.network.topology
-        self._terms = [_TermSeries(equations, term, seed) for term in equations.terms]
+        self._loads = [_LoadSeries(equations, load, seed) for load in equations.loads]
         # Where no power flows at any z, I(z) is zero and its sums need no computing.
         sources = (equations.current(seed.v)[0], *equations.power.coefficients)
         flowing = np.any([backend.log2(x) > -np.inf for x in sources if x is not None], axis=0)
-        loaded = [term.buses for term in equations.terms]
+        loaded = [load.buses for load in equations.loads]
         flowing[np.concatenate([topology.pv, *loaded])] = True
         pq, held = (x[flowing[x]] for x in (topology.pq, np.union1d(topology.pv, topology.sharing)))
         # The sums are of W V at each term's buses, of W I at PQ and other buses, and of W V at PV.
@@ -59,8 +59,8 @@ class LowerOrders:
 
         The equations must then be linear in z, with a constant Y.
         """
-        for part, term in enumerate(self._terms):
-            term.take(Point(v, w, z), self._products(part))
+        for part, load in enumerate(self._loads):
+            load.take(Point(v, w, z), self._products(part))
         y0: Array = self._equations.matrices[0]
         current: Array = total(y0 @ v, self._known_current)
         factors = v[self._buses]
@@ -73,8 +73,8 @@ class LowerOrders:
         """The next coefficient of the balance, while that of V and W is still zero."""
         result = self._equations.backend.zeros(len(self._seed.v))
         result[self._flowing] = self._sums[self._currents]
-        for part, term in enumerate(self._terms):
-            result[term.buses] = total(result[term.buses], term.known(self._products(part)))
+        for part, load in enumerate(self._loads):
+            result[load.buses] = total(result[load.buses], load.known(self._products(part)))
         known_power = self._equations.power[len(self._v)]
         return total(result, product(self._seed.w, self._known_current), known_power)
 
@@ -84,15 +84,15 @@ class LowerOrders:
         return self._products(-1) if target is None else self._products(-1) - target
 
 
-class _TermSeries:
+class _LoadSeries:
     """The series of one term's response, and of the power that it draws."""
 
-    def __init__(self, equations: Equations, term: Term, seed: Point) -> None:
-        self.buses, self._seed = term.buses, seed
-        self._power, self._rise = list(term.power.coefficients), term.power[1]
-        square = seed.v[term.buses] * seed.w[term.buses]
-        value, self._slope, _ = term.response.derivatives(equations.backend, square)
-        self._series = term.response.series(equations.backend, square)
+    def __init__(self, equations: Equations, load: VoltageLoad, seed: Point) -> None:
+        self.buses, self._seed = load.buses, seed
+        self._power, self._rise = list(load.power.coefficients), load.power[1]
+        square = seed.v[load.buses] * seed.w[load.buses]
+        value, self._slope, _ = load.response.derivatives(equations.backend, square)
+        self._series = load.response.series(equations.backend, square)
         self._response = [value]
         self._from_lower: Array | None = None
 

@@ -3,7 +3,7 @@
 They are written in V and W, where W stands for conj(V) but may be independent of it, and in a
 parameter z. With the current I = Y(z) V + a(z), they are
 
-    W I + P(z) + the sum of the terms = 0    at PQ buses; its real part at PV buses
+    W I + P(z) + the sum of the loads = 0    at PQ buses; its real part at PV buses
     V W = L(z)^2                             at PV buses
     V = slack(z)                             at slack buses
 
@@ -29,7 +29,7 @@ from typing import Any, NamedTuple, Protocol
 
 from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.core.caching import cached_property
-from helm_mp.equations.loads import Term, load_terms
+from helm_mp.equations.loads import VoltageLoad, voltage_loads
 from helm_mp.equations.polynomial import Polynomial, product, total
 from helm_mp.grid.network import Network
 
@@ -71,7 +71,7 @@ class Equations:
     #: The entries of Y(z), in the order of the topology's pattern.
     y: Polynomial
     power: Polynomial
-    terms: tuple[Term, ...]
+    loads: tuple[VoltageLoad, ...]
     square: Profile
     slack: Polynomial
     a: Polynomial = field(default_factory=Polynomial)
@@ -94,10 +94,10 @@ class Equations:
     def current(self, v: Array) -> Polynomial:
         return self._flow(v) + self.a
 
-    def _responses(self, at: Point) -> Iterator[tuple[Term, tuple[Array, Array, Array]]]:
-        for term in self.terms:
-            square = at.v[term.buses] * at.w[term.buses]
-            yield term, term.response.derivatives(self.backend, square)
+    def _responses(self, at: Point) -> Iterator[tuple[VoltageLoad, tuple[Array, Array, Array]]]:
+        for load in self.loads:
+            square = at.v[load.buses] * at.w[load.buses]
+            yield load, load.response.derivatives(self.backend, square)
 
     def balance(self, at: Point, by_z: int = 0) -> Array:
         """The balance at every bus, or its derivative of this order by z."""
@@ -106,9 +106,9 @@ class Equations:
             self.power.derivative(by_z)(at.z),
         )
         result = self.backend.zeros(len(at.v)) + (0 if result is None else result)
-        for term, (response, _, _) in self._responses(at):
-            if (power := term.power.derivative(by_z)(at.z)) is not None:
-                result[term.buses] += power * response
+        for load, (response, _, _) in self._responses(at):
+            if (power := load.power.derivative(by_z)(at.z)) is not None:
+                result[load.buses] += power * response
         return result
 
     def balance_derivatives(self, at: Point) -> tuple[Array, Array]:
@@ -116,10 +116,10 @@ class Equations:
         pattern = self.network.topology.pattern
         by_v: Array = at.w[pattern.rows] * self.y(at.z)
         by_w: Array = self.current(at.v)(at.z)
-        for term, (_, slope, _) in self._responses(at):
-            if (factor := product(term.power(at.z), slope)) is not None:
-                by_v[pattern.diagonal[term.buses]] += factor * at.w[term.buses]
-                by_w[term.buses] += factor * at.v[term.buses]
+        for load, (_, slope, _) in self._responses(at):
+            if (factor := product(load.power(at.z), slope)) is not None:
+                by_v[pattern.diagonal[load.buses]] += factor * at.w[load.buses]
+                by_w[load.buses] += factor * at.v[load.buses]
         return by_v, by_w
 
     def balance_curvature(self, at: Point, s: Point, t: Point) -> Array:
@@ -130,10 +130,10 @@ class Equations:
             flow = self._flow(one.v)
             by_z = total(product(at.w, flow.derivative()(z)), product(one.w, current_slope))
             result = total(result, other.w * flow(z), product(by_z, other.z))
-        for term, (_, slope, curvature) in self._responses(at):
-            own = term.buses
+        for load, (_, slope, curvature) in self._responses(at):
+            own = load.buses
             ds, dt = (square_slope(at, step, own) for step in (s, t))
-            power, rise = term.power.about(z, 2)
+            power, rise = load.power.about(z, 2)
             result[own] = total(
                 result[own],
                 product(power, curvature * ds * dt + slope * square_slope(s, t, own)),
@@ -156,9 +156,9 @@ class Equations:
         return at.v[pv] * at.w[pv] - self.square.about(at.z, 1)[0]
 
     def _mapped(self, change: Callable[[Polynomial], Polynomial], **others: Any) -> Equations:
-        terms = tuple(replace(term, power=change(term.power)) for term in self.terms)
+        loads = tuple(replace(load, power=change(load.power)) for load in self.loads)
         y, power, slack, a = map(change, (self.y, self.power, self.slack, self.a))
-        return replace(self, y=y, power=power, terms=terms, slack=slack, a=a, **others)
+        return replace(self, y=y, power=power, loads=loads, slack=slack, a=a, **others)
 
     @cached_property
     def reflected(self) -> Equations:
@@ -197,9 +197,9 @@ class Equations:
 
     def centred_at(self, z: Array) -> Equations:
         """The equations in z less these values, one for each bus. Y and the slacks are constant."""
-        terms = tuple(replace(x, power=x.power.substituted(z[x.buses], 1)) for x in self.terms)
+        loads = tuple(replace(x, power=x.power.substituted(z[x.buses], 1)) for x in self.loads)
         square = Polynomial(*self.square.about(z[self.network.topology.pv], 2))
-        return replace(self, power=self.power.substituted(z, 1), terms=terms, square=square)
+        return replace(self, power=self.power.substituted(z, 1), loads=loads, square=square)
 
     def reached_from(self, start: Equations) -> Equations:
         """The injections move in a straight line, from those of `start` at z = 0 to these at 1."""
@@ -208,14 +208,14 @@ class Equations:
             return power + power.map(neg).times_z()
 
         growing = self.with_growing_load()
-        terms = (replace(term, power=leaving(term.power)) for term in start.terms)
+        loads = (replace(load, power=leaving(load.power)) for load in start.loads)
         power = growing.power + leaving(start.power)
-        return replace(growing, power=power, terms=(*terms, *growing.terms))
+        return replace(growing, power=power, loads=(*loads, *growing.loads))
 
     def with_growing_load(self) -> Equations:
         """The equations with every injection times z."""
-        terms = tuple(replace(term, power=term.power.times_z()) for term in self.terms)
-        return replace(self, power=self.power.times_z(), terms=terms)
+        loads = tuple(replace(load, power=load.power.times_z()) for load in self.loads)
+        return replace(self, power=self.power.times_z(), loads=loads)
 
 
 def square_slope(at: Point, step: Point, buses: Array) -> Array:
@@ -226,14 +226,14 @@ def square_slope(at: Point, step: Point, buses: Array) -> Array:
 def power_flow(network: Network) -> Equations:
     """The network's own equations, in which z does not appear."""
     target = network.magnitude[network.topology.pv]
-    power, terms = -network.backend.conj(network.power), load_terms(network)
-    for term in terms:
-        power[term.buses] -= term.power[0]
+    power, loads = -network.backend.conj(network.power), voltage_loads(network)
+    for load in loads:
+        power[load.buses] -= load.power[0]
     return Equations(
         network,
         y=Polynomial(network.y),
         power=Polynomial(power),
-        terms=terms,
+        loads=loads,
         square=Polynomial(target * target),
         slack=Polynomial(network.slack_voltage),
     )

@@ -1,6 +1,6 @@
 """The operating branch with reactive limits: each PV bus becomes PQ where it reaches one.
 
-The path is followed in double. `locate_switch` then gives each event to any precision.
+The path is followed in double. `locate_event` then gives each event to any precision.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ from helm_mp.grid.topology import Topology
 from helm_mp.loadability.direction import Direction
 from helm_mp.solvers import tuning
 from helm_mp.solvers.automatic import solve_automatically
-from helm_mp.solvers.paths import tracking as curve
+from helm_mp.solvers.paths import tracking
 from helm_mp.solvers.paths.arclength import follow_until
 from helm_mp.solvers.q_limits import enforce_q_limits
 
@@ -29,7 +29,7 @@ Ending = Literal["fold", "limit", "endless", "lost"]
 
 
 @dataclass(frozen=True)
-class Switch:
+class LimitEvent:
     #: The node that became PQ, and which of `LIMITS` it reached.
     bus: int
     limit: str
@@ -46,7 +46,7 @@ class Switch:
 @dataclass(frozen=True)
 class LimitedPath:
     start: Fraction
-    switches: list[Switch]
+    switches: list[LimitEvent]
     #: The loading at the end.
     direction: Direction
     #: Voltages and z from the start to the end, and the way on from there.
@@ -77,8 +77,8 @@ def follow_limits(direction: Direction) -> LimitedPath:
             before = direction.end
             direction = direction.holding(np.array([bus]), rows, before.case.gen[limit].cells[rows])
             if before.kinds[bus] == PV:
-                switch = Switch(bus, limit, before.setter[bus], direction, points[-1])
-                points[-1], slope = locate_switch(switch, get_backend())
+                switch = LimitEvent(bus, limit, before.setter[bus], direction, points[-1])
+                points[-1], slope = locate_event(switch, get_backend())
                 # At its upper limit a bus's voltage has to fall, and at its lower limit to rise.
                 heading = -slope if limit == "Qmax" else slope
                 is_critical = bool(heading[-1].real <= 0)
@@ -91,7 +91,7 @@ def follow_limits(direction: Direction) -> LimitedPath:
     return LimitedPath(start, switches, direction, points, heading, ending)
 
 
-def _solved_start(direction: Direction) -> tuple[Fraction, Array, list[Switch], Direction]:
+def _solved_start(direction: Direction) -> tuple[Fraction, Array, list[LimitEvent], Direction]:
     before = direction.end
     for start in dict.fromkeys(direction.present * Fraction(x) for x in tuning.LIMITED_STARTS):
         network = Network(Topology(direction.case_at(start)), get_backend())
@@ -111,7 +111,7 @@ def _solved_start(direction: Direction) -> tuple[Fraction, Array, list[Switch], 
     direction = direction.holding(buses, np.flatnonzero(held), gen["Qg"].cells[held])
     at_top = (gen["Qg"].cells == gen["Qmax"].cells)[before.setter]
     switches = [
-        Switch(bus, LIMITS[not at_top[bus]], before.setter[bus], direction, None)
+        LimitEvent(bus, LIMITS[not at_top[bus]], before.setter[bus], direction, None)
         for bus in buses.tolist()
     ]
     return start, outcome.voltage, switches, direction
@@ -160,7 +160,7 @@ class _Margins:
         return LIMITS[side], bus, rows
 
 
-def locate_switch(switch: Switch, backend: Backend) -> tuple[Array, Array]:
+def locate_event(switch: LimitEvent, backend: Backend) -> tuple[Array, Array]:
     """The voltages and z at a switch, and their derivative by that bus's |V|^2 afterwards.
 
     There the bus has both its limit and its set voltage, which Newton's method solves for.
@@ -180,8 +180,8 @@ def locate_switch(switch: Switch, backend: Backend) -> tuple[Array, Array]:
         step = factors.solve(
             -system.residual(point), square - point[bus] * point[bus + system.size]
         )
-        point, size = backend.midpoint(point + step), curve.log2_norm(system, step)
-        if curve.has_converged(size, previous, backend.bits):
+        point, size = backend.midpoint(point + step), tracking.log2_norm(system, step)
+        if tracking.has_converged(size, previous, backend.bits):
             kept = np.append(np.arange(system.size), -1)
             return point[kept], factors.tangent()[kept]
         previous = min(size, 0)

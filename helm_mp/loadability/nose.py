@@ -14,7 +14,7 @@ from helm_mp.equations.doubled import DoubledSystem
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
 from helm_mp.loadability.direction import Direction
-from helm_mp.loadability.limited_path import LimitedPath, Switch, follow_limits, locate_switch
+from helm_mp.loadability.limited_path import LimitedPath, LimitEvent, follow_limits, locate_event
 from helm_mp.precision.digits import checking_backend, fold_digits, right_digits
 from helm_mp.solvers import loading, tuning
 from helm_mp.solvers.folds import locate_fold, refine_fold
@@ -180,11 +180,11 @@ def _with_limits(given: Direction, backend: Backend) -> Nose:
     network = Network(direction.end, backend)
     fine = guarded(network) if backend.adjustable else backend
 
-    def located(switch: Switch, arithmetic: Backend) -> Array:
+    def located(switch: LimitEvent, arithmetic: Backend) -> Array:
         if switch.point is None:
             return arithmetic.array([path.start])
         with arithmetic.active():
-            return locate_switch(switch, arithmetic)[0]
+            return locate_event(switch, arithmetic)[0]
 
     switched = []
     with progress("Switches", len(path.switches)) as advance:

@@ -31,7 +31,7 @@ from helm_mp.proofs.certificate import EXTRA_DIGITS, Certificate, centre_of
 from helm_mp.proofs.krawczyk import Inverse, upper_bound, widened
 from helm_mp.solvers.folds import locate_fold
 from helm_mp.solvers.newton import refine
-from helm_mp.solvers.paths import tracking as curve
+from helm_mp.solvers.paths import tracking
 
 # The digits and the terms of the polynomials. They are only guesses, whatever the solution's are.
 _DIGITS, _TERMS = 30, 12
@@ -136,7 +136,7 @@ def _follow(system: RectangularSystem, seed: Array, guide: _Guide) -> tuple[floa
 def _obstacle(embedding: Embedding, voltages: Array) -> tuple[float, str] | None:
     """What following the curve in double shows to be in the way, which saves a futile proof."""
     system = DoubledSystem(embedding.equations)
-    point, arrived = curve.track(system, system.point(embedding.seed, 0), 1 + 0j)
+    point, arrived = tracking.track(system, system.point(embedding.seed, 0), 1 + 0j)
     if not arrived:
         fold = locate_fold(system, point)
         if fold and abs(fold.point[-1] - point[-1]) < _ANOTHER_SOLUTION:

@@ -13,7 +13,7 @@ from helm_mp.grid.network import Network
 from helm_mp.singularities.chain_ends import ChainEnd
 from helm_mp.solvers import tuning
 from helm_mp.solvers.folds import EquationsOf, Fold, locate_fold
-from helm_mp.solvers.paths import tracking as curve
+from helm_mp.solvers.paths import tracking
 
 # Starts near the end of a chain, in links from it: beyond it, and then to either side, where a
 # fork that the poles have not resolved yet has its two branch points.
@@ -106,7 +106,7 @@ class FoldSearch:
     def along_the_way_to(self, z: complex, must_stop: bool) -> None:
         """Track from z = 0 in a straight line, and look for a fold where that ends."""
         system, unit = self._system(z)
-        point, arrived = curve.track(system, system.point(self._fractions.a[0], 0), z / unit)
+        point, arrived = tracking.track(system, system.point(self._fractions.a[0], 0), z / unit)
         fold = None if arrived and must_stop else locate_fold(system, point)
         if fold is None or abs(fold.point[-1] / point[-1] - 1) > _NEAR_THE_END:
             return
@@ -136,7 +136,7 @@ class FoldSearch:
         """The solution that the approximants are close to at this z, if there is one."""
         v, w = self._fractions.values(z), self._fractions.values(z.conjugate()).conj()
         guess = np.concatenate([v, w, [z / unit]])
-        state = curve.correct(system, guess, system.by_z(), tuning.LOG2_PATH_ERROR)
+        state = tracking.correct(system, guess, system.by_z(), tuning.LOG2_PATH_ERROR)
         is_close = state and np.abs(state[0] - guess).max() < _CLOSE * np.abs(guess).max()
         return state[0] if state and is_close else None
 
@@ -153,7 +153,7 @@ class FoldSearch:
         best = np.argmin(np.log(change + np.finfo(float).eps).mean(axis=1))
         if (start := self._on_curve(system, unit, complex(ring[best]))) is None:
             return None
-        closer, arrived = curve.track(system, start, z + _NEARLY * (start[-1] - z))
+        closer, arrived = tracking.track(system, start, z + _NEARLY * (start[-1] - z))
         before, after = (np.abs(x - fold.point)[:-1].max() for x in (start, closer))
         return arrived and bool(after < _LEFT * before)
 

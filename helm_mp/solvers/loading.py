@@ -31,8 +31,8 @@ def _losses(goal: Equations) -> Array | None:
     """Each generator's part of the generation beyond the load, which is meant for the losses."""
     topology = goal.network.topology
     active = -goal.backend.approximate(goal.power[0]).real
-    for term in goal.terms:
-        active[term.buses] -= goal.backend.approximate(term.power[0]).real
+    for load in goal.loads:
+        active[load.buses] -= goal.backend.approximate(load.power[0]).real
     active[topology.slack] = 0
     output = np.maximum(active, 0)
     excess = np.maximum(np.bincount(topology.island, active), 0)

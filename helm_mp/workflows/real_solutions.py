@@ -23,7 +23,7 @@ from helm_mp.solvers import tuning
 from helm_mp.solvers.newton import refine
 from helm_mp.solvers.outcome import Outcome
 from helm_mp.solvers.working_precision import guarded, in_double
-from helm_mp.workflows import solve as solving
+from helm_mp.workflows import solve as solve_workflow
 from helm_mp.workflows.solved_flow import Solved
 
 # Distances between solutions are taken in doubles, whose relative error is far below this.
@@ -71,7 +71,7 @@ def solutions(topology: Topology, backend: Backend, certify: bool, time_limit: o
             f"on more than {tuning.SEARCHED_BUSES}. It looks only for the low-voltage solutions "
             "nearest to the operating point."
         )
-    first = solving.solve(topology, tol=0).outcome
+    first = solve_workflow.solve(topology, tol=0).outcome
     if first.status != "converged":
         raise HelmError(
             f"{name} has no operating point to start from, since its power flow ends in "

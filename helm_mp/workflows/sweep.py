@@ -16,7 +16,7 @@ from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records
 from helm_mp.io.reader import load_topology
 from helm_mp.io.stock import stock_files
-from helm_mp.workflows import solve as solving
+from helm_mp.workflows import solve as solve_workflow
 from helm_mp.workflows.batch import failure, run_batch
 from helm_mp.workflows.series import VoltageSeries
 from helm_mp.workflows.solved_flow import Solved
@@ -47,7 +47,7 @@ def _solve(case: CaseData, run: Settings) -> Solved:
     digits = run.digits if isinstance(run.digits, int) else None
     backend = run.backend if digits else None
     if run.model == run.order == AUTO:
-        return solving.solve(
+        return solve_workflow.solve(
             Topology(case),
             digits=digits,
             backend=backend,
@@ -63,8 +63,8 @@ def _solve(case: CaseData, run: Settings) -> Solved:
         _latest.key = key
     series, order = _latest.series, None if run.order == AUTO else limits.read_order(run.order)
     with series.backend.active():
-        tolerance = solving.read_tolerance(run.tol)
-        outcome = solving.from_series(series.expansion, series.label, order, tolerance)
+        tolerance = solve_workflow.read_tolerance(run.tol)
+        outcome = solve_workflow.from_series(series.expansion, series.label, order, tolerance)
     return Solved(series.topology, outcome, {})
 
 

@@ -14,7 +14,7 @@ from helm_mp.equations.doubled import DoubledSystem
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
 from helm_mp.solvers import loading, one_series, tuning
-from helm_mp.solvers.paths import homotopy as tracing
+from helm_mp.solvers.paths import homotopy
 from helm_mp.workflows.series import ModelLike, new_series
 from helm_mp.workflows.solved_flow import Solved
 
@@ -78,7 +78,7 @@ def trace_series(
             degrees = best, best
         table, residuals = one_series.voltages_along(series.expansion, degrees, z), None
         if not series.expansion.embedding.cubic_pv:
-            residuals = tracing.residuals(series.doubled_system(), z, table)
+            residuals = homotopy.residuals(series.doubled_system(), z, table)
     method = f"Model {series.label}, [{degrees[0]}/{degrees[1]}] Padé approximants"
     settings = {"model": series.label, "order": list(degrees)}
     return Traced(topology, backend, z, table, residuals, method, settings)
@@ -89,8 +89,10 @@ def trace_down(solved: Solved, points: int) -> Traced:
     topology, backend = solved.topology, solved.backend
     z = _grid(topology, points, backend)[::-1]
     with backend.active():
-        table = tracing.by_homotopy(solved.network, solved.voltage, z)
-        residuals = tracing.residuals(DoubledSystem(loading.proportional(solved.network)), z, table)
+        table = homotopy.by_homotopy(solved.network, solved.voltage, z)
+        residuals = homotopy.residuals(
+            DoubledSystem(loading.proportional(solved.network)), z, table
+        )
     if not len(table):
         raise HelmError(
             f"{topology.case.name}: these voltages are no regular solution to follow; solve it "

@@ -6,7 +6,7 @@ import sympy
 from support import BACKEND_NAMES, BACKENDS, THREE_BUS, TWO_BUS, error
 
 import helm_mp
-from helm_mp.equations.loads import Term
+from helm_mp.equations.loads import VoltageLoad
 from helm_mp.equations.polynomial import Polynomial
 
 
@@ -30,11 +30,11 @@ class Quartic:
 
 @pytest.fixture(autouse=True)
 def quartic_load_at_the_last_bus(monkeypatch):
-    def load_terms(network):
+    def voltage_loads(network):
         power = Polynomial(network.backend.array(["0.25"]))
-        return (Term(np.array([network.topology.size - 1]), power, Quartic()),)
+        return (VoltageLoad(np.array([network.topology.size - 1]), power, Quartic()),)
 
-    monkeypatch.setattr("helm_mp.equations.system.load_terms", load_terms)
+    monkeypatch.setattr("helm_mp.equations.system.voltage_loads", voltage_loads)
 
 
 def two_bus_equation():

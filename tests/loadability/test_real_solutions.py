@@ -7,7 +7,7 @@ from support import branch, bus, extended_grid, generator, grid
 
 import helm_mp
 from helm_mp.loadability.solution_search import Search
-from helm_mp.workflows import real_solutions as all_solutions
+from helm_mp.workflows import real_solutions
 
 
 def small_grid(seed):
@@ -101,7 +101,7 @@ def test_a_grid_with_every_kind_of_element_and_one_with_a_single_bus():
 def test_the_same_solution_twice_is_not_proved_to_be_two():
     found = helm_mp.solutions("case4gs")._view.subject.found
     twice = [*found, helm_mp.solutions("case4gs")._view.subject.found[1]]
-    all_solutions._certify(twice)
+    real_solutions._certify(twice)
     assert [x.solved.certificate.verified for x in twice] == [True, False, True, True, False]
 
 

@@ -10,7 +10,7 @@ from helm_mp.core.progress import progress
 from helm_mp.equations.doubled import DoubledSystem
 from helm_mp.grid.network import Network
 from helm_mp.solvers import loading
-from helm_mp.solvers.paths import tracking as curve
+from helm_mp.solvers.paths import tracking
 
 
 def residuals(system: DoubledSystem, points: Sequence[Fraction], voltages: Array) -> Array:
@@ -28,8 +28,8 @@ def by_homotopy(network: Network, voltage: Array, load_factors: Sequence[Fractio
     point, rows = system.point(voltage, 1), []
     with progress("Homotopy", len(load_factors)) as advance:
         for factor in load_factors:
-            point, arrived = curve.track(system, point, backend.number(factor))
-            state = curve.correct(system, point, system.by_z()) if arrived else None
+            point, arrived = tracking.track(system, point, backend.number(factor))
+            state = tracking.correct(system, point, system.by_z()) if arrived else None
             if state is None:
                 break
             point = state[0]
