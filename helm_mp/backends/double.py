@@ -29,6 +29,31 @@ class _Convolution:
         return total
 
 
+class _ScipyLU:
+    def __init__(self, pattern: Pattern, values: Array) -> None:
+        from scipy.sparse.linalg import splu
+
+        try:
+            # Grids are too sparse for supernodes to pay, hence the smallest panels.
+            self._factors = splu(
+                pattern.to_scipy(values),
+                permc_spec="NATURAL",
+                diag_pivot_thresh=0.01,
+                panel_size=1,
+                relax=1,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError as error:
+            raise ZeroDivisionError(str(error)) from None
+
+    def solve(self, rhs: Array) -> Array:
+        return self._factors.solve(rhs)
+
+    def pivots(self) -> tuple[Array, Array]:
+        steps = self._factors.perm_c
+        return np.argsort(self._factors.perm_r)[steps], self._factors.U.diagonal()[steps]
+
+
 class DoubleBackend(Backend):
     name = "double"
     digits = 16
@@ -121,21 +146,7 @@ class DoubleBackend(Backend):
     def factorise(self, pattern: Pattern, values: Array) -> Factors:
         if self.kernel != "off" and values.dtype != complex:
             return DoubleLU(pattern, values)
-        from scipy.sparse.linalg import splu
-
-        try:
-            # Grids are too sparse for supernodes to pay, hence the smallest panels.
-            factors: Factors = splu(
-                pattern.to_scipy(values),
-                permc_spec="NATURAL",
-                diag_pivot_thresh=0.01,
-                panel_size=1,
-                relax=1,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError as error:
-            raise ZeroDivisionError(str(error)) from None
-        return factors
+        return _ScipyLU(pattern, values)
 
     def convolution(self, real_from: int | None = None) -> Convolution:
         return _Convolution()

@@ -38,6 +38,11 @@ def log2_size(x: Scalar) -> float:
     return float(np.logaddexp2.reduce(2 * np.array(logs)) / 2) if logs[1:] else -math.inf
 
 
+def _conjugate(x: Scalar) -> Scalar:
+    """FLINT's real numbers have no such method."""
+    return x.conjugate() if hasattr(x, "conjugate") else x
+
+
 class _Matrix:
     def __init__(self, backend: Backend, pattern: Pattern, values: Array) -> None:
         by_row = np.flatnonzero(each(lambda value: not value == 0, values))  # noqa: SIM201
@@ -109,7 +114,7 @@ class MultiprecisionBackend(Backend):
         return each(operator.attrgetter("imag"), x)
 
     def conj(self, x: Any) -> Any:
-        return each(operator.methodcaller("conjugate"), x)
+        return each(_conjugate, x)
 
     def matrix(self, pattern: Pattern, values: Array) -> Matrix:
         return _Matrix(self, pattern, values)

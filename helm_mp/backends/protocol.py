@@ -39,6 +39,9 @@ class Matrix(Protocol):
 class Factors(Protocol):
     def solve(self, rhs: Array, /) -> Array: ...
 
+    def pivots(self) -> tuple[Array, Array]:
+        """For each column of a real matrix, the row of its pivot and a number of the same sign."""
+
 
 class Convolution(Protocol):
     def push(self, x: Array, y: Array, /) -> Array:

@@ -29,7 +29,8 @@ class SparseLU:
         for i, j, value in zip(
             pattern.rows.tolist(), pattern.columns.tolist(), values, strict=True
         ):
-            if log2(value) > -np.inf:
+            # A ball that only contains zero is unequal to it, and must stay.
+            if not value == 0:  # noqa: SIM201
                 rows[i][j] = value
                 columns[j].add(i)
         multipliers: list[dict[int, Scalar]] = [{} for _ in range(size)]
@@ -55,6 +56,10 @@ class SparseLU:
                 self._upper.append((inverse, [*pivot_row], [-x for x in pivot_row.values()]))
                 rows[p].clear()
                 advance()
+
+    def pivots(self) -> tuple[Array, Array]:
+        rows = np.array([row for row, _, _ in self._lower], int)
+        return rows, np.array([inverse for inverse, _, _ in self._upper], dtype=object)
 
     def solve(self, rhs: Array) -> Array:
         x: list[Scalar] = []

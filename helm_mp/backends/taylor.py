@@ -65,9 +65,9 @@ class Jet:
         guess = self._expanded(acb_series.inv)
         return guess.widened(1 - guess * self, by_way_of=self) * other
 
-    def __pow__(self, exponent: float) -> Self:
-        if exponent != 0.5:
-            raise ValueError("The square root is the only power of a Taylor polynomial.")
+    def __pow__(self, exponent: Any) -> Self:
+        if not exponent == 0.5:  # noqa: SIM201 - a ball is equal only if it is exact
+            return self._power(acb(exponent))
         guess = self._expanded(acb_series.sqrt)
         # The principal root has a real part that is not negative, so |root + guess| >= Re guess.
         return guess.widened(self - guess * guess, by_way_of=guess)
@@ -84,6 +84,9 @@ class Jet:
             series = function(acb_series(self.polynomial.coeffs(), prec=terms))
         return type(self)(acb_poly(series.coeffs()))
 
+    def _power(self, exponent: Any) -> Self:
+        return self._expanded(lambda series: (series.log() * exponent).exp())
+
     def widened(self, defect: Jet, by_way_of: Jet) -> Self:
         """With room for an error of at most |defect| / Re by_way_of. At t = 0 there is none."""
         return self
@@ -93,6 +96,21 @@ class TaylorModel(Jet):
     """At every t from -1 to 1, its value encloses the function's."""
 
     __slots__ = ()
+
+    def _power(self, exponent: Any) -> Self:
+        """A guess g at x^p, times a ball that holds their ratio.
+
+        The logarithm of that ratio has the derivative (p x' g - x g') / (x g) by t.
+        The curve of midpoints stands for x, and their radii come on top.
+        """
+        whole, own = acb(arb(0, 1)), self._mapped(acb.mid)
+        guess = Jet._power(own, exponent)._mapped(acb.mid)  # noqa: SLF001
+        x, g = own.polynomial, guess.polynomial
+        slope = (x.derivative() * g * exponent - x * g.derivative())(whole) / (x(whole) * g(whole))
+        radii = ((self.polynomial - x)(whole) / x(whole)).log1p() * exponent
+        logarithm = x[0].log() * exponent - g[0].log() + slope * whole + radii
+        is_principal = self.polynomial(whole).real > 0
+        return type(self)(g * (logarithm.exp() if is_principal else acb(arb("nan"))))
 
     def widened(self, defect: Jet, by_way_of: Jet) -> Self:
         whole = acb(arb(0, 1))

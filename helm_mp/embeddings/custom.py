@@ -14,6 +14,7 @@ from helm_mp.core.exact import flint_precision
 from helm_mp.embeddings.embedding import Embedding
 from helm_mp.embeddings.formulas import Formula
 from helm_mp.embeddings.models import MODELS, general_model, model_name, no_load_voltage
+from helm_mp.equations.polynomial import Analytic
 from helm_mp.equations.residual import mismatch
 from helm_mp.grid.network import Network
 
@@ -178,7 +179,7 @@ class _Instance:
         seed = self._constants("seed", network.slack_voltage.copy())
         self._name(v=seed, m=np.abs(seed), Yv=network.admittance @ seed)
         a, b = (self._constants(role, backend.zeros(topology.size)) for role in "ab")
-        self.embedding = general_model(network, seed, a, b, square=self)
+        self.embedding = general_model(network, seed, a, b, square=Analytic(self.about))
         self._check(seed)
 
     def _name(self, **values: Array) -> None:
@@ -213,7 +214,7 @@ class _Instance:
     def about(self, z: Scalar, count: int) -> list[Array | None]:
         return self._magnitudes(z, count, squared=True)
 
-    def __getitem__(self, n: int) -> Array:
+    def coefficient(self, n: int) -> Array:
         if n >= len(self._terms):
             known = len(self._terms)
             self._terms += self._magnitudes(0, 2 ** max(n.bit_length(), 4), squared=True)[known:]
@@ -243,6 +244,7 @@ class _Instance:
             )
         remedy = "choose a and b such that conj(v) (Yv - a) = b, for example a = 'Yv'"
         self._require(balanced, "the seed does not solve the equations at z = 0", remedy)
+        self.coefficient(1)
         (start,), (end,) = (self._magnitudes(z, 1, squared=False) for z in (0, 1))
         starts_right = self._agree(start, np.abs(seed[pv]))
         self._require(starts_right, "L(0) is not the seed's magnitude", "start L at m", True)

@@ -18,8 +18,8 @@ from helm_mp.core.wording import either
 from helm_mp.embeddings.embedding import Embedding, linear_magnitude, start_from
 from helm_mp.equations.jacobian import singular
 from helm_mp.equations.loads import voltage_loads
-from helm_mp.equations.polynomial import Polynomial, fading
-from helm_mp.equations.system import Equations, Profile, power_flow
+from helm_mp.equations.polynomial import Polynomial, ZFunction, fading
+from helm_mp.equations.system import Equations, power_flow
 from helm_mp.grid.network import Network
 
 Builder = Callable[[Network], Embedding]
@@ -44,7 +44,7 @@ def general_model(
     seed: Array,
     a: Array | None = None,
     b: Array | None = None,
-    square: Profile | None = None,
+    square: ZFunction | None = None,
 ) -> Embedding:
     """The paper's equations (26) to (28). Without `square`, L(z) is linear."""
     loaded = power_flow(network).with_growing_load()
@@ -52,14 +52,14 @@ def general_model(
         loaded,
         a=Polynomial() if a is None else fading(a),
         power=loaded.power if b is None else loaded.power + fading(b),
-        square=linear_magnitude(network, seed) if square is None else square,
+        square=linear_magnitude(loaded, seed) if square is None else square,
     )
     if len(sharing := network.topology.sharing):
         # The real balance of a shared slack counts, so what the seed draws there must fade too.
         drawn = network.backend.zeros(len(seed))
         drawn[sharing] = equations.balance(equations.real_point(seed))[sharing]
         equations = replace(equations, power=equations.power + fading(drawn))
-    return Embedding(equations, seed)
+    return Embedding(equations, seed, faded=Polynomial() if b is None else fading(b))
 
 
 def model_1(network: Network) -> Embedding:

@@ -32,11 +32,11 @@ class Expansion:
         self.network, self.backend = self.equations.network, self.equations.backend
         self.terms = [embedding.seed]
         self._seed = seed = self.equations.real_point(embedding.seed)
-        self._pv = pv = self.network.topology.pv
-        self._pv_scale = self.backend.divide(-1, 2 * self.backend.re(seed.v[pv] * seed.w[pv]))
-        self._jacobian = Jacobian(self.equations, embedding.seed)
+        held = self.equations.layout.held
+        self._held_scale = self.backend.divide(-1, 2 * self.backend.re(seed.v[held] * seed.w[held]))
+        self.jacobian = Jacobian(self.equations, embedding.seed)
         if check_regular:
-            self._jacobian.check_regular()
+            self.jacobian.check_regular()
         self._forget_sums()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -89,14 +89,14 @@ class Expansion:
     def _solve(self, n: int) -> Array:
         backend, balance = self.backend, self._lower.balance()
         if self._cubic:
-            balance[self._pv] = self._cubic.balance(n)
-        pv_re = backend.re(self._lower.magnitude_error()) * self._pv_scale
+            balance[self.network.topology.pv] = self._cubic.balance(n)
+        held_re = backend.re(self._lower.magnitude_error()) * self._held_scale
         if (rise := self.equations.slack[n]) is None:
-            return backend.midpoint(self._seed.v * self._jacobian.solve(-balance, pv_re))
+            return backend.midpoint(self._seed.v * self.jacobian.solve(-balance, held_re))
         # Where the slacks move with z, their part of V[n] is known and goes to the right side.
         y0: Array = self.equations.matrices[0]
         balance += self._seed.w * (y0 @ rise)
-        return backend.midpoint(self._seed.v * self._jacobian.solve(-balance, pv_re) + rise)
+        return backend.midpoint(self._seed.v * self.jacobian.solve(-balance, held_re) + rise)
 
 
 def _resume(embedding: Embedding, terms: list[Array]) -> Expansion:

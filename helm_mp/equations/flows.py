@@ -29,7 +29,7 @@ def unscheduled_power(network: Network, voltage: Array) -> Array:
 def total_imbalance(network: Network, voltage: Array) -> Scalar:
     """The MW that the generators of a shared slack give beyond their schedule, in all islands."""
     active = network.backend.re(unscheduled_power(network, voltage)) * network.base_mva
-    return power_flow(network).imbalances(active)[network.topology.sharing].sum()
+    return active[network.topology.sharers].sum()
 
 
 def total_load(network: Network, voltage: Array) -> Scalar:
@@ -53,9 +53,8 @@ def generator_outputs(network: Network, voltage: Array) -> Array:
     buses, first = np.unique(at, return_index=True)
     balancing = first[np.isin(buses, np.setdiff1d(topology.slack, topology.sharing))]
     if len(topology.sharing):
-        active += (
-            power_flow(network).imbalances(backend.re(shortfall))[at] * network.generator_shares
-        )
+        imbalances = backend.accumulate(topology.island, backend.re(shortfall), topology.size)
+        active += imbalances[topology.island[at]] * network.generator_shares
     active[balancing] += backend.re(shortfall)[at[balancing]]
     shares = _reactive_shares(network, backend.im(scheduled + shortfall)[at])
     reactive = np.where(topology.kinds[at] == PQ, backend.im(network.output), shares)

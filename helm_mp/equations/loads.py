@@ -1,36 +1,65 @@
 """Loads that depend on the voltage at their own bus.
 
-Such a load draws its nominal power times a response, which is a function of V W = |V|^2. To add
-a kind of load, write its `Response` and list it in `_KINDS`. Every solver then has it.
+Such a load draws its nominal power times a response, which is a power of V W = |V|^2.
+`LOAD_PARTS` in `grid/case.py` lists the kinds.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from fractions import Fraction
 
 import numpy as np
 
 from helm_mp.backends import Array, Backend
-from helm_mp.backends.protocol import Convolution
-from helm_mp.equations.polynomial import Polynomial
+from helm_mp.equations.polynomial import Polynomial, ZFunction
+from helm_mp.grid.case import LOAD_PARTS
 from helm_mp.grid.network import Network
 
 
-class ResponseSeries(Protocol):
-    def advance(self, coefficient: Array) -> Array | None:
-        """Take the response's coefficient n, and return what orders 1 to n add to the next.
+@dataclass(frozen=True)
+class Response:
+    """|V| to this power, as a function of u = V W."""
 
-        The rest of that next coefficient is the first derivative times the same one of V W.
-        """
+    exponent: Fraction
+
+    @property
+    def reaches_zero(self) -> bool:
+        """Whether the current does not fade as the voltage does."""
+        return self.exponent <= 1
+
+    def derivatives(self, backend: Backend, u: Array) -> tuple[Array, Array, Array]:
+        """The response, and its first two derivatives by u."""
+        if self.exponent == 2:
+            zeros = backend.zeros(len(u))
+            return u, zeros + 1, zeros
+        power = backend.re(backend.number(self.exponent / 2))
+        value = backend.midpoint(backend.midpoint(u) ** power)
+        slope = backend.divide(value * power, u)
+        return value, slope, backend.divide(slope * (power - 1), u)
 
 
-class Response(Protocol):
-    def derivatives(self, backend: Backend, square: Array) -> tuple[Array, Array, Array]:
-        """The response at V W = `square`, and its first two derivatives by V W."""
+class ResponseSeries:
+    """The series of R = u^p, from u R' = p u' R.
 
-    def series(self, backend: Backend, square: Array) -> ResponseSeries:
-        """The means to expand the response about V W = `square`."""
+    R[n] is the slope at u[0] times u[n], plus the sum over 0 < k < n of
+    ((p + 1) k - n) u[k] R[n-k] / (n u[0]).
+    """
+
+    def __init__(self, response: Response, backend: Backend, start: Array) -> None:
+        self._backend, self._start, self._order = backend, start, 0
+        self._is_linear = response.exponent == 2
+        self._weight = backend.re(backend.number(response.exponent / 2 + 1))
+        self._plain, self._weighted = backend.convolution(), backend.convolution()
+
+    def advance(self, u: Array, response: Array) -> Array | None:
+        """Take the next coefficient of both, and give that sum for the order after it."""
+        if self._is_linear:
+            return None
+        self._order = k = self._order + 1
+        sums = self._weighted.push(u * k, response) * self._weight
+        sums = sums - self._plain.push(u, response) * (k + 1)
+        return self._backend.divide(sums, self._start * (k + 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,60 +67,17 @@ class VoltageLoad:
     """At these buses the load draws conj(S) = power(z) * response(V W)."""
 
     buses: Array
-    power: Polynomial
+    power: ZFunction
     response: Response
-
-
-class ConstantImpedance:
-    """The response is V W itself, so lower orders add nothing to it."""
-
-    def derivatives(self, backend: Backend, square: Array) -> tuple[Array, Array, Array]:
-        zeros = backend.zeros(len(square))
-        return square, zeros + 1, zeros
-
-    def series(self, backend: Backend, square: Array) -> ResponseSeries:
-        return self
-
-    def advance(self, coefficient: Array) -> None:
-        return None
-
-
-class ConstantCurrent:
-    """The response is U = |V|, which is a series of its own with U^2 = V W."""
-
-    def derivatives(self, backend: Backend, square: Array) -> tuple[Array, Array, Array]:
-        root = backend.sqrt(square)
-        slope = backend.divide(1, 2 * root)
-        return root, slope, backend.divide(-slope, 2 * square)
-
-    def series(self, backend: Backend, square: Array) -> ResponseSeries:
-        return _RootSeries(backend.convolution(), -self.derivatives(backend, square)[1])
-
-
-@dataclass(frozen=True)
-class _RootSeries:
-    """2 U[0] U[n] = (V W)[n] - the sum of U[m] U[n-m] over 0 < m < n."""
-
-    sums: Convolution
-    factor: Array
-
-    def advance(self, coefficient: Array) -> Array:
-        return self.sums.push(coefficient, coefficient) * self.factor
-
-
-#: The columns of the bus table that hold each kind of load, as a part of Pd and Qd.
-_KINDS: dict[tuple[str, str], Response] = {
-    ("Pi", "Qi"): ConstantCurrent(),
-    ("Pz", "Qz"): ConstantImpedance(),
-}
 
 
 def voltage_loads(network: Network) -> tuple[VoltageLoad, ...]:
     """The parts of the network's loads that depend on the voltage."""
-    backend, present, terms = network.backend, network.topology.case.bus.extensions(), []
-    for columns, response in _KINDS.items():
+    backend, present, loads = network.backend, network.topology.case.bus.extensions(), []
+    for columns, exponent in LOAD_PARTS.items():
         if {*columns} & {*present}:
             power = backend.conj(network.bus_power(*columns)) / network.base_mva
             buses = np.flatnonzero(backend.log2(power) > -np.inf)
-            terms.append(VoltageLoad(buses, Polynomial(backend.midpoint(power[buses])), response))
-    return tuple(terms)
+            nominal = Polynomial(backend.midpoint(power[buses]))
+            loads.append(VoltageLoad(buses, nominal, Response(exponent)))
+    return tuple(loads)

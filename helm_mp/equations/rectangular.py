@@ -1,94 +1,219 @@
-"""The real system in Re V and Im V, which stays smooth where a voltage vanishes."""
+"""The equations as one square system F(x, z) = 0 in Re V and Im V, and its bordered solver.
 
-from copy import copy
+A *point* is one vector: V at every bus, and then z. A step between points has the same shape.
+Its *coordinates* are the real unknowns, in the order of the layout, and then z.
+
+The doubled system is the same one with complex coordinates. Its points hold V, then W, then z,
+with W independent of V, so it holds at complex z too, where the branch points are. The idea is from
+A. Trias, "The Holomorphic Embedding Load Flow Method", IEEE PES General Meeting (2012); it is the
+paper's equation (3).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from helm_mp.backends import Array, Scalar
-from helm_mp.backends.pattern import Pattern
-from helm_mp.equations.system import Equations
-from helm_mp.grid.case import PQ, SLACK
+from helm_mp.backends.factorised import Factorised
+from helm_mp.core.caching import cached_property
+from helm_mp.equations.system import Equations, Point, square_slope
+
+# A border's row is scaled down by this much, so that it is chosen last as a pivot.
+_BORDER_WEIGHT = 2.0**-8
+
+#: The real and the imaginary part of a vector, or their continuations to complex coordinates.
+Parts = tuple[Array, Array]
 
 
 class RectangularSystem:
-    """Two real equations and two unknowns for each bus but the slacks, in a sparse order.
-
-    The first equation of a bus is its real balance. The second is its imaginary balance at a PQ
-    bus, and its squared magnitude at a PV bus. Each shared imbalance comes last, with the
-    real balance of its slack.
-    """
+    """With W = conj(V) and real z. It stays smooth where a voltage vanishes."""
 
     def __init__(self, equations: Equations) -> None:
-        self.equations, self.backend = equations, equations.backend
-        self.topology = topology = equations.network.topology
-        order = topology.pattern.elimination_order
-        self.buses = order[topology.kinds[order] != SLACK]
-        self.size = 2 * len(self.buses) + len(topology.sharing)
-        imbalances, place = np.arange(2 * len(self.buses), self.size), np.full(topology.size, -2)
-        place[self.buses] = 2 * np.arange(len(self.buses))
-        first = place.copy()
-        first[topology.sharing] = imbalances
-        #: The bus of each equation, and of the unknown with the same index.
-        self.owners = np.append(self.buses.repeat(2), topology.sharing)
-        i, j = topology.pattern.rows, place[topology.pattern.columns]
-        self.pattern, self._sources = Pattern.select(
-            np.concatenate([first[i], place[i] + 1] * 2 + [first[topology.sharers]]),
-            np.concatenate([j, j, j + 1, j + 1, imbalances[topology.imbalance_of_sharer]]),
-            (self.size, self.size),
-        )
+        self.equations, self.network, self.backend = equations, equations.network, equations.backend
+        self.layout = equations.layout
+        self.places, self.buses = self.layout.rectangular, self.layout.buses
+        #: The number of equations, and of unknowns without z.
+        self.size = self.places.size
 
-    def rows(self, balance: Array, magnitude_error: Array, shared: bool = True) -> Array:
-        """Put the two kinds of equation in their places.
+    def point(self, voltage: Array, z: object = 0) -> Array:
+        return np.append(voltage, self.backend.array([z]))
 
-        Unless `shared`, the imbalances are taken as zero, not as the sums that they are.
-        """
-        re, im = self.backend.re, self.backend.im
-        first, second = re(balance).copy(), im(balance).copy()
-        second[self.topology.pv] = re(magnitude_error)
-        if shared and len(self.topology.sharers):
-            first[self.topology.sharers] -= self.equations.shared_out(first)
-        pairs = np.stack([first[self.buses], second[self.buses]], axis=1)
-        return np.append(pairs.reshape(-1), first[self.topology.sharing])
+    def zeros(self, count: int) -> Array:
+        """Of the type that coordinates have."""
+        return self.backend.zeros(count, real=True)
 
-    def values(self, voltage: Array, z: Scalar = 0) -> Array:
-        at = self.equations.real_point(voltage, z)
-        return self.rows(self.equations.balance(at), self.equations.magnitude_error(at))
+    def halves(self, *points: Array) -> list[tuple[Equations, list[Point]]]:
+        """Each set of equations that has to be evaluated, with these points as it takes them."""
+        at = [self.equations.real_point(x[:-1], self.backend.re(x[-1])) for x in points]
+        return [(self.equations, at)]
 
-    def z_derivative(self, voltage: Array, z: Scalar = 0) -> Array:
-        """That of `values`, where the slacks do not move."""
-        rise, zeros = (
-            self.equations.square.about(z, 2)[1],
-            self.backend.zeros(len(self.topology.pv)),
-        )
-        balance = self.equations.balance(self.equations.real_point(voltage, z), by_z=1)
-        return self.rows(balance, zeros if rise is None else zeros - rise, shared=False)
+    def parts(self, *values: Array) -> Parts:
+        """From the value of something in each of the `halves`."""
+        return self.backend.re(values[0]), self.backend.im(values[0])
 
-    def unknowns(self, change: Array) -> Array:
-        """A change of the voltages as real numbers, with none in the imbalances."""
-        parts = [part(change[self.buses]) for part in (self.backend.re, self.backend.im)]
-        imbalances = self.backend.zeros(len(self.topology.sharing), real=True)
-        return np.append(np.stack(parts, axis=1).reshape(-1), imbalances)
+    def _parts_of(self, function: Callable[..., Array], *points: Array) -> Parts:
+        return self.parts(*(function(equations, *at) for equations, at in self.halves(*points)))
 
-    def change(self, unknowns: Array) -> Array:
-        """The reverse: the change of every bus's voltage."""
-        result, end = self.backend.zeros(self.topology.size), 2 * len(self.buses)
-        result[self.buses] = self.backend.join(unknowns[:end:2], unknowns[1:end:2])
+    def _real(self, value: Any) -> Any:
+        """What is real at a real point."""
+        return self.backend.re(value)
+
+    def _point_of(self, re: Array, im: Array, z: Array) -> Array:
+        return np.append(self.backend.join(re, im), self.backend.join(z, 0))
+
+    def coordinates(self, step: Array) -> Array:
+        """With no change in the pools."""
+        result = self.zeros(self.size + 1)
+        result[self.places.re], result[self.places.im] = self._parts_of(lambda _, x: x.v, step)
+        result[-1:] = self._real(step[-1:])
         return result
 
-    def with_equations(self, equations: Equations) -> "RectangularSystem":
-        """Other equations of the same topology, without working out the pattern again."""
-        other = copy(self)
-        other.equations, other.backend = equations, equations.backend
-        return other
+    def step(self, coordinates: Array) -> Array:
+        re, im = coordinates[self.places.re], coordinates[self.places.im]
+        return self._point_of(re, im, coordinates[-1:])
 
-    def derivative(self, voltage: Array, z: Scalar = 0) -> Array:
-        """The entries of the Jacobian, in the order of `pattern`."""
-        re, im, pattern = self.backend.re, self.backend.im, self.topology.pattern
-        by_v, diagonal = self.equations.balance_derivatives(self.equations.real_point(voltage, z))
-        by_w, by_square = self.backend.zeros((2, len(by_v)))
-        by_w[pattern.diagonal], by_square[pattern.diagonal] = diagonal, 2 * voltage
-        plus, minus = by_v + by_w, by_v - by_w
-        is_pq = self.topology.kinds[pattern.rows] == PQ
-        by_re = re(plus), np.where(is_pq, im(plus), re(by_square))
-        by_im = -im(minus), np.where(is_pq, re(minus), im(by_square))
-        return np.concatenate([*by_re, *by_im, -self.equations.network.bus_shares])[self._sources]
+    def unit(self, index: int) -> Array:
+        """The coordinates of which only this one is 1. The last is z."""
+        result = self.zeros(self.size + 1)
+        result[index] += 1
+        return result
+
+    def rows(self, balance: Parts, magnitude: Array | None, slack: Parts | None = None) -> Array:
+        """Put the three kinds of condition in their places. None stands for zeros."""
+        layout, places, rows = self.layout, self.places, self.zeros(self.size)
+        rows[places.active[layout.active]] = balance[0][layout.active]
+        rows[places.reactive[layout.reactive]] = balance[1][layout.reactive]
+        if magnitude is not None:
+            rows[places.magnitude] = self._real(magnitude)
+        for own, part in zip((places.re, places.im), slack or (), strict=False):
+            rows[own[layout.pinned]] = part[layout.pinned]
+        return rows
+
+    def _slack_parts(self, point: Array, by_z: int, factor: Scalar) -> Parts | None:
+        """A derivative of the slacks' given voltages, times a factor."""
+        values: Array = [equations.slack(at.z, by_z) for equations, (at,) in self.halves(point)]
+        return None if values[0] is None else self.parts(*(value * factor for value in values))
+
+    def residual(self, point: Array, pooled: bool = True) -> Array:
+        """F. Unless `pooled`, the pools are taken as zero, not as the sums that they are."""
+        balance = self._parts_of(Equations.balance, point)
+        slack = self._parts_of(lambda equations, at: at.v - equations.slack(at.z), point)
+        magnitude = self.equations.magnitude_error(self.halves(point)[0][1][0])
+        balance = self.equations.less_pools(*balance) if pooled else balance
+        return self.backend.midpoint(self.rows(balance, magnitude, slack))
+
+    def z_derivative(self, point: Array) -> Array:
+        balance = self._parts_of(lambda equations, at: equations.balance(at, by_z=1), point)
+        rise = self.equations.square(self._real(point[-1]), 1)
+        return self.rows(balance, None if rise is None else -rise, self._slack_parts(point, 1, -1))
+
+    def derivative(self, point: Array) -> Array:
+        """The entries of the Jacobian, in the order of `places.pattern`."""
+        diagonal, held = self.network.topology.pattern.diagonal, self.layout.held
+        sums, differences = [], []
+        for equations, (at,) in self.halves(point):
+            by_v, by_w = equations.balance_derivatives(at)
+            sums.append(by_v.copy())
+            differences.append(by_v)
+            sums[-1][diagonal] += by_w
+            differences[-1][diagonal] -= by_w
+        # V = Re V + j Im V and W = Re V - j Im V.
+        turned = self.parts(*differences)
+        entries = [*self.parts(*sums), -turned[1], turned[0]]
+        entries += [self.zeros(len(shares)) - shares for shares in self.network.pool_shares]
+        entries += self._parts_of(lambda _, at: 2 * at.v[held], point)
+        entries.append(self.zeros(2 * len(self.layout.pinned)) + 1)
+        return np.concatenate(entries)[self.places.sources]
+
+    def second_derivative(self, point: Array, s: Array, t: Array) -> Array:
+        """That of F along the two steps s and t."""
+        at, first, second = self.halves(point, s, t)[0][1]
+        magnitude, both = square_slope(first, second, self.layout.held), first.z * second.z
+        if (curvature := self.equations.square(at.z, 2)) is not None:
+            magnitude = magnitude - curvature * both
+        balance = self._parts_of(Equations.balance_curvature, point, s, t)
+        return self.backend.midpoint(
+            self.rows(balance, magnitude, self._slack_parts(point, 2, -both))
+        )
+
+    def bordered_entries(self, point: Array, border: Array, copies: int = 1) -> Array:
+        """F', F's derivative by z and the last row, in the order of `layout.bordered`."""
+        entries = np.concatenate([self.derivative(point), self.z_derivative(point), border])
+        return entries[self.layout.bordered(copies)[1]]
+
+    @cached_property
+    def row_scale(self) -> Array:
+        """Powers of two that give the rows like sizes, which keeps the pivots on the diagonal."""
+        places, sizes = self.places, np.ones(self.size)
+        sums = self.network.admittance_sums
+        for rows, buses in (
+            (places.active, self.layout.active),
+            (places.reactive, self.layout.reactive),
+        ):
+            sizes[rows[buses]] = np.where(sums > 0, sums, 1)[buses]
+        return 2.0 ** -np.log2(sizes).round()
+
+    def linearise(self, point: Array, border: Array | None = None) -> Bordered:
+        """By default the border holds z. Raises ZeroDivisionError where the matrix is singular."""
+        return Bordered(
+            self, self.bordered_entries(point, self.unit(-1) if border is None else border)
+        )
+
+
+class DoubledSystem(RectangularSystem):
+    """With W independent of V, and complex z."""
+
+    def point(self, voltage: Array, z: object = 0) -> Array:
+        """The point of a real z, where W = conj(V)."""
+        return super().point(np.append(voltage, self.backend.conj(voltage)), z)
+
+    def zeros(self, count: int) -> Array:
+        return self.backend.zeros(count)
+
+    def halves(self, *points: Array) -> list[tuple[Equations, list[Point]]]:
+        direct = [Point(x[: self.buses], x[self.buses : -1], x[-1]) for x in points]
+        exchanged = [Point(x.w, x.v, x.z) for x in direct]
+        return [(self.equations, direct), (self.equations.reflected, exchanged)]
+
+    def parts(self, *values: Array) -> Parts:
+        direct, reflected = values
+        return (direct + reflected) * 0.5, (direct - reflected) * self.backend.number(-0.5j)
+
+    def _real(self, value: Any) -> Any:
+        return value
+
+    def _point_of(self, re: Array, im: Array, z: Array) -> Array:
+        turned = im * self.backend.number(1j)
+        return self.backend.midpoint(np.concatenate([re + turned, re - turned, z]))
+
+
+class Bordered:
+    """The factorised derivative of F, with one more row that fixes a parameter along the curve.
+
+    That row is a linear form in the coordinates. With a voltage for the parameter, the matrix
+    stays regular at a simple fold.
+    """
+
+    def __init__(self, system: RectangularSystem, entries: Array, copies: int = 1) -> None:
+        self._system, pattern, backend = system, system.layout.bordered(copies)[0], system.backend
+        scale = np.append(system.row_scale, np.full(copies, _BORDER_WEIGHT))
+        self._scale, self._borders = backend.re(backend.array(scale)), system.zeros(copies)
+        self.matrix = Factorised(backend, pattern, entries * self._scale[pattern.rows])
+
+    def coordinates(self, change: Array | None, parameter: Scalar = 0) -> Array:
+        """Those of the step that changes F and the parameter by these amounts, to first order."""
+        change = self._system.zeros(self._system.size) if change is None else change
+        return self.matrix.solve(np.append(change, self._borders + parameter) * self._scale)
+
+    def solve(self, change: Array | None, parameter: Scalar = 0) -> Array:
+        return self._system.step(self.coordinates(change, parameter))
+
+    def tangent(self) -> Array:
+        return self.solve(None, 1)
+
+    def z_sensitivity(self) -> Array:
+        """The last row of the inverse: how z answers to a change in each row."""
+        return self.matrix.transposed().solve(self._system.unit(-1)) * self._scale

@@ -10,24 +10,23 @@ _ROUNDING_BITS = 6
 
 
 def mismatch(equations: Equations, voltage: Array) -> Array:
-    """The balance where it counts: complex at PQ buses, real at PV buses, zero at slacks."""
-    backend, topology = equations.backend, equations.network.topology
+    """Those parts of the balance that the layout counts, and zero for the others."""
+    backend, layout = equations.backend, equations.layout
     balance = equations.balance(equations.real_point(voltage))
-    active, reactive = backend.zeros((2, topology.size), real=True)
-    active[topology.balanced] = backend.re(balance)[topology.balanced]
-    if len(topology.sharers):
-        active[topology.sharers] -= equations.shared_out(active)
-    reactive[topology.pq] = backend.im(balance)[topology.pq]
+    parts = equations.less_pools(backend.re(balance), backend.im(balance))
+    active, reactive = backend.zeros((2, layout.buses), real=True)
+    active[layout.active] = parts[0][layout.active]
+    reactive[layout.reactive] = parts[1][layout.reactive]
     return backend.midpoint(backend.join(active, reactive))
 
 
 def _errors(equations: Equations, voltage: Array) -> Array:
     """The mismatch at every bus, then the error in what each bus holds fixed, if anything."""
-    network, backend = equations.network, equations.backend
-    pv, slack = network.topology.pv, network.topology.slack
-    drift = backend.zeros(len(voltage))
-    drift[pv] = abs(voltage[pv]) - network.magnitude[pv] + drift[pv]
-    drift[slack] = voltage[slack] - network.slack_voltage[slack]
+    held, pinned = equations.layout.held, equations.layout.pinned
+    slack: Array = equations.slack[0]
+    drift = equations.backend.zeros(len(voltage))
+    drift[held] = abs(voltage[held]) - equations.final_magnitudes + drift[held]
+    drift[pinned] = voltage[pinned] - slack[pinned]
     return np.concatenate([mismatch(equations, voltage), drift])
 
 
@@ -45,9 +44,10 @@ def solves(equations: Equations, voltage: Array, log2_tolerance: float) -> bool:
     with np.errstate(divide="ignore", invalid="ignore"):
         sizes = backend.log2(voltage)
         terms = np.concatenate([2 * sizes + np.log2(equations.network.admittance_sums), sizes])
-        # A share of the imbalance carries the rounding of a whole island.
-        if len(sharers := equations.network.topology.sharers):
-            terms[sharers] = np.logaddexp2.reduce(terms)
+        # A share of a pool carries the rounding of all its members.
+        layout = equations.layout
+        if len(members := np.append(layout.active_members, layout.reactive_members)):
+            terms[members] = np.logaddexp2.reduce(terms)
         rounding = np.minimum(terms + _ROUNDING_BITS - backend.bits, -backend.bits / 4)
         errors = backend.log2(_errors(equations, voltage))
         return bool(np.all(errors <= np.fmax(rounding, log2_tolerance)))

@@ -4,34 +4,49 @@ Coefficient n of each equation is linear in V[n] and W[n], with the derivatives 
 matrix. What is left comes from the lower orders: the paper's equations (29) to (33).
 """
 
-from operator import neg
-
 import numpy as np
 
 from helm_mp.backends import Array
-from helm_mp.equations.loads import VoltageLoad
-from helm_mp.equations.polynomial import Polynomial, fading, product, total
+from helm_mp.equations.loads import ResponseSeries, VoltageLoad
+from helm_mp.equations.polynomial import Polynomial, ZFunction, product, total
 from helm_mp.equations.system import Equations, Point, square_slope
+
+
+def _carries_power(equations: Equations, seed: Point) -> Array:
+    """False where no power flows at any z, so that I(z) is zero and needs no sums."""
+    layout, power = equations.layout, equations.power
+    if not isinstance(power, Polynomial):
+        return np.ones(layout.buses, dtype=bool)
+    sources = [x for x in (equations.current(seed.v), *power.coefficients) if x is not None]
+    flowing: Array = np.any([equations.backend.log2(x) > -np.inf for x in sources], axis=0)
+    loaded = (load.buses for load in equations.loads)
+    flowing[np.concatenate([equations.network.topology.pv, layout.active_members, *loaded])] = True
+    return flowing
+
+
+def known_current(equations: Equations, voltages: list[Array], n: int) -> Array | None:
+    """Coefficient n of I, less Y[0] V[n]."""
+    matrices = [equations.matrices[k] for k in range(1, int(min(n, equations.y.degree)) + 1)]
+    growing = (y @ voltages[n - k] for k, y in enumerate(matrices, 1) if y is not None)
+    return total(equations.a[n], *growing)
 
 
 class LowerOrders:
     """Takes V[n] and W[n] one order at a time, and gives what they add to the next order."""
 
     def __init__(self, equations: Equations, seed: Point, is_real: bool = False) -> None:
-        """With `is_real`, W is conj(V), so only the real parts count at the PV buses."""
+        """With `is_real`, W is conj(V), so only the real parts count where Q is free."""
         self._equations, self._seed = equations, seed
-        backend, topology = equations.backend, equations.network.topology
+        backend, layout = equations.backend, equations.layout
         self._loads = [_LoadSeries(equations, load, seed) for load in equations.loads]
-        # Where no power flows at any z, I(z) is zero and its sums need no computing.
-        sources = (equations.current(seed.v)[0], *equations.power.coefficients)
-        flowing = np.any([backend.log2(x) > -np.inf for x in sources if x is not None], axis=0)
-        loaded = [load.buses for load in equations.loads]
-        flowing[np.concatenate([topology.pv, *loaded])] = True
-        pq, held = (x[flowing[x]] for x in (topology.pq, np.union1d(topology.pv, topology.sharing)))
-        # The sums are of W V at each term's buses, of W I at PQ and other buses, and of W V at PV.
-        groups = [*loaded, pq, held, topology.pv]
+        flowing = _carries_power(equations, seed)
+        both = layout.reactive[flowing[layout.reactive]]
+        flowing[layout.reactive] = False
+        active_only = layout.active[flowing[layout.active]]
+        # The sums are of W V at each load's buses, of W I, and of W V at the held buses.
+        groups = [*(load.buses for load in equations.loads), both, active_only, layout.held]
         ends = np.cumsum([0, *map(len, groups)])
-        self._buses, self._flowing = np.concatenate(groups), np.append(pq, held)
+        self._buses, self._flowing = np.concatenate(groups), np.append(both, active_only)
         self._parts = [*map(slice, ends, ends[1:])]
         self._currents = slice(ends[-4], ends[-2])
         self._convolution = backend.convolution(int(ends[-3]) if is_real else None)
@@ -46,12 +61,10 @@ class LowerOrders:
 
     def _next_current(self) -> Array | None:
         """The next coefficient of I, less Y[0] times the same one of V."""
-        pairs = zip(self._equations.matrices.coefficients[1:], reversed(self._v), strict=False)
-        growing = (matrix @ v for matrix, v in pairs if matrix is not None)
-        return total(self._equations.a[len(self._v)], *growing)
+        return known_current(self._equations, self._v, len(self._v))
 
     def _products(self, part: int) -> Array:
-        """The sums of V[m] W[n-m] over 0 < m < n: for each term, and part -1 at the PV buses."""
+        """The sums of V[m] W[n-m] over 0 < m < n: for each load, and part -1 where |V| is held."""
         return self._sums[self._parts[part]]
 
     def take(self, v: Array, w: Array, z: Array | None = None) -> None:
@@ -79,45 +92,43 @@ class LowerOrders:
         return total(result, product(self._seed.w, self._known_current), known_power)
 
     def magnitude_error(self) -> Array:
-        """The same for V W - L(z)^2 at the PV buses."""
+        """The same for V W - L(z)^2 at the held buses."""
         target = self._equations.square[len(self._v)]
         return self._products(-1) if target is None else self._products(-1) - target
 
 
 class _LoadSeries:
-    """The series of one term's response, and of the power that it draws."""
+    """The series of one load's response, and of the power that it draws."""
 
     def __init__(self, equations: Equations, load: VoltageLoad, seed: Point) -> None:
-        self.buses, self._seed = load.buses, seed
-        self._power, self._rise = list(load.power.coefficients), load.power[1]
+        self.buses, self._seed, self._nominal = load.buses, seed, load.power
+        self._power = [load.power[0], load.power[1]]
         square = seed.v[load.buses] * seed.w[load.buses]
         value, self._slope, _ = load.response.derivatives(equations.backend, square)
-        self._series = load.response.series(equations.backend, square)
+        self._series = ResponseSeries(load.response, equations.backend, square)
         self._response = [value]
         self._from_lower: Array | None = None
 
     def take(self, order: Point, products: Array) -> None:
         if order.z is not None:
-            self._power[len(self._response) :] = [product(self._rise, order.z[self.buses])]
+            self._power[-1] = product(self._nominal[1], order.z[self.buses])
+        self._power.append(self._nominal[len(self._power)])
         square = products + square_slope(self._seed, order, self.buses)
         self._response.append(total(self._slope * square, self._from_lower))
-        self._from_lower = self._series.advance(self._response[-1])
+        self._from_lower = self._series.advance(square, self._response[-1])
 
     def known(self, products: Array) -> Array | None:
         response = [*self._response, total(self._slope * products, self._from_lower)]
         return total(*map(product, self._power, reversed(response)))
 
 
-def reactive_power(equations: Equations, terms: list[Array], bus: int) -> Array:
-    """The series Q(z) in W I + (z - 1) b = P(z) - j Q(z) at one bus, from the terms of V."""
+def reactive_power(equations: Equations, terms: list[Array], bus: int, faded: ZFunction) -> Array:
+    """The series Q(z) in W I + `faded` = P(z) - j Q(z) at one bus, from the terms of V."""
     backend, own, result = equations.backend, slice(bus, bus + 1), []
     convolution = backend.convolution()
-    # The injections vanish at z = 0, so all that is left there is -b.
-    b = equations.power.map(neg)[0]
-    faded = Polynomial() if b is None else fading(b)
+    y0: Array = equations.matrices[0]
     for n, voltage in enumerate(terms):
-        pairs = zip(equations.matrices.coefficients, terms[n::-1], strict=False)
-        current: Array = total(equations.a[n], *(y @ v for y, v in pairs if y is not None))
+        current: Array = total(y0 @ voltage, known_current(equations, terms, n))
         power = convolution.push(backend.conj(voltage[own]), current[own])
         result.append(power if (rest := faded[n]) is None else power + rest[own])
     return backend.midpoint(-backend.im(np.concatenate(result)))

@@ -3,17 +3,15 @@
 They are written in V and W, where W stands for conj(V) but may be independent of it, and in a
 parameter z. With the current I = Y(z) V + a(z), they are
 
-    W I + P(z) + the sum of the loads = 0    at PQ buses; its real part at PV buses
-    V W = L(z)^2                             at PV buses
+    W I + P(z) + the sum of the loads = 0    in its real and its imaginary part
+    V W = L(z)^2                             where the magnitude is held
     V = slack(z)                             at slack buses
 
 The left side of the first is called the balance, and P is the conjugate of the constant power
-that a bus draws.
+that a bus draws. `layout.py` says which of these conditions each bus has.
 
-With a shared slack, each island has one more unknown, its imbalance. Every bus's share of that is
-taken from its balance, and the real part of the balance holds at the slack too. The imbalance
-enters linearly and with constant shares, so it is one more column in each matrix, and is never
-kept: it is the sum of the real balances.
+A pool's power enters the balances linearly and with constant shares. So it is one more column in
+each matrix, and is never kept: it is the sum of its members' balances.
 
 This covers equations (26) to (28) of the paper: I. Wallace, D. Roberts,
 A. Grothey and K. I. M. McKinnon, "Alternative PV Bus Modelling with the Holomorphic Embedding
@@ -25,36 +23,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from operator import neg
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.core.caching import cached_property
+from helm_mp.equations.layout import Layout, layout_of
 from helm_mp.equations.loads import VoltageLoad, voltage_loads
-from helm_mp.equations.polynomial import Polynomial, product, total
+from helm_mp.equations.polynomial import Polynomial, ZFunction, product, total
 from helm_mp.grid.network import Network
 
-
-class Profile(Protocol):
-    """L(z)^2 at the PV buses. A `Polynomial` is one."""
-
-    def __getitem__(self, n: int) -> Array | None:
-        """The coefficient of z^n."""
-
-    def about(self, z: Scalar, count: int) -> list[Array | None]:
-        """The first Taylor coefficients about z."""
-
-
-@dataclass(frozen=True)
-class _Stretched:
-    profile: Profile
-    unit: Scalar
-
-    def __getitem__(self, n: int) -> Array | None:
-        return product(self.profile[n], self.unit**n)
-
-    def about(self, z: Scalar, count: int) -> list[Array | None]:
-        terms = self.profile.about(z * self.unit, count)
-        return [product(term, self.unit**n) for n, term in enumerate(terms)]
+# What is within this many bits of one rounding counts as zero.
+_ROUNDING_BITS = 8
 
 
 class Point(NamedTuple):
@@ -69,30 +50,49 @@ class Point(NamedTuple):
 class Equations:
     network: Network
     #: The entries of Y(z), in the order of the topology's pattern.
-    y: Polynomial
-    power: Polynomial
+    y: ZFunction
+    power: ZFunction
     loads: tuple[VoltageLoad, ...]
-    square: Profile
-    slack: Polynomial
-    a: Polynomial = field(default_factory=Polynomial)
+    #: L(z)^2, at the layout's held buses.
+    square: ZFunction
+    slack: ZFunction
+    a: ZFunction = field(default_factory=Polynomial)
 
     @property
     def backend(self) -> Backend:
         return self.network.backend
 
+    @property
+    def layout(self) -> Layout:
+        return layout_of(self.network.topology)
+
     @cached_property
-    def matrices(self) -> Polynomial:
+    def matrices(self) -> ZFunction:
         return self.y.map(self.network.matrix)
+
+    @cached_property
+    def final_magnitudes(self) -> Array:
+        """L(1), where it is positive."""
+        return self.backend.sqrt(self.backend.re(self.square(1)))
+
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether z enters only through polynomials."""
+        parts = (self.y, self.power, self.square, self.slack, self.a)
+        return all(isinstance(x, Polynomial) for x in (*parts, *(x.power for x in self.loads)))
 
     def real_point(self, voltage: Array, z: Scalar = 0) -> Point:
         """The point at which the reflecting condition, the paper's equation (4), holds."""
         return Point(voltage, self.backend.conj(voltage), z)
 
-    def _flow(self, v: Array) -> Polynomial:
-        return self.matrices.map(lambda matrix: matrix @ v)
+    def _flow(self, v: Array, z: Scalar, by_z: int = 0) -> Array | None:
+        """Y(z) V, or its derivative of this order by z."""
+        if isinstance(self.y, Polynomial):
+            return self.matrices.map(lambda matrix: matrix @ v)(z, by_z)
+        return self.network.matrix(self.y(z, by_z)) @ v
 
-    def current(self, v: Array) -> Polynomial:
-        return self._flow(v) + self.a
+    def current(self, v: Array, z: Scalar = 0, by_z: int = 0) -> Array | None:
+        return total(self._flow(v, z, by_z), self.a(z, by_z))
 
     def _responses(self, at: Point) -> Iterator[tuple[VoltageLoad, tuple[Array, Array, Array]]]:
         for load in self.loads:
@@ -101,13 +101,10 @@ class Equations:
 
     def balance(self, at: Point, by_z: int = 0) -> Array:
         """The balance at every bus, or its derivative of this order by z."""
-        result = total(
-            product(at.w, self.current(at.v).derivative(by_z)(at.z)),
-            self.power.derivative(by_z)(at.z),
-        )
+        result = total(product(at.w, self.current(at.v, at.z, by_z)), self.power(at.z, by_z))
         result = self.backend.zeros(len(at.v)) + (0 if result is None else result)
         for load, (response, _, _) in self._responses(at):
-            if (power := load.power.derivative(by_z)(at.z)) is not None:
+            if (power := load.power(at.z, by_z)) is not None:
                 result[load.buses] += power * response
         return result
 
@@ -115,7 +112,7 @@ class Equations:
         """By V, as entries in the topology's pattern; and by W, which gives only a diagonal."""
         pattern = self.network.topology.pattern
         by_v: Array = at.w[pattern.rows] * self.y(at.z)
-        by_w: Array = self.current(at.v)(at.z)
+        by_w: Array = self.current(at.v, at.z)
         for load, (_, slope, _) in self._responses(at):
             if (factor := product(load.power(at.z), slope)) is not None:
                 by_v[pattern.diagonal[load.buses]] += factor * at.w[load.buses]
@@ -124,12 +121,11 @@ class Equations:
 
     def balance_curvature(self, at: Point, s: Point, t: Point) -> Array:
         """The second derivative of the balance along the two steps s and t."""
-        z, current_slope = at.z, self.current(at.v).derivative()(at.z)
+        z, current_slope = at.z, self.current(at.v, at.z, by_z=1)
         result = self.balance(at, by_z=2) * (s.z * t.z)
         for one, other in ((s, t), (t, s)):
-            flow = self._flow(one.v)
-            by_z = total(product(at.w, flow.derivative()(z)), product(one.w, current_slope))
-            result = total(result, other.w * flow(z), product(by_z, other.z))
+            by_z = total(product(at.w, self._flow(one.v, z, 1)), product(one.w, current_slope))
+            result = total(result, other.w * self._flow(one.v, z), product(by_z, other.z))
         for load, (_, slope, curvature) in self._responses(at):
             own = load.buses
             ds, dt = (square_slope(at, step, own) for step in (s, t))
@@ -141,70 +137,84 @@ class Equations:
             )
         return result
 
-    def imbalances(self, active: Array) -> Array:
-        """For each bus, the sum of these real balances over its island."""
-        island = self.network.topology.island
-        return self.backend.accumulate(island, active, len(active))[island]
+    def pools(self, active: Array, reactive: Array) -> Array:
+        """The power of each pool, which is the sum of its members' parts of these balances."""
+        layout = self.layout
+        return self.backend.accumulate(
+            np.append(layout.active_pools, layout.reactive_pools),
+            np.append(active[layout.active_members], reactive[layout.reactive_members]),
+            len(layout.pool_buses),
+        )
 
-    def shared_out(self, active: Array) -> Array:
-        """What each of the topology's `sharers` takes of its island's imbalance."""
-        return self.imbalances(active)[self.network.topology.sharers] * self.network.bus_shares
+    def less_pools(self, active: Array, reactive: Array) -> tuple[Array, Array]:
+        """The two parts of the balance, after each member has taken its share of its pool."""
+        if not len((layout := self.layout).pool_buses):
+            return active, reactive
+        pools, shares = self.pools(active, reactive), self.network.pool_shares
+        active, reactive = active.copy(), reactive.copy()
+        active[layout.active_members] -= pools[layout.active_pools] * shares[0]
+        reactive[layout.reactive_members] -= pools[layout.reactive_pools] * shares[1]
+        return active, reactive
 
     def magnitude_error(self, at: Point) -> Array:
-        """V W - L(z)^2 at the PV buses. Its derivatives by V and W are W and V."""
-        pv = self.network.topology.pv
-        return at.v[pv] * at.w[pv] - self.square.about(at.z, 1)[0]
+        """V W - L(z)^2 at the held buses. Its derivatives by V and W are W and V."""
+        held = self.layout.held
+        return at.v[held] * at.w[held] - self.square(at.z)
 
-    def _mapped(self, change: Callable[[Polynomial], Polynomial], **others: Any) -> Equations:
+    def vanishing_buses(self, z: Scalar = 0) -> Array:
+        """The buses whose voltage can fall to zero at a finite load, since only current flows.
+
+        There the balance holds at V = 0 whatever the currents are, and that is no solution.
+        """
+        log2, found = self.backend.log2, [np.zeros(0, int)]
+        for load in (x for x in self.loads if x.response.reaches_zero):
+            constant, drawn = self.power(z), load.power(z)
+            if constant is not None and drawn is not None:
+                rounding = log2(drawn) + _ROUNDING_BITS - self.backend.bits
+                found.append(load.buses[log2(constant[load.buses]) <= rounding])
+        return np.unique(np.concatenate(found))
+
+    def _mapped(self, change: Callable[[ZFunction], ZFunction]) -> Equations:
         loads = tuple(replace(load, power=change(load.power)) for load in self.loads)
-        y, power, slack, a = map(change, (self.y, self.power, self.slack, self.a))
-        return replace(self, y=y, power=power, loads=loads, slack=slack, a=a, **others)
+        names = ("y", "power", "square", "slack", "a")
+        changed: dict[str, Any] = {name: change(getattr(self, name)) for name in names}
+        return replace(self, loads=loads, **changed)
 
     @cached_property
     def reflected(self) -> Equations:
         """The equations with conjugated data, which hold with V and W exchanged."""
-        return self._mapped(lambda polynomial: polynomial.map(self.backend.conj))
+        return self._mapped(lambda function: function.reflected(self.backend.conj))
 
     def at(self, z: object) -> Equations:
         """The equations with z held at this real value."""
         value = self.backend.re(self.backend.number(z))
-        square = Polynomial(*self.square.about(value, 1))
-        return self._mapped(lambda polynomial: Polynomial(polynomial(value)), square=square)
+        return self._mapped(lambda function: Polynomial(function(value)))
+
+    def substituted(self, start: Scalar, width: Scalar) -> Equations:
+        """The equations in t, where z = start + width t."""
+        return self._mapped(lambda function: function.substituted(start, width))
 
     def between(self, start: object, end: object) -> Equations:
-        """The equations with a new z, which runs from 0 to 1 as the old runs from start to end.
-
-        L(z) is left as it is, for the caller to replace unless it is constant.
-        """
+        """The equations with a new z, which runs from 0 to 1 as the old runs from start to end."""
         first, last = self.backend.re(self.backend.array([start, end]))
-        return self._mapped(lambda polynomial: polynomial.substituted(first, last - first))
+        return self.substituted(first, last - first)
 
     def rounded_for(self, network: Network) -> Equations:
-        """The same at the precision of this network, but for L(z), which the caller replaces."""
-        return self._mapped(
-            lambda polynomial: polynomial.map(network.backend.array), network=network
-        )
-
-    def stretched(self, unit: Scalar) -> Equations:
-        """The equations in z / unit."""
-        square = _Stretched(self.square, unit)
-        return self._mapped(lambda polynomial: polynomial.substituted(0, unit), square=square)
-
-    def shifted(self, z: Scalar) -> Equations:
-        """The equations in z less this value. L(z)^2 must be at most quadratic."""
-        square = Polynomial(*self.square.about(z, 3))
-        return self._mapped(lambda polynomial: polynomial.substituted(z, 1), square=square)
+        """The same at the precision of this network. They must be polynomials."""
+        return replace(self._mapped(lambda x: x.map(network.backend.array)), network=network)
 
     def centred_at(self, z: Array) -> Equations:
         """The equations in z less these values, one for each bus. Y and the slacks are constant."""
         loads = tuple(replace(x, power=x.power.substituted(z[x.buses], 1)) for x in self.loads)
-        square = Polynomial(*self.square.about(z[self.network.topology.pv], 2))
-        return replace(self, power=self.power.substituted(z, 1), loads=loads, square=square)
+        square = self.square.substituted(z[self.layout.held], 1)
+        centred = replace(self, power=self.power.substituted(z, 1), loads=loads, square=square)
+        vars(centred)["matrices"] = self.matrices
+        return centred
 
     def reached_from(self, start: Equations) -> Equations:
         """The injections move in a straight line, from those of `start` at z = 0 to these at 1."""
 
-        def leaving(power: Polynomial) -> Polynomial:
+        def leaving(power: ZFunction) -> ZFunction:
             return power + power.map(neg).times_z()
 
         growing = self.with_growing_load()
@@ -225,7 +235,7 @@ def square_slope(at: Point, step: Point, buses: Array) -> Array:
 
 def power_flow(network: Network) -> Equations:
     """The network's own equations, in which z does not appear."""
-    target = network.magnitude[network.topology.pv]
+    target = network.magnitude[layout_of(network.topology).held]
     power, loads = -network.backend.conj(network.power), voltage_loads(network)
     for load in loads:
         power[load.buses] -= load.power[0]

@@ -31,11 +31,16 @@ USED = {
     "gen": ("bus", "Pg", "Qg", "Qmax", "Qmin", "Vg", "status"),
     "branch": ("fbus", "tbus", "r", "x", "b", "ratio", "angle", "status"),
 }
+#: The columns that hold the parts of Pd and Qd which go as a power of |V|, with that power.
+LOAD_PARTS = {
+    ("Pi", "Qi"): Fraction(1),
+    ("Pz", "Qz"): Fraction(2),
+}
+_PART_COLUMNS = [name for pair in LOAD_PARTS for name in pair]
 #: Columns beyond MATPOWER's, with what they stand for. A table has one only if it is not all zero.
 EXTENSIONS = {
     "bus": {
-        # The parts of Pd and Qd that are constant current and constant impedance, at 1 p.u.
-        **dict.fromkeys(("Pi", "Qi", "Pz", "Qz"), "voltage-dependent loads"),
+        **dict.fromkeys(_PART_COLUMNS, "voltage-dependent loads"),
         # 1 for a bus that is not the user's, such as a star point. Results leave it out.
         "internal": "internal buses, such as the star point of a three-winding transformer",
     },
@@ -60,7 +65,7 @@ DEFAULTS: dict[str, Exact] = {
     "Qmin": -np.inf,
 }
 #: The columns that a load factor multiplies.
-INJECTIONS = {"bus": ("Pd", "Qd", "Pi", "Qi", "Pz", "Qz"), "gen": ("Pg", "Qg")}
+INJECTIONS = {"bus": ("Pd", "Qd", *_PART_COLUMNS), "gen": ("Pg", "Qg")}
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from helm_mp.core import exact
 from helm_mp.core.errors import HelmError, listing, suggest, warn
 from helm_mp.core.exact import Array, Column, Exact
 from helm_mp.core.wording import option
-from helm_mp.grid.case import DEFAULTS, POSITIONS, SLACK, USED, CaseData, Table, Text
+from helm_mp.grid.case import DEFAULTS, LOAD_PARTS, POSITIONS, SLACK, USED, CaseData, Table, Text
 from helm_mp.grid.topology import Topology
 
 # Floats such as 1/3 cannot sum to 1 exactly, so they may miss by this much.
 _SUM_TOLERANCE = 1e-12
-_PARTS = {"Pd": ("Pi", "Pz"), "Qd": ("Qi", "Qz")}
+_PARTS = dict(zip(("Pd", "Qd"), zip(*LOAD_PARTS, strict=True), strict=True))
 # The other fields of a MATPOWER case that have a row, or two, for each row of a table.
 _ROW_FIELDS = {"bus": ("bus_name",), "gen": ("gencost", "gentype", "genfuel"), "branch": ()}
 
@@ -45,7 +45,8 @@ def with_zip(topology: Topology, shares: Iterable[object], buses: Iterable[int] 
     bus = topology.case.bus
     rows = np.arange(len(bus)) if buses is None else [*map(topology.row, buses)]
     for whole, parts in _PARTS.items():
-        for part, share in zip(parts, (current, impedance), strict=True):
+        for part in parts:
+            share = {"i": current, "z": impedance}.get(part[1:], 0)
             bus = bus.edited(
                 part, rows, (exact.combine("*", x, share) for x in bus[whole].cells[rows])
             )

@@ -63,13 +63,13 @@ class Network:
         return backend.divide(self.gen("share"), totals)
 
     @cached_property
-    def bus_shares(self) -> Array:
-        """The same for each of the topology's `sharers`."""
-        topology = self.topology
+    def pool_shares(self) -> tuple[Array, Array]:
+        """The same for each of the topology's `sharers`, and then for its `remote_plants`."""
+        topology, none = self.topology, self.backend.zeros(0, real=True)
         if not len(topology.sharers):
-            return self.backend.zeros(0, real=True)
+            return none, none
         shares = self.backend.accumulate(topology.gen_bus, self.generator_shares, topology.size)
-        return shares[topology.sharers]
+        return shares[topology.sharers], none
 
     def gen(self, column: str) -> Array:
         return self.backend.real(self.topology.case.gen[column])[self.topology.gen_rows]

@@ -254,8 +254,12 @@ class Topology:
         self._choose_references()
         self.pq, self.pv, self.slack = (np.flatnonzero(self.kinds == k) for k in (PQ, PV, SLACK))
         self.free: Array = np.flatnonzero(self.kinds != SLACK)
-        #: The buses whose real power must balance.
-        self.balanced: Array = np.union1d(self.free, self.sharing)
+        #: For each PV bus the node whose magnitude it holds, and -1 for any other.
+        self.regulated: Array = np.where(self.kinds == PV, np.arange(self.size), -1)
+        #: The nodes whose magnitude a PV bus holds, and those of them that another bus holds.
+        self.held, self.remotely_held = self.pv, self.pv[:0]
+        #: The PV buses that hold one of the latter.
+        self.remote_plants = self.pv[:0]
 
         vg = gen["Vg"].floats
         regulating = sets & (self.kinds[self.gen_bus] != PQ)
@@ -306,8 +310,3 @@ class Topology:
             np.setdiff1d(slacks[np.isin(self.reference[slacks], self.sharing)], self.sharing)
         ] = PV
         self.reference[self.kinds == SLACK] = np.flatnonzero(self.kinds == SLACK)
-
-    @cached_property
-    def imbalance_of_sharer(self) -> Array:
-        """For each of `sharers`, the index in `sharing` of its island's slack."""
-        return np.searchsorted(self.sharing, self.reference[self.sharers])

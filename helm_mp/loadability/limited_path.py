@@ -12,7 +12,7 @@ import numpy as np
 from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.core.errors import HelmError, quietly
 from helm_mp.core.progress import progress
-from helm_mp.equations.doubled import DoubledSystem, Parameter
+from helm_mp.equations.rectangular import Bordered, RectangularSystem
 from helm_mp.equations.system import Equations
 from helm_mp.grid.case import PQ, PV
 from helm_mp.grid.network import Network
@@ -20,7 +20,7 @@ from helm_mp.grid.topology import Topology
 from helm_mp.loadability.direction import Direction
 from helm_mp.solvers import tuning
 from helm_mp.solvers.automatic import solve_automatically
-from helm_mp.solvers.paths import tracking
+from helm_mp.solvers.newton import iterate
 from helm_mp.solvers.paths.arclength import follow_until
 from helm_mp.solvers.q_limits import enforce_q_limits
 
@@ -64,8 +64,8 @@ def follow_limits(direction: Direction) -> LimitedPath:
         while heading[-1].real > 0:
             equations = direction(Network(direction.end, get_backend()))
             margins = _Margins(direction, equations)
-            more, tangent = follow_until(equations, points[-1], heading, margins.has_ended)
-            points += more
+            followed = follow_until(equations, points[-1], heading, margins.has_ended)
+            points, tangent = points + followed.points, followed.tangent
             if tangent is None or points[-1][-1].real > tuning.HIGHEST_LOAD_FACTOR:
                 ending = "lost" if tangent is None else "endless"
                 break
@@ -168,23 +168,22 @@ def locate_event(switch: LimitEvent, backend: Backend) -> tuple[Array, Array]:
     topology, bus = switch.direction.end, switch.bus
     rough: Array = switch.point
     network = Network(topology, backend)
-    system, target = DoubledSystem(switch.direction(network)), backend.real(topology.case.gen["Vg"])
+    system, target = (
+        RectangularSystem(switch.direction(network)),
+        backend.real(topology.case.gen["Vg"]),
+    )
     square = target[switch.setter] * target[switch.setter]
-    point, previous = system.point(network.take(rough[:-1]), rough[-1].real), 0.0
-    places = np.array([bus, bus + system.size])
-    for _ in range(tuning.NEWTON_ITERATIONS):
-        try:
-            factors = system.linearise(point, Parameter(places, point[places[::-1]]))
-        except ZeroDivisionError:
-            break
-        step = factors.solve(
-            -system.residual(point), square - point[bus] * point[bus + system.size]
-        )
-        point, size = backend.midpoint(point + step), tracking.log2_norm(system, step)
-        if tracking.has_converged(size, previous, backend.bits):
-            kept = np.append(np.arange(system.size), -1)
-            return point[kept], factors.tangent()[kept]
-        previous = min(size, 0)
+
+    def step_at(point: Array) -> tuple[Array, Bordered]:
+        gradient = backend.zeros(len(point))
+        gradient[bus] = 2 * point[bus]
+        factors = system.linearise(point, system.coordinates(gradient))
+        error = square - backend.re(point[bus] * backend.conj(point[bus]))
+        return factors.solve(-system.residual(point), error), factors
+
+    found = iterate(backend, system.point(network.take(rough[:-1]), rough[-1].real), step_at)
+    if found.converged:
+        return found.point, found.by_product.tangent()
     raise HelmError(
         f"{topology.case.name}: bus {topology.numbers[bus]} reaches its {switch.limit} near a load "
         f"factor of {rough[-1].real:.5g}, but the place could not be located. Try a slightly "

@@ -10,14 +10,14 @@ from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
 from helm_mp.core.progress import progress
 from helm_mp.core.wording import counted
-from helm_mp.equations.doubled import DoubledSystem
+from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
 from helm_mp.loadability.direction import Direction
 from helm_mp.loadability.limited_path import LimitedPath, LimitEvent, follow_limits, locate_event
 from helm_mp.precision.digits import checking_backend, fold_digits, right_digits
 from helm_mp.solvers import loading, tuning
-from helm_mp.solvers.folds import locate_fold, refine_fold
+from helm_mp.solvers.folds import locate_end, refine_fold
 from helm_mp.solvers.paths.arclength import follow_until
 from helm_mp.solvers.working_precision import guarded, in_double
 
@@ -98,7 +98,7 @@ def _branch(equations: Equations, tip: Array, direction: Array) -> list[Array]:
         return bool(point[-1].real <= 0 or tangent[-1].real > 0)
 
     heading = np.append(direction / np.abs(direction).max(), 0)
-    points, _ = follow_until(equations, tip + _OFF_THE_NOSE * heading, heading, has_ended)
+    points = follow_until(equations, tip + _OFF_THE_NOSE * heading, heading, has_ended).points
     for point in points[-1:]:
         point[-1] = max(point[-1].real, 0)
     return points
@@ -153,9 +153,9 @@ def _not_located(direction: Direction, factor: float) -> HelmError:
 def _fold_near(direction: Direction, network: Network, last: Array, method: str) -> Nose:
     backend, rough = network.backend, in_double(network)
     with rough.backend.active():
-        system = DoubledSystem(direction(rough))
+        system = RectangularSystem(direction(rough))
         before = system.point(last[:-1], last[-1].real)
-        fold = refined = locate_fold(system, before)
+        fold = refined = locate_end(system, before)
     method += ", then Newton on the fold equations"
     if fold and (backend.adjustable or fold.start is not None):
         refined, fine = refine_fold(network, direction, fold)
@@ -165,8 +165,7 @@ def _fold_near(direction: Direction, network: Network, last: Array, method: str)
     size, point = network.topology.size, backend.array(refined.point)
     digits, checked = fold_digits(network, direction, fold, point)
     tangent = rough.backend.array((checked or fold).tangent)[:-1]
-    # The tangent of a real fold is real up to a factor, which the way back decides.
-    upwards = tangent[:size] * np.vdot(tangent, (before - fold.point)[:-1])
+    upwards = tangent * np.vdot(tangent, (before - fold.point)[:-1]).real
     factor, is_simple = backend.re(point[-1]), (checked or fold).is_simple
     return Nose(direction, network, factor, digits, point[:size], upwards, method, is_simple)
 

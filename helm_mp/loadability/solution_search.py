@@ -18,14 +18,15 @@ from helm_mp.approximants.rounding import patternless
 from helm_mp.backends import Array
 from helm_mp.core.progress import progress
 from helm_mp.equations.jacobian import Jacobian
+from helm_mp.equations.layout import layout_of
 from helm_mp.equations.polynomial import Polynomial
 from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.equations.system import power_flow
 from helm_mp.grid.copies import side_by_side
 from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
-from helm_mp.solvers.newton import refine
-from helm_mp.solvers.paths.arclength import Arc, Continuation
+from helm_mp.solvers.newton import correct
+from helm_mp.solvers.paths.arclength import Arc, Curves
 
 Ending = Literal["finished", "nearest", "time", "interrupted"]
 
@@ -40,11 +41,11 @@ class _Task(NamedTuple):
 
 def _every_equation(network: Network) -> Array:
     """For each way to free an equation, what z adds to each bus's balance and to its |V|^2."""
-    topology, own = network.topology, np.eye(network.topology.size)
+    layout, own = layout_of(network.topology), np.eye(network.topology.size)
     # With this scale, z moves about as fast as the voltages do.
     power = own * network.admittance_sums
-    balances = np.vstack([power[topology.balanced], 1j * power[topology.pq], 0 * own[topology.pv]])
-    squares = np.vstack([np.zeros((len(balances) - len(topology.pv), len(own))), own[topology.pv]])
+    balances = np.vstack([power[layout.active], 1j * power[layout.reactive], 0 * own[layout.held]])
+    squares = np.vstack([np.zeros((len(balances) - len(layout.held), len(own))), own[layout.held]])
     single = np.stack([balances, squares], axis=1)
     if not len(single):
         return single
@@ -62,7 +63,7 @@ def _heavier_loads(network: Network, voltage: Array) -> Array:
     topology, equations = network.topology, power_flow(network)
     buses = topology.pq if len(topology.pq) else topology.free
     unit = (1 - 1j) * np.isin(np.arange(topology.size), buses)
-    response = Jacobian(equations, voltage).solve(-unit, np.zeros(len(topology.pv)))
+    response = Jacobian(equations, voltage).solve(-unit)
     # A bus is weak if it answers strongly to load everywhere, or if little admittance holds it.
     rankings = np.argsort([response.real[buses], network.admittance_sums[buses]], kind="stable")
     weakest = np.unique(buses[rankings[:, : tuning.WEAKEST_BUSES]])
@@ -105,16 +106,15 @@ class Search:
         topology = self._network.topology
         copies = min(max(tuning.BATCH_BUSES // topology.size, 1), 2 * len(self._waiting))
         equations = power_flow(Network(side_by_side(topology, copies), self._network.backend))
-        power, square = (
-            np.zeros((copies, topology.size), complex),
-            np.zeros((copies, len(topology.pv))),
-        )
+        held = self._system.layout.held
+        power, square = np.zeros((copies, topology.size), complex), np.zeros((copies, len(held)))
         equations = replace(
             equations,
             power=Polynomial(equations.power[0], power.reshape(-1)),
             square=Polynomial(equations.square[0], square.reshape(-1)),
         )
-        curves = Continuation(equations, *np.zeros((2, copies, topology.size + 1), complex))
+        curves = Curves(equations, copies)
+        points, headings = np.zeros((2, copies, topology.size + 1), complex)
         tasks: list[_Task | None] = [None] * copies
         steps, signs = np.zeros((2, copies), int)
         with progress("Curves") as advance:
@@ -125,16 +125,18 @@ class Search:
                     solution, freed, signs[slot] = tasks[slot] or (0, 0, 1)
                     power[slot], square[slot] = (
                         self._freed[freed, 0],
-                        self._freed[freed, 1, topology.pv].real,
+                        self._freed[freed, 1, held].real,
                     )
-                    curves.points[slot], steps[slot] = np.append(self.voltages[solution], 0), 0
-                    curves.headings[slot] = np.append(np.zeros(topology.size), signs[slot])
+                    points[slot], steps[slot] = np.append(self.voltages[solution], 0), 0
+                    headings[slot] = np.append(np.zeros(topology.size), signs[slot])
                 if not any(tasks):
                     return True
-                arc, steps = curves.step(), steps + 1
+                # A leap to another curve does no harm here, since every solution is checked.
+                arc = curves.arc(points, headings, curves.linearise(points, headings))
+                points, headings, steps = arc.terms.sum(axis=0), arc.tangent(1), steps + 1
                 has_crossed, crossings = _first_zeros(arc, signs)
-                is_lost = ~arc.is_sound | (steps >= tuning.MOST_STEPS)
-                has_left = np.abs(curves.points[:, :-1]).max(axis=1) > tuning.FARTHEST_VOLTAGE
+                is_lost = (arc.lengths == 0) | (steps >= tuning.MOST_STEPS)
+                has_left = np.abs(points[:, :-1]).max(axis=1) > tuning.FARTHEST_VOLTAGE
                 for slot in np.flatnonzero(has_crossed | is_lost | has_left).tolist():
                     if task := tasks[slot]:
                         if has_crossed[slot]:
@@ -156,21 +158,23 @@ class Search:
 
     def _arrive(self, task: _Task, voltage: Array) -> None:
         if (index := self._known(voltage)) is None:
-            if (solution := refine(self._system, voltage)) is None or self._is_singular(solution):
+            refined = correct(self._system, self._system.point(voltage))
+            if not refined.converged or self._is_singular(refined.point):
                 self.met_singular = True
                 return
+            solution = refined.point[:-1]
             if (index := self._known(solution)) is None:
                 index, self.voltages = len(self.voltages), np.vstack([self.voltages, solution])
                 self._waiting += self._tasks_of(index)
         # From its other end, this is the same piece of curve.
         self._done.add(task._replace(solution=index))
 
-    def _is_singular(self, voltage: Array) -> bool:
+    def _is_singular(self, point: Array) -> bool:
         system = self._system
         # Errors of the size of rounding, with no pattern that could cancel.
-        noise = patternless(system.size).real * self._network.admittance_sums[system.owners]
+        noise = patternless(system.size).real * self._network.admittance_sums[system.places.owners]
         try:
-            factors = system.backend.factorise(system.pattern, system.derivative(voltage))
+            factors = system.linearise(point)
         except ZeroDivisionError:
             return True
         return not np.abs(factors.solve(noise * np.finfo(float).eps)).max() < tuning.SAME_SOLUTION
@@ -186,4 +190,4 @@ def _first_zeros(arc: Arc, signs: Array) -> tuple[Array, Array]:
         s = (before + after) / 2
         is_beyond = np.polyval(z, s) < 0
         before, after = np.where(is_beyond, before, s), np.where(is_beyond, s, after)
-    return is_past.any(axis=0) & arc.is_sound, arc.at(after)
+    return is_past.any(axis=0) & (arc.lengths > 0), arc.at(after)

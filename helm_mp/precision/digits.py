@@ -7,13 +7,13 @@ import numpy as np
 
 from helm_mp.backends import Array, Backend
 from helm_mp.core.errors import BreakdownError
-from helm_mp.equations.doubled import DoubledSystem
+from helm_mp.equations.fold import FoldSystem
 from helm_mp.equations.jacobian import Jacobian, away_from_zero, newton_errors
+from helm_mp.equations.rectangular import DoubledSystem
 from helm_mp.equations.system import power_flow
 from helm_mp.grid.network import Network
 from helm_mp.solvers.folds import EquationsOf, Fold, refine_fold
-from helm_mp.solvers.newton import newton
-from helm_mp.solvers.paths.tracking import parameter_along
+from helm_mp.solvers.newton import polar_newton
 from helm_mp.solvers.working_precision import in_double
 
 # A check is made with this many more digits than the result.
@@ -101,11 +101,11 @@ def approximation_decimals(network: Network, voltage: Array) -> int:
     rough, near = in_double(network), network.backend.approximate(voltage)
     with rough.backend.active():
         try:
-            solution, _, converged = newton(rough, rough.take(near), -np.inf)
+            found = polar_newton(rough, rough.take(near), -np.inf)
         except BreakdownError:
             return 0
-        distance = rough.backend.log2(solution - near).max()
-    decimals = int(whole_digits(rough.backend, distance, 0)) if converged else 0
+        distance = rough.backend.log2(found.point - near).max()
+    decimals = int(whole_digits(rough.backend, distance, 0)) if found.converged else 0
     return solution_decimals(network, voltage) if decimals >= _LINEAR_DECIMALS else decimals
 
 
@@ -123,12 +123,14 @@ def fold_digits(
         return int(right_digits(backend, point[-1:], better.point[-1:])[0]) if better else 0, better
 
     def residual(fine: Network) -> Array:
-        return DoubledSystem(equations_of(fine)).residual(fine.backend.array(point))
+        return rough.system(equations_of(fine)).residual(fine.backend.array(point))
 
     def change_in_z(double: Network, errors: Array) -> Array:
-        system = DoubledSystem(equations_of(double))
-        parameter = parameter_along(system, rough.tangent)
-        return system.linearise(backend.approximate(point), parameter).solve(errors)[-1:]
+        system = rough.system(equations_of(double))
+        factors = system.linearise(
+            backend.approximate(point), FoldSystem(system, rough.tangent).border
+        )
+        return factors.solve(errors if isinstance(system, DoubledSystem) else errors.real)[-1:]
 
     error = _log2_error(network, residual, change_in_z)
     return int(whole_digits(backend, error, backend.log2(point[-1]))), None

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from decimal import ROUND_DOWN, Context, Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import acb, arb
@@ -108,34 +108,41 @@ def centre_of(network: Network, voltages: Array, polar: Sequence[Array] = ()) ->
     return x, upper_bound(np.concatenate(errors))
 
 
+class Problem(NamedTuple):
+    """A system of equations about one point."""
+
+    pattern: Pattern
+    #: Encloses F at the point.
+    errors: Array
+    #: Encloses the entries of F' in the box of a given half-width about it.
+    derivative_within: Callable[[Any], Array]
+
+
 def prove(
     backend: BallBackend,
-    pattern: Pattern,
-    errors: Array,
-    derivative_within: Callable[[Any], Array],
+    problem: Problem,
     offset: Any,
     radius: Fraction | None,
     claim: str,
 ) -> Certificate:
-    """Krawczyk's test, for numbers that are within `offset` of the point where F has these errors.
+    """Krawczyk's test, for numbers that are within `offset` of the problem's point.
 
-    `derivative_within` encloses F' in a box of a given half-width. `claim` has {} for the radius.
+    `claim` has {} for the radius.
     """
-    bits, eta, alpha = backend.bits, arb(0), arb(0)
+    pattern, errors, derivative_within = problem
+    bits = backend.bits
     try:
-        inverse = Inverse(pattern, derivative_within(arb(0))) if len(errors) else None
+        inverse = Inverse(pattern, derivative_within(arb(0)))
     except ZeroDivisionError:
         return Certificate(
             False, None, "Not verified: the Jacobian is singular here, as at a fold."
         )
-    if inverse:
-        eta = inverse.bound(errors)
+    eta = inverse.bound(errors)
     text = _round_up(2 * eta + offset + arb((1, -bits))) if radius is None else _round_down(radius)
     if not eta.is_finite():
         return Certificate(False, None, "Not verified: the equations have no finite value here.")
     outer = exact.ball(text, bits)
-    if inverse:
-        alpha = inverse.defect([derivative_within(outer + offset)])
+    alpha = inverse.defect([derivative_within(outer + offset)])
     # A complex error is less than 3/2 of the larger of its parts.
     inner = (outer - offset) * 2 / 3
     if inner > 0 and eta + alpha * inner < inner:
@@ -160,15 +167,16 @@ def certify(
     backend = BallBackend(digits + EXTRA_DIGITS)
     with backend.active():
         network = Network(topology, backend)
-        (x, offset), system = (
-            centre_of(network, voltages, polar),
-            RectangularSystem(power_flow(network)),
-        )
+        x, offset = centre_of(network, voltages, polar)
+        system = RectangularSystem(power_flow(network))
+        point = system.point(x)
         return prove(
             backend,
-            system.pattern,
-            system.values(x),
-            lambda spread: system.derivative(widened(x, topology.free, spread)),
+            Problem(
+                system.places.pattern,
+                system.residual(point),
+                lambda spread: system.derivative(widened(point, spread)),
+            ),
             offset,
             radius,
             "exactly one solution lies within {} of these voltages, or of their magnitudes and "

@@ -49,11 +49,12 @@ def upper_bound(balls: Array) -> Any:
     return max(bounds, default=arb(0)) if all(x.is_finite() for x in bounds) else arb("inf")
 
 
-def widened(voltage: Array, buses: Array, radius: Any) -> Array:
-    """The box in which Re V and Im V of these buses are within the radius of the voltages."""
-    box, spread = voltage.copy(), arb(0, radius.abs_upper())
-    box[buses] += acb(spread, spread)
-    return box
+def widened(point: Array, radius: Any, with_z: bool = False) -> Array:
+    """The box in which every Re V and Im V, and perhaps z, is within the radius of the point's."""
+    spread = arb(0, radius.abs_upper())
+    return np.append(
+        point[:-1] + acb(spread, spread), [point[-1] + spread if with_z else point[-1]]
+    )
 
 
 def _midpoints_and_radii(balls: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from sympy import QQ_I, Poly, Rational, conjugate
 
 from helm_mp.core import exact
 from helm_mp.core.exact import Array
-from helm_mp.grid.case import PQ, SLACK, Table
+from helm_mp.grid.case import LOAD_PARTS, PQ, SLACK, Table
 from helm_mp.grid.topology import Topology
 
 _Z = sympy.Symbol("z")
@@ -28,15 +28,15 @@ class _Grid:
         self.laplacian: list[dict[int, Any]] = [defaultdict(int) for _ in range(topology.size)]
         self.magnitude, self.phase = [], []
         self.power = [0] * topology.size
-        #: The parts of each load that are constant current and constant impedance.
-        self.current_load, self.impedance_load = [0] * topology.size, [0] * topology.size
+        #: For each power of |V|, the part of each load that goes with it.
+        self.parts = {exponent: [0] * topology.size for exponent in LOAD_PARTS.values()}
         self.weight = [0] * topology.size
         for row in topology.live_rows.tolist():
             i = topology.node_of_row[row]
             self.y[i][i] += self.pair(bus, "Gs", "Bs", row) / base
             self.power[i] -= self.pair(bus, "Pd", "Qd", row) / base
-            self.current_load[i] += self.pair(bus, "Pi", "Qi", row) / base
-            self.impedance_load[i] += self.pair(bus, "Pz", "Qz", row) / base
+            for columns, exponent in LOAD_PARTS.items():
+                self.parts[exponent][i] += self.pair(bus, *columns, row) / base
         for i in range(topology.size):
             held = topology.kinds[i] != PQ
             self.magnitude.append(self.number(gen["Vg"].cells[topology.setter[i]]) if held else 1)
@@ -88,12 +88,12 @@ def _bar(series: Any) -> Any:
     return Poly([conjugate(c) for c in series.all_coeffs()], _Z, domain=QQ_I)
 
 
-def _root(grid: _Grid, square: Any, terms: int) -> Any:
-    """The first terms of a square root, by the binomial series."""
+def _power(grid: _Grid, square: Any, exponent: Any, terms: int) -> Any:
+    """The first terms of a power, by the binomial series."""
     rest = square * _poly(1 / square.nth(0)) - _poly(1)
-    total, power = _poly(0), _poly(grid.rational(sympy.sqrt(square.nth(0))))
+    total, power = _poly(0), _poly(grid.rational(square.nth(0) ** exponent))
     for n in range(terms):
-        total += power * _poly(sympy.binomial(Rational(1, 2), n))
+        total += power * _poly(sympy.binomial(exponent, n))
         power = (power * rest).rem(_poly(_Z**terms))
     return total
 
@@ -110,10 +110,11 @@ def _equations(grid: _Grid, topology: Topology, model: str, v: list[Any], i: int
         return sum((_poly(y) * _poly(voltages[k]) for k, y in matrix[i].items()), _poly(0))
 
     drawn, extra, load = current(v), _poly(0), z * _poly(conjugate(grid.power[i]))
-    if grid.current_load[i] or grid.impedance_load[i]:
-        square, terms = own * _bar(own), max(each.degree() for each in v) + 1
-        load -= z * _poly(conjugate(grid.current_load[i])) * (_root(grid, square, terms) - _poly(1))
-        load -= z * _poly(conjugate(grid.impedance_load[i])) * (square - _poly(1))
+    for exponent, parts in grid.parts.items():
+        if parts[i]:
+            terms = max(each.degree() for each in v) + 1
+            response = _power(grid, own * _bar(own), Rational(exponent) / 2, terms)
+            load -= z * _poly(conjugate(parts[i])) * (response - _poly(1))
     seed = {"2": set_points[i], "3": own.nth(0), "trias": own.nth(0)}.get(model, flat[i])
     if model in ("1", "trias-patent", "2", "subr1"):
         drawn += (z - 1) * current({"2": set_points, "subr1": grid.phase}.get(model, flat))

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from helm_mp.backends import Array, Backend, Scalar
-from helm_mp.equations.doubled import DoubledSystem
+from helm_mp.equations.rectangular import DoubledSystem
+from helm_mp.equations.series import LowerOrders
 
 # An error in any entry of the matrix shows in one random direction almost surely.
 _DIRECTIONS = 8
@@ -37,10 +38,26 @@ class TheoryCheck:
 
 def check_theory(system: DoubledSystem, table: Array) -> TheoryCheck:
     """The check of a series whose terms are the rows of the table."""
-    backend, both = system.backend, system.expand(table[0], len(table))
-    v, w = both[:, : system.size], both[:, system.size :]
+    backend, both = system.backend, doubled_series(system, table[0], len(table))
+    v, w = both[:, : system.buses], both[:, system.buses :]
     gaps = [relative_gap(backend, v, other) for other in (backend.conj(w), table)]
     return TheoryCheck(*map(backend.export, (*gaps, jacobian_gap(system, table[0]))))
+
+
+def doubled_series(system: DoubledSystem, seed: Array, terms: int) -> Array:
+    """The series of V and W, side by side, with no use of the reflecting condition."""
+    points, zeros = [system.point(seed, 0)], system.backend.zeros(system.buses)
+    factors = system.linearise(points[0])
+    halves = [equations for equations, _ in system.halves()]
+    lower = [LowerOrders(equations, at) for equations, (at,) in system.halves(points[0])]
+    for n in range(1, terms):
+        slacks = [zeros if (x := equations.slack[n]) is None else -x for equations in halves]
+        balances = system.parts(*(each.balance() for each in lower))
+        known = system.rows(balances, lower[0].magnitude_error(), system.parts(*slacks))
+        points.append(factors.solve(-known))
+        for each, (_, (at,)) in zip(lower, system.halves(points[-1]), strict=True):
+            each.take(at.v, at.w)
+    return np.stack(points)[:, :-1]
 
 
 def relative_gap(backend: Backend, left: Array, right: Array) -> Scalar:
@@ -55,17 +72,17 @@ def relative_gap(backend: Backend, left: Array, right: Array) -> Scalar:
 def jacobian_gap(system: DoubledSystem, voltage: Array) -> Scalar:
     """The paper's matrix A against the derivative of the equations at the seed.
 
-    At z = 0 they are quadratic, so a central difference is exact; random directions test every
-    entry at once.
+    A central difference over a third of the digits gives that derivative to two thirds of them,
+    and exactly where the equations are quadratic. Random directions test every entry at once.
     """
-    backend, size = system.backend, 2 * system.size
-    seed = system.point(voltage, 0)
-    rows, columns, values = system.jacobian(seed)
+    backend, seed = system.backend, system.point(voltage, 0)
+    matrix = backend.matrix(system.places.pattern, system.derivative(seed))
+    is_quadratic = all(load.power[0] is None for load in system.equations.loads)
+    length = backend.power_of_two(-6 if is_quadratic else -backend.bits // 3)
     products, differences = [], []
-    for numbers in np.random.default_rng(0).integers(-64, 65, (_DIRECTIONS, size)):
-        step = backend.array([*numbers, 0]) / 64
-        ahead, behind = (system.residual(seed + x, shared=False) for x in (step, -step))
-        # The step's last entry is zero, and stands in for the imbalances.
-        products.append(backend.accumulate(rows, values * step[columns.clip(max=size)], len(ahead)))
-        differences.append((ahead - behind) / 2)
+    for numbers in np.random.default_rng(0).integers(-64, 65, (_DIRECTIONS, 2 * system.buses)):
+        step = backend.array([*numbers, 0]) * length
+        ahead, behind = (system.residual(seed + x, pooled=False) for x in (step, -step))
+        products.append(matrix @ system.coordinates(step)[:-1] / (64 * length))
+        differences.append((ahead - behind) / (128 * length))
     return relative_gap(backend, np.stack(products), np.stack(differences))

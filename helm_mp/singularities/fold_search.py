@@ -1,18 +1,19 @@
 """The search, in double, for the folds that are the branch points of an embedding's series."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from helm_mp.approximants.many_poles import RoundedFractions
 from helm_mp.backends import Array
-from helm_mp.equations.doubled import DoubledSystem
+from helm_mp.equations.rectangular import DoubledSystem, RectangularSystem
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
 from helm_mp.singularities.chain_ends import ChainEnd
 from helm_mp.solvers import tuning
 from helm_mp.solvers.folds import EquationsOf, Fold, locate_fold
+from helm_mp.solvers.newton import correct
 from helm_mp.solvers.paths import tracking
 
 # Starts near the end of a chain, in links from it: beyond it, and then to either side, where a
@@ -50,14 +51,17 @@ class Stretched:
         return max(round(self.exponent * math.log10(2)) - _HARMLESS_DIGITS, 0)
 
     def __call__(self, network: Network) -> Equations:
-        if not self.lost_digits:
-            return self._on(network)
+        equations = self._on(network)
+        if not (self.lost_digits and equations.is_polynomial):
+            return equations
         with (fine := network.backend.for_checking(self.lost_digits + _HARMLESS_DIGITS)).active():
             precise = self._on(network.on(fine))
-        return replace(precise.rounded_for(network), square=self._on(network).square)
+        return precise.rounded_for(network)
 
     def _on(self, network: Network) -> Equations:
-        return self.equations_of(network).stretched(network.backend.power_of_two(self.exponent))
+        return self.equations_of(network).substituted(
+            0, network.backend.power_of_two(self.exponent)
+        )
 
 
 @dataclass(frozen=True)
@@ -106,8 +110,11 @@ class FoldSearch:
     def along_the_way_to(self, z: complex, must_stop: bool) -> None:
         """Track from z = 0 in a straight line, and look for a fold where that ends."""
         system, unit = self._system(z)
-        point, arrived = tracking.track(system, system.point(self._fractions.a[0], 0), z / unit)
-        fold = None if arrived and must_stop else locate_fold(system, point)
+        # On the real axis the real system is quicker, and guards against stepping over a fold.
+        walked = system if z.imag else RectangularSystem(system.equations)
+        reached = tracking.track(walked, walked.point(self._fractions.a[0], 0), complex(z / unit))
+        point = reached.point
+        fold = None if reached.arrived and must_stop else locate_fold(walked, point)
         if fold is None or abs(fold.point[-1] / point[-1] - 1) > _NEAR_THE_END:
             return
         radius = _NEAR_THE_END / 2 * abs(point[-1]) * unit
@@ -136,9 +143,9 @@ class FoldSearch:
         """The solution that the approximants are close to at this z, if there is one."""
         v, w = self._fractions.values(z), self._fractions.values(z.conjugate()).conj()
         guess = np.concatenate([v, w, [z / unit]])
-        state = tracking.correct(system, guess, system.by_z(), tuning.LOG2_PATH_ERROR)
-        is_close = state and np.abs(state[0] - guess).max() < _CLOSE * np.abs(guess).max()
-        return state[0] if state and is_close else None
+        found = correct(system, guess, log2_accuracy=tuning.LOG2_PATH_ERROR)
+        is_close = np.abs(found.point - guess).max() < _CLOSE * np.abs(guess).max()
+        return found.point if found.converged and is_close else None
 
     def _is_on_their_sheet(
         self, system: DoubledSystem, unit: float, fold: Fold, link: float
@@ -153,9 +160,10 @@ class FoldSearch:
         best = np.argmin(np.log(change + np.finfo(float).eps).mean(axis=1))
         if (start := self._on_curve(system, unit, complex(ring[best]))) is None:
             return None
-        closer, arrived = tracking.track(system, start, z + _NEARLY * (start[-1] - z))
-        before, after = (np.abs(x - fold.point)[:-1].max() for x in (start, closer))
-        return arrived and bool(after < _LEFT * before)
+        closer = tracking.track(system, start, z + _NEARLY * (start[-1] - z))
+        tip = fold.point if len(fold.point) == len(start) else system.point(fold.point[:-1], z)
+        before, after = (np.abs(x - tip)[:-1].max() for x in (start, closer.point))
+        return closer.arrived and bool(after < _LEFT * before)
 
     def explains(self, end: ChainEnd) -> bool:
         return self.is_known(end.z, _range_of(end))

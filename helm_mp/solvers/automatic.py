@@ -7,12 +7,12 @@ from helm_mp.backends import Array
 from helm_mp.core.errors import BreakdownError, warn
 from helm_mp.core.exact import log2_of
 from helm_mp.core.wording import counted
-from helm_mp.equations.doubled import DoubledSystem
+from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.equations.residual import solves
 from helm_mp.equations.system import power_flow
 from helm_mp.grid.network import Network
 from helm_mp.solvers import loading, tuning
-from helm_mp.solvers.folds import Fold, locate_fold, refine_fold
+from helm_mp.solvers.folds import Fold, locate_end, refine_fold
 from helm_mp.solvers.loading import Branch
 from helm_mp.solvers.outcome import Outcome, status_of
 from helm_mp.solvers.working_precision import guarded, in_double
@@ -97,8 +97,8 @@ def _raise_load(
     path = loading.change_load(proportional, voltage, factor, 1, log2_tolerance)
     method += f" in {counted(path.stages, 'stage')}"
     if not path.converged:
-        system = DoubledSystem(proportional)
-        nose = locate_fold(system, system.point(path.voltage, factor + (1 - factor) * path.z))
+        system = RectangularSystem(proportional)
+        nose = locate_end(system, system.point(path.voltage, factor + (1 - factor) * path.z))
         if nose and _is_short(network, nose, 0):
             method += "; Newton on the fold equations"
             return _Search(path.voltage, False, method, nose=nose)

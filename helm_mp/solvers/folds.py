@@ -1,7 +1,6 @@
-"""Folds of the solution curve, where dz = 0: the nose, and the branch points of V(z).
+"""The ends of a solution curve: folds, such as the nose and the branch points of V(z), and zeros.
 
-The fold equations are those of G. Moore and A. Spence, "The calculation of turning points of
-nonlinear equations", SIAM Journal on Numerical Analysis 17 (1980), solved in block form.
+At a fold dz = 0. A curve also ends where a load of constant current takes its voltage to zero.
 """
 
 from collections.abc import Callable
@@ -10,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from helm_mp.approximants.rounding import patternless
-from helm_mp.backends import Array, Backend, Scalar
-from helm_mp.equations.doubled import Bordered, DoubledSystem, Parameter
+from helm_mp.backends import Array, Backend
+from helm_mp.equations.fold import FoldSystem
+from helm_mp.equations.rectangular import Bordered, DoubledSystem, RectangularSystem
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
-from helm_mp.solvers.paths.tracking import correct, has_converged, log2_norm, parameter_along
+from helm_mp.solvers.newton import correct, iterate
+from helm_mp.solvers.paths.tracking import log2_norm
 from helm_mp.solvers.working_precision import guarded
 
 #: States the same equations for a network at any precision.
@@ -30,13 +31,31 @@ class Fold:
     start: Array | None = None
     #: False where several parts of a grid fold together, as far as the precision can tell.
     is_simple: bool = True
+    #: If the curve ends in a zero voltage instead, the node that has it.
+    vanishing: int | None = None
+
+    def system(self, equations: Equations) -> RectangularSystem:
+        """The kind of system that its point belongs to."""
+        is_real = len(self.point) == equations.layout.buses + 1
+        return RectangularSystem(equations) if is_real else DoubledSystem(equations)
 
 
-def locate_fold(system: DoubledSystem, point: Array) -> Fold | None:
+def locate_end(system: RectangularSystem, point: Array) -> Fold | None:
+    """The end of a real curve next to this point, at which a continuation has stalled."""
+    buses = system.equations.vanishing_buses(system.backend.re(point[-1]))
+    sizes = system.backend.log2(point[buses])
+    if np.any(sizes < np.log2(tuning.NEARLY_VANISHED) + 1) and (
+        end := _approach(system, point, int(buses[sizes.argmin()]))
+    ):
+        return end
+    return locate_fold(system, point)
+
+
+def locate_fold(system: RectangularSystem, point: Array) -> Fold | None:
     """The fold next to a regular point of the curve, whether it is simple or not."""
     try:
-        tangent = system.linearise(point, system.by_z()).tangent()
-        start = _step_back(system, point, _voltage_parameter(system, tangent))
+        tangent = system.linearise(point).tangent()
+        start = _step_back(system, point, FoldSystem(system, tangent).border)
     except ZeroDivisionError:
         return None
     fold = _newton(system, point, tangent)
@@ -53,8 +72,8 @@ def refine_fold(
     if fold.start is None:
         return _newton_at(backend, network, equations_of, fold), backend
     with (backend := backend.with_guard(backend.digits // 2)).active():
-        system = DoubledSystem(equations_of(network.on(backend)))
-        return _approach(system, backend.array(fold.start)), backend
+        system = fold.system(equations_of(network.on(backend)))
+        return _approach(system, backend.array(fold.start), fold.vanishing), backend
 
 
 def _newton_at(
@@ -65,103 +84,100 @@ def _newton_at(
         fewer = backend.with_guard(tuning.GUARD_DIGITS - backend.digits // 2)
         rough = _newton_at(fewer, network, equations_of, rough) or rough
     with backend.active():
-        system = DoubledSystem(equations_of(network.on(backend)))
+        system = rough.system(equations_of(network.on(backend)))
         return _newton(system, backend.array(rough.point), backend.array(rough.tangent))
 
 
-def _voltage_parameter(system: DoubledSystem, tangent: Array) -> Parameter:
-    return parameter_along(system, np.append(tangent[:-1], system.backend.zeros(1)))
+def _newton(system: RectangularSystem, point: Array, tangent: Array) -> Fold | None:
+    """It converges quadratically to a simple fold, and may creep up to another."""
+    result = iterate(system.backend, point, FoldSystem(system, tangent).newton_step)
+    is_close = result.log2_step < -system.backend.bits / 4
+    return Fold(result.point, result.by_product) if is_close else None
 
 
-def _parabola(
-    system: DoubledSystem, point: Array, factors: Bordered
-) -> tuple[Array, Array, Scalar]:
-    """The tangent and the curvature at a point, and the distance to the fold that they predict."""
-    tangent = factors.tangent()
-    curvature = factors.solve(-system.second_derivative(point, tangent, tangent))
-    return tangent, curvature, system.backend.divide(-tangent[-1], curvature[-1])
+class _Parabola:
+    """The curve near a point, as a function of the parameter of a bordered matrix."""
+
+    def __init__(self, system: RectangularSystem, point: Array, factors: Bordered) -> None:
+        self._backend, self._point, self.tangent = system.backend, point, factors.tangent()
+        self._curvature = factors.solve(
+            -system.second_derivative(point, self.tangent, self.tangent)
+        )
+        self.distance_to_fold = system.backend.divide(-self.tangent[-1], self._curvature[-1])
+
+    def __call__(self, step: Array) -> Array:
+        return self._backend.midpoint(
+            self._point + (self.tangent + self._curvature * step / 2) * step
+        )
+
+    def slope(self, step: Array) -> Array:
+        return self._backend.midpoint(self.tangent + self._curvature * step)
 
 
-def _step_back(system: DoubledSystem, point: Array, parameter: Parameter) -> Array:
+def _step_back(system: RectangularSystem, point: Array, border: Array) -> Array:
     """A point of the curve that is clearly before the fold, where this one may be almost on it."""
-    backend = system.backend
-    tangent, curvature, distance = _parabola(system, point, system.linearise(point, parameter))
-    guess = point
+    backend, parabola = system.backend, _Parabola(system, point, system.linearise(point, border))
+    guess, distance = point, parabola.distance_to_fold
     if -np.inf < (size := backend.log2(distance)) < tuning.LOG2_BEFORE_FOLD:
-        step = -distance * backend.power_of_two(round(tuning.LOG2_BEFORE_FOLD - size))
-        guess = backend.midpoint(point + (tangent + curvature * step / 2) * step)
-    return state[0] if (state := correct(system, guess, parameter)) else point
+        guess = parabola(-distance * backend.power_of_two(round(tuning.LOG2_BEFORE_FOLD - size)))
+    found = correct(system, guess, border)
+    return found.point if found.converged else point
 
 
-def _degeneracy(system: DoubledSystem, point: Array, before: Array, tangent: Array) -> float:
+def _degeneracy(system: RectangularSystem, point: Array, before: Array, tangent: Array) -> float:
     """log2 of how much nearer singular the bordered matrix is at a point than before it."""
-    parameter = _voltage_parameter(system, tangent)
-    noise = system.backend.array(patternless(len(system.residual(point))))
+    border = FoldSystem(system, tangent).border
+    noise = system.zeros(system.size) + system.backend.re(
+        system.backend.array(patternless(system.size))
+    )
     try:
-        here, there = (system.linearise(x, parameter).solve(noise) for x in (point, before))
+        here, there = (system.linearise(x, border).solve(noise) for x in (point, before))
     except ZeroDivisionError:
         return np.inf
     return log2_norm(system, here) - log2_norm(system, there)
 
 
-def _newton(system: DoubledSystem, point: Array, tangent: Array) -> Fold | None:
-    """Newton on F = 0 and dz/ds = 0, which converges quadratically to a simple fold.
+def _approach(system: RectangularSystem, start: Array, vanishing: int | None = None) -> Fold | None:
+    """Close in along the curve, always stopping short of its end, and extrapolate at last.
 
-    The curve is taken as a function of a voltage s, so that one regular matrix serves for the
-    correction, the tangent and the curvature.
-    """
-    backend, previous, fold = system.backend, 0.0, None
-    parameter = _voltage_parameter(system, tangent)
-    for _ in range(2 * tuning.NEWTON_ITERATIONS):
-        try:
-            factors = system.linearise(point, parameter)
-        except ZeroDivisionError:
-            break
-        onto_curve, tangent = factors.solve(-system.residual(point)), factors.tangent()
-        turn, curvature = (
-            factors.solve(-system.second_derivative(point, tangent, step))
-            for step in (onto_curve, tangent)
-        )
-        along = backend.divide(-(tangent[-1] + turn[-1]), curvature[-1])
-        step = onto_curve + tangent * along
-        if (size := log2_norm(system, step)) > 1:
-            break
-        point = backend.midpoint(point + step)
-        if size < -backend.bits / 4:
-            fold = Fold(point, backend.midpoint(tangent + turn + curvature * along))
-        if has_converged(size, previous, backend.bits):
-            break
-        previous = min(size, 0)
-    return fold
-
-
-def _approach(system: DoubledSystem, start: Array) -> Fold | None:
-    """Close in along the curve, always stopping short of the fold, and extrapolate at the end.
-
-    Where identical parts of a grid fold together, every matrix is singular at the fold itself,
-    but the curve stays smooth and keeps their symmetry. From a distance of a third of the bits, a
-    parabola gives z to all of them and the voltages to two thirds.
+    Where identical parts of a grid fold together, and where a voltage vanishes, every matrix is
+    singular at the end itself, but the curve stays smooth. From a distance of a third of the bits,
+    a parabola gives z to all of them and the voltages to two thirds.
     """
     backend = system.backend
     nearest = -backend.bits // 3
-    state = correct(system, start, system.by_z())
+    found = correct(system, start, None if vanishing is None else _radial(system, start, vanishing))
     for _ in range(2 * tuning.NEWTON_ITERATIONS):
-        if state is None:
+        if not found.converged:
             break
-        point, parameter = state[0], _voltage_parameter(system, state[1].tangent())
-        if (state := correct(system, point, parameter)) is None:
+        if vanishing is None:
+            border = FoldSystem(system, found.by_product.tangent()).border
+        else:
+            border = _radial(system, found.point, vanishing)
+        if not (found := correct(system, found.point, border)).converged:
             break
-        point, (tangent, curvature, distance) = state[0], _parabola(system, *state)
+        point, parabola = found.point, _Parabola(system, found.point, found.by_product)
+        distance = parabola.distance_to_fold if vanishing is None else -abs(point[vanishing])
         if (size := float(backend.log2(distance))) > 0:
             break
         if size < nearest + 2:
-            tip = backend.midpoint(point + (tangent + curvature * distance / 2) * distance)
-            is_simple = _degeneracy(system, point, start, tangent) < backend.bits / 6
-            return Fold(tip, backend.midpoint(tangent + curvature * distance), start, is_simple)
+            tip, tangent = parabola(distance), parabola.slope(distance)
+            if vanishing is not None:
+                tip[vanishing] = backend.number(0)
+                return Fold(tip, tangent, start, vanishing=vanishing)
+            is_simple = _degeneracy(system, point, start, parabola.tangent) < backend.bits / 6
+            return Fold(tip, tangent, start, is_simple)
+        # The distance d shrinks to d^1.5 / 2, which is still far more than the parabola's error.
         step = distance - distance * backend.power_of_two(round(max(size / 2 - 1, nearest - size)))
         for _ in range(tuning.NEWTON_ITERATIONS):
-            guess = backend.midpoint(point + (tangent + curvature * step / 2) * step)
-            if state := correct(system, guess, parameter):
+            if (found := correct(system, parabola(step), border)).converged:
                 break
             step = step / 2
     return None
+
+
+def _radial(system: RectangularSystem, point: Array, bus: int) -> Array:
+    """The border that makes this bus's |V| the parameter."""
+    direction = system.backend.zeros(len(point))
+    direction[bus] = system.backend.divide(point[bus], abs(point[bus]))
+    return system.coordinates(direction)

@@ -11,8 +11,33 @@ LOG2_ROUGH_TOLERANCE = -27.0
 GUARD_DIGITS = 12
 #: Newton's method that has not converged after this many steps is not going to.
 NEWTON_ITERATIONS = 30
+#: A step that changes a voltage by this many bits has diverged.
+LOG2_DIVERGED = 20
+#: A step that multiplies the right digits by this shows that the convergence is quadratic.
+QUADRATIC_GAIN = 1.8
+#: A small step that gains fewer bits than this on the one before is only rounding.
+LOG2_LEAST_GAIN = 0.5
+#: So is one within this many bits of the precision.
+ROUNDING_BITS = 4
 #: Above this many digits, a fold is first refined at half of them.
 HALVED_DIGITS = 100
+
+# The guard against stepping over a fold
+#: A singular Jacobian within a step this short, with the curve still smooth, lies on the curve.
+#: Any nearer, and rounding alone would break the symmetry that puts it there.
+CROSSING_RESOLUTION = 2.0**-22
+#: After a step had to be shortened, each one that succeeds may be longer by this factor.
+STEP_RECOVERY = 1.25
+#: A crossing this near the nose, relative to its load factor, is the nose itself.
+SAME_LOAD_FACTOR = 1e-5
+
+# Voltages that fall to zero
+#: In one step such a voltage may lose this part of itself, so that it cannot pass through zero.
+VANISHING_STEP = 0.75
+#: A stage's mismatch acts as a constant power, which would hide a small voltage. So it is less.
+LOG2_VANISHING_STEP_ERROR = -30.0
+#: Below this many p.u. such a voltage is followed to zero.
+NEARLY_VANISHED = 2.0**-7
 
 # Staged continuation
 #: The terms of one stage. More give longer steps, but their cost grows as the square.
@@ -24,7 +49,7 @@ LOG2_STEP_ERROR = -10.0
 #: A step this small a part of the remaining way means that a singularity lies ahead.
 STAGE_STALL = 1e-4
 #: A path that takes more stages than this is creeping up to a singularity.
-MOST_STAGES = 100
+MOST_STAGES = 250
 #: Restarts at z = 1 that may be spent on the last digits. Each multiplies the digits by 13.
 MOST_REFINEMENTS = 8
 #: The parts of the first load to try, when that cannot be solved from a flat start.
@@ -73,8 +98,6 @@ ARC_STALL = 1e-9
 ARC_SAMPLES = 8
 #: Halvings that bring the place of an event within the reach of Newton's method.
 ARC_BISECTIONS = 24
-#: The row of the arclength is scaled by this, so that it is chosen last as a pivot.
-BORDER_WEIGHT = 2.0**-8
 
 # The search for other solutions
 #: Above this many buses there are so many solutions that only the nearest ones are sought ...

@@ -20,7 +20,7 @@ from helm_mp.loadability.solution_search import Ending, Search
 from helm_mp.loadability.stability import dv_dq
 from helm_mp.proofs import krawczyk
 from helm_mp.solvers import tuning
-from helm_mp.solvers.newton import refine
+from helm_mp.solvers.newton import correct
 from helm_mp.solvers.outcome import Outcome
 from helm_mp.solvers.working_precision import guarded, in_double
 from helm_mp.workflows import solve as solve_workflow
@@ -103,10 +103,11 @@ def _refined(
     with fine.active(), progress("Solutions", len(voltages)) as advance:
         system = RectangularSystem(power_flow(network.on(fine)))
         for k, rough in enumerate(voltages):
-            voltage = refine(system, system.equations.network.take(rough))
+            refined = correct(system, system.point(system.network.take(rough)))
             advance()
-            if voltage is None:
+            if not refined.converged:
                 continue
+            voltage = refined.point[:-1]
             # V conj(I) = 0 at such a bus, so a voltage that is no more than rounding is zero.
             zeros = np.flatnonzero(is_idle & (fine.log2(voltage) < -fine.bits / 2))
             voltage[zeros] = fine.zeros(len(zeros))

@@ -19,7 +19,7 @@ from helm_mp.core.limits import Order
 from helm_mp.embeddings import custom
 from helm_mp.embeddings.custom import Model
 from helm_mp.embeddings.recurrence import Expansion, check_size
-from helm_mp.equations.doubled import DoubledSystem
+from helm_mp.equations.rectangular import DoubledSystem
 from helm_mp.equations.series import reactive_power
 from helm_mp.equations.system import Equations
 from helm_mp.grid.case import PQ
@@ -113,7 +113,8 @@ class VoltageSeries:
                 f"Bus {bus} is a PQ bus, whose reactive power is given and not solved for: choose "
                 f"from {listing(held)}."
             )
-        return reactive_power(self.expansion.equations, self.expansion.terms, position)
+        embedding = self.expansion.embedding
+        return reactive_power(embedding.equations, self.expansion.terms, position, embedding.faded)
 
     @cached_property
     def finer(self) -> VoltageSeries:

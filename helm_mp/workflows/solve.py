@@ -157,10 +157,12 @@ def newton(topology: Topology, backend: Backend, tol: object) -> Solved:
             log2_of(read_tolerance(tol) or Fraction(0)),
         )
         start = newton_method.stored_voltage(network)
-        voltage, steps, converged = newton_method.newton(network, start, log2_tolerance)
-    method = f"Newton from the stored voltages, {counted(steps, 'step')}"
-    remark = "" if converged else "Newton's method needs a good start, and `solve` needs none."
-    outcome = Outcome(network, voltage, status_of(converged), method, remark)
+        found = newton_method.polar_newton(network, start, log2_tolerance)
+    method = f"Newton from the stored voltages, {counted(found.steps, 'step')}"
+    remark = (
+        "" if found.converged else "Newton's method needs a good start, and `solve` needs none."
+    )
+    outcome = Outcome(network, found.point, status_of(found.converged), method, remark)
     return Solved(topology, outcome, {"tol": None if tol is None else str(tol)})
 
 

@@ -116,9 +116,9 @@ class Studied:
 
 def _reference(network: Network) -> tuple[Array | None, str]:
     with contextlib.suppress(BreakdownError):
-        voltage, _, converged = newton.newton(network, newton.stored_voltage(network), -math.inf)
-        if converged:
-            return voltage, "Newton from the stored voltages"
+        found = newton.polar_newton(network, newton.stored_voltage(network), -math.inf)
+        if found.converged:
+            return found.point, "Newton from the stored voltages"
     outcome = solve_automatically(network, Fraction(0))
     if outcome.status == "converged":
         return outcome.voltage, "staged continuation, since Newton did not converge"

@@ -10,7 +10,7 @@ from helm_mp.core import limits
 from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.exact import log2_of
 from helm_mp.embeddings.recurrence import check_size
-from helm_mp.equations.doubled import DoubledSystem
+from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
 from helm_mp.solvers import loading, one_series, tuning
@@ -78,7 +78,7 @@ def trace_series(
             degrees = best, best
         table, residuals = one_series.voltages_along(series.expansion, degrees, z), None
         if not series.expansion.embedding.cubic_pv:
-            residuals = homotopy.residuals(series.doubled_system(), z, table)
+            residuals = homotopy.residuals(RectangularSystem(series.expansion.equations), z, table)
     method = f"Model {series.label}, [{degrees[0]}/{degrees[1]}] Padé approximants"
     settings = {"model": series.label, "order": list(degrees)}
     return Traced(topology, backend, z, table, residuals, method, settings)
@@ -91,7 +91,7 @@ def trace_down(solved: Solved, points: int) -> Traced:
     with backend.active():
         table = homotopy.by_homotopy(solved.network, solved.voltage, z)
         residuals = homotopy.residuals(
-            DoubledSystem(loading.proportional(solved.network)), z, table
+            RectangularSystem(loading.proportional(solved.network)), z, table
         )
     if not len(table):
         raise HelmError(

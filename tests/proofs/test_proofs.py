@@ -81,11 +81,13 @@ def test_a_link_holds_the_true_curve_and_refuses_another():
             return (1 + sign * mpmath.sqrt(1 - 9 * z * z / 16)) / 2 - 3j * z / 8
 
         def link(terms, start):
-            table = balls.array([x for term in terms for x in (0, term)]).reshape(-1, 2)
-            return path_proof.prove_link(system, table, (0.5, 0.625), balls.array([1, start]))
+            given = [(1, 0.5625), (0, 0.0625), *[(0, 0)] * 3]
+            rows = [(slack, term, z) for term, (slack, z) in zip(terms, given, strict=False)]
+            table = np.stack([*map(balls.array, rows)])
+            return path_proof.prove_link(system, table, balls.array([1, start, 0.5]))
 
         terms = mpmath.taylor(voltage, 0, 4)
-        end, truth = link(terms, voltage(-1)).end[1], balls.number(voltage(1))
+        end, truth = link(terms, voltage(-1)).at(1)[1], balls.number(voltage(1))
         assert end.contains(truth) and end.rad() < 1e-6 and not end.mid().contains(truth)
         assert link(terms, voltage(-1, -1)) is None
         assert link([terms[0], 0.3], voltage(-1)) is None
@@ -137,7 +139,8 @@ def test_a_regular_solution_is_no_fold_and_twins_have_no_simple_one():
 @pytest.mark.parametrize("seed", range(5))
 def test_taylor_models_and_jets_enclose_their_function(seed):
     def function(x):
-        return (x * x.conjugate() + 1) ** 0.5 / (3 - x.real) - 2 * x.imag
+        odd_power = (x.real / 4 + 2) ** arb(0.75)
+        return (x * x.conjugate() + 1) ** 0.5 / (3 - x.real) - 2 * x.imag + odd_power
 
     terms = [acb(*pair) for pair in np.random.default_rng(seed).uniform(-0.3, 0.3, (3, 2))]
     with BallBackend(30).active():

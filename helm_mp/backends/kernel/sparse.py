@@ -91,6 +91,9 @@ class DoubleLU:
     def __init__(self, pattern: Pattern, values: Array) -> None:
         self._factors = _Factorisation(pattern, np.asarray(values, float), None)
 
+    def pivots(self) -> tuple[Array, Array]:
+        return self._factors.arrays["row_of_step"], self._factors.arrays["inverse"]
+
     def solve(self, rhs: Array) -> Array:
         """For one right side, or for each column of a matrix."""
         struct, sides = self._factors.struct, np.array(rhs.T, float, order="C", ndmin=2)
@@ -175,6 +178,9 @@ class PackedLU:
             Packed(upper, form) * self._inverse[u_rows],
             Rows(u_rows, size, np.arange(len(upper)), len(upper), u_columns, size, steps[::-1]),
         )
+
+    def pivots(self) -> tuple[Array, Packed]:
+        return self._row_of_step, self._inverse
 
     def _substitute(self, x: Packed, values: Packed, rows: Rows) -> Packed:
         """A triangular solve in place. Each row needs those before it, so there are no lanes."""

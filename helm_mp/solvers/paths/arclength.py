@@ -9,21 +9,20 @@ A point is V at every bus, and then z. Several curves advance together when the 
 of equal copies of one grid, each with a z of its own.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from helm_mp.approximants.rounding import patternless
 from helm_mp.backends import Array
-from helm_mp.backends.pattern import Pattern
-from helm_mp.backends.protocol import Factors
-from helm_mp.equations.rectangular import RectangularSystem
+from helm_mp.equations.rectangular import Bordered, RectangularSystem
 from helm_mp.equations.series import LowerOrders
 from helm_mp.equations.system import Equations
-from helm_mp.grid.case import PV
 from helm_mp.solvers import tuning
+from helm_mp.solvers.paths.walk import Place, walk
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,8 @@ class Arc:
 
     #: By order, by curve, and by entry of a point.
     terms: Array
-    #: False for a curve that cannot be followed from here.
-    is_sound: Array
+    #: Per unit, and zero for a curve that cannot be followed from here.
+    lengths: Array
 
     def at(self, s: Array | float) -> Array:
         """The point of each curve, at one s for all or at one for each."""
@@ -44,118 +43,143 @@ class Arc:
         return np.tensordot(orders * s ** (orders - 1), self.terms[1:], 1)
 
 
-class Continuation:
-    """The equations must be linear in z, with constant Y and slacks."""
+def series_along(
+    system: RectangularSystem, factors: Bordered, point: Array, tangent: Array, terms: int
+) -> list[Array]:
+    """The coordinates of the terms after the tangent's, in the parameter of a bordered matrix.
 
-    def __init__(self, equations: Equations, points: Array, headings: Array) -> None:
-        """Each row of `headings` is roughly the way to go from that row of `points`."""
-        self.equations, self.points, self.headings = equations, points, headings
-        self._system = system = RectangularSystem(equations)
-        self._buses, size = points.shape[1] - 1, system.size + len(points)
-        own, curve = np.arange(system.size), system.owners // self._buses
-        last, corners = system.size + curve, np.arange(system.size, size)
-        self._pattern, self._sources = Pattern.select(
-            np.concatenate([system.pattern.rows, own, last, corners]),
-            np.concatenate([system.pattern.columns, last, own, corners]),
-            (size, size),
-        )
-        # Rows of like size keep the pivots near the diagonal, and the full rows for last.
-        sums = equations.network.admittance_sums.clip(min=1)
-        sizes = sums[system.owners]
-        sizes[1 : 2 * len(system.buses) : 2][system.topology.kinds[system.buses] == PV] = 1
-        self._scale = np.append(1 / sizes, np.full(len(points), tuning.BORDER_WEIGHT))
+    The system must be linear in z and centred at the point, so that z is zero there. A tangent's
+    last coordinates are those of z, one for each copy of the grid.
+    """
+    backend, copies = system.backend, len(tangent) - system.size
+    of_bus = system.size + np.arange(copies).repeat(system.buses // copies)
+    lower = LowerOrders(system.equations, system.equations.real_point(point[:-1]), is_real=True)
+    series = [tangent]
+    while len(series) < terms:
+        v = system.step(series[-1])[:-1]
+        lower.take(v, backend.conj(v), series[-1][of_bus])
+        known = system.rows(system.parts(lower.balance()), lower.magnitude_error())
+        series.append(factors.coordinates(-known))
+    return series
+
+
+class Curves:
+    """The equations must be linear in z, with constant Y and slacks.
+
+    Points and headings have a row for each curve. A heading is roughly the way to go.
+    """
+
+    def __init__(self, equations: Equations, copies: int = 1) -> None:
+        self._equations, self._system = equations, RectangularSystem(equations)
+        self._copies, self._buses = copies, self._system.buses // copies
 
     def _centred(self, points: Array) -> tuple[RectangularSystem, Array]:
-        equations = self.equations.centred_at(points[:, -1].real.repeat(self._buses))
-        return self._system.with_equations(equations), points[:, :-1].reshape(-1)
+        system = copy(self._system)
+        system.equations = self._equations.centred_at(points[:, -1].real.repeat(self._buses))
+        return system, np.append(points[:, :-1], 0)
 
-    def _factorise(self, normals: Array) -> Factors:
-        system, voltage = self._centred(self.points)
-        border = system.unknowns(normals[:, :-1].reshape(-1)), normals[:, -1].real
-        entries = np.concatenate(
-            [system.derivative(voltage), system.z_derivative(voltage), *border]
+    def _steps(self, coordinates: Array) -> Array:
+        change = self._system.step(coordinates)[:-1].reshape(self._copies, -1)
+        return np.column_stack([change, coordinates[self._system.size :]])
+
+    def linearise(self, points: Array, headings: Array) -> Bordered:
+        units = np.abs(points).clip(min=1)
+        normals = headings / np.abs(headings / units).max(axis=1)[:, None] / units**2
+        system, point = self._centred(points)
+        border = np.append(
+            system.coordinates(np.append(normals[:, :-1], 0))[:-1], normals[:, -1].real
         )
-        values = entries[self._sources] * self._scale[self._pattern.rows]
-        values[~np.isfinite(values)] = 1
+        entries = system.bordered_entries(point, border, self._copies)
+        entries[~np.isfinite(entries)] = 1
         try:
-            return self.equations.backend.factorise(self._pattern, values)
+            return Bordered(self._system, entries, self._copies)
         except ZeroDivisionError:
             # One singular curve must not stop the others. Its step will not be sound.
-            noise = patternless(len(values)).real * np.finfo(float).eps
-            return self.equations.backend.factorise(self._pattern, values + noise)
+            noise = patternless(len(entries)).real * np.abs(entries).max() * np.finfo(float).eps
+            return Bordered(self._system, entries + noise, self._copies)
 
-    def _solve(self, factors: Factors, errors: Array, advance: float = 0) -> Array:
-        """The step that cancels these errors, and goes this far along the heading."""
-        x = factors.solve(np.append(-errors, np.full(len(self.points), advance)) * self._scale)
-        change = self._system.change(x).reshape(len(self.points), -1)
-        return np.column_stack([change, x[self._system.size :]])
-
-    def step(self) -> Arc:
-        """Correct the points, expand the curves there, and move on as far as that is accurate."""
-        units = np.abs(self.points).clip(min=1)
+    def arc(self, start: Array, headings: Array, factors: Bordered, longest: float = 1) -> Arc:
+        """Correct the points, and expand the curves there for as far as that is accurate."""
+        units, points = np.abs(start).clip(min=1), start
 
         def norm(x: Array) -> Array:
             return np.abs(x / units).max(axis=-1)
 
-        factors = self._factorise(self.headings / norm(self.headings)[:, None] / units**2)
-        points = self.points
         for _ in range(tuning.ARC_CORRECTIONS):
-            system, voltage = self._centred(points)
-            points = points + (correction := self._solve(factors, system.values(voltage)))
-        tangent = self._solve(factors, np.zeros(system.size), 1)
-        terms = self._expand(factors, points, tangent / norm(tangent)[:, None])
+            system, point = self._centred(points)
+            correction = self._steps(factors.coordinates(-system.residual(point)))
+            points = points + correction
+        tangent = factors.coordinates(None, 1)
+        of_coordinate = np.append(system.places.owners // self._buses, np.arange(self._copies))
+        tangent /= norm(self._steps(tangent))[of_coordinate]
+        system, point = self._centred(points)
+        series = series_along(system, factors, point, tangent, tuning.ARC_TERMS)
+        terms = np.stack([points, *map(self._steps, series)])
 
         orders = np.arange(len(terms))[:, None]
-        lengths = (
-            ((tuning.ARC_ERROR / norm(terms[-2:])) ** (1 / orders[-2:])).min(axis=0).clip(max=1)
-        )
+        lengths = ((tuning.ARC_ERROR / norm(terms[-2:])) ** (1 / orders[-2:])).min(axis=0)
         is_sound = (lengths > tuning.ARC_STALL) & (norm(correction) < tuning.ARC_LOST)
+        lengths = np.where(is_sound, lengths.clip(max=min(longest, 1)), 0)
         terms *= (lengths**orders)[:, :, None]
         terms[:, ~is_sound] = 0
-        terms[:2, ~is_sound] = self.points[~is_sound], self.headings[~is_sound] * tuning.ARC_STALL
-        arc = Arc(terms, is_sound)
-        self.points, self.headings = terms.sum(axis=0), arc.tangent(1)
-        return arc
-
-    def _expand(self, factors: Factors, points: Array, tangent: Array) -> Array:
-        system, voltage = self._centred(points)
-        lower = LowerOrders(system.equations, system.equations.real_point(voltage), is_real=True)
-        terms = [points, tangent]
-        while len(terms) <= tuning.ARC_TERMS:
-            v = terms[-1][:, :-1].reshape(-1)
-            lower.take(v, v.conj(), terms[-1][:, -1].real.repeat(self._buses))
-            terms.append(
-                self._solve(factors, system.rows(lower.balance(), lower.magnitude_error()))
-            )
-        return np.stack(terms)
+        terms[:2, ~is_sound] = start[~is_sound], headings[~is_sound] * tuning.ARC_STALL
+        return Arc(terms, lengths)
 
 
-def _arcs(equations: Equations, point: Array, heading: Array) -> Iterator[Arc]:
-    """The steps along one curve, until it cannot be followed."""
-    continuation = Continuation(equations, point[None], heading[None])
-    for _ in range(tuning.MOST_STEPS):
-        arc = continuation.step()
-        if not arc.is_sound[0]:
-            return
-        yield arc
+@dataclass(frozen=True)
+class Followed:
+    points: list[Array]
+    #: The tangent at the last of them, or None if the curve was lost before its end.
+    tangent: Array | None
+    #: The z of each point at which another branch meets the curve.
+    crossings: list[float]
+
+
+@dataclass(frozen=True)
+class _Leg:
+    points: list[Array]
+    heading: Array
+    factors: Bordered
+
+
+def _first_event(arc: Arc, has_ended: Callable[[Array, Array], bool]) -> tuple[list[float], bool]:
+    """Evenly spaced values of s up to the first that makes `has_ended` true, and if one does."""
+    samples = np.linspace(0, 1, tuning.ARC_SAMPLES + 1).tolist()
+    for k, (before, after) in enumerate(pairwise(samples), 1):
+        if has_ended(arc.at(after)[0], arc.tangent(after)[0]):
+            for _ in range(tuning.ARC_BISECTIONS):
+                s = (before + after) / 2
+                if has_ended(arc.at(s)[0], arc.tangent(s)[0]):
+                    after = s
+                else:
+                    before = s
+            return [*samples[1:k], after], True
+    return samples[1:], False
 
 
 def follow_until(
     equations: Equations, point: Array, heading: Array, has_ended: Callable[[Array, Array], bool]
-) -> tuple[list[Array], Array | None]:
-    """Points along one curve, up to the first whose place and tangent make `has_ended` true.
+) -> Followed:
+    """Points along one curve, up to the first whose place and tangent make `has_ended` true."""
+    curves, vanishing = Curves(equations), equations.vanishing_buses(1.0)
 
-    The tangent there is returned too, or None if the curve could not be followed that far.
-    """
-    points = []
-    for arc in _arcs(equations, point, heading):
-        for before, after in pairwise(np.linspace(0, 1, tuning.ARC_SAMPLES + 1)):
-            if is_last := has_ended(arc.at(after)[0], arc.tangent(after)[0]):
-                for _ in range(tuning.ARC_BISECTIONS):
-                    s = (before + after) / 2
-                    is_past = has_ended(arc.at(s)[0], arc.tangent(s)[0])
-                    before, after = (before, s) if is_past else (s, after)
-            points.append(arc.at(after)[0])
-            if is_last:
-                return points, arc.tangent(after)[0]
-    return points, None
+    def place(points: list[Array], heading: Array, length: float, is_last: bool) -> Place[_Leg]:
+        leg = _Leg(points, heading, curves.linearise(points[-1][None], heading[None]))
+        return Place(leg, points[-1][-1].real, leg.factors.matrix, length, is_last)
+
+    def step(here: Place[_Leg], longest: float) -> Place[_Leg] | None:
+        leg = here.state
+        room = tuning.VANISHING_STEP * np.abs(leg.points[-1][vanishing]).min(initial=np.inf)
+        arc = curves.arc(leg.points[-1][None], leg.heading[None], leg.factors, min(longest, room))
+        if not arc.lengths[0]:
+            return None
+        samples, is_last = _first_event(arc, has_ended)
+        points, end = [arc.at(s)[0] for s in samples], samples[-1]
+        return place(points, arc.tangent(end)[0], arc.lengths[0] * end, is_last)
+
+    result = Followed([], None, [])
+    for reached in walk(place([point], heading, 0, False), step, result.crossings):
+        result.points.extend(reached.state.points)
+        if reached.is_last:
+            return replace(result, tangent=reached.state.heading)
+    return result

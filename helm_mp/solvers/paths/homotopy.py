@@ -7,13 +7,14 @@ import numpy as np
 
 from helm_mp.backends import Array
 from helm_mp.core.progress import progress
-from helm_mp.equations.doubled import DoubledSystem
+from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.network import Network
 from helm_mp.solvers import loading
+from helm_mp.solvers.newton import correct
 from helm_mp.solvers.paths import tracking
 
 
-def residuals(system: DoubledSystem, points: Sequence[Fraction], voltages: Array) -> Array:
+def residuals(system: RectangularSystem, points: Sequence[Fraction], voltages: Array) -> Array:
     """The largest error in the embedded equations at each point."""
     pairs = zip(points, voltages, strict=False)
     return np.array([system.backend.largest(system.residual(system.point(v, z))) for z, v in pairs])
@@ -24,15 +25,14 @@ def by_homotopy(network: Network, voltage: Array, load_factors: Sequence[Fractio
 
     The equations stay regular where a voltage vanishes, which no series from z = 0 can reach.
     """
-    system, backend = DoubledSystem(loading.proportional(network)), network.backend
+    system, backend = RectangularSystem(loading.proportional(network)), network.backend
     point, rows = system.point(voltage, 1), []
     with progress("Homotopy", len(load_factors)) as advance:
         for factor in load_factors:
-            point, arrived = tracking.track(system, point, backend.number(factor))
-            state = tracking.correct(system, point, system.by_z()) if arrived else None
-            if state is None:
+            reached = tracking.track(system, point, backend.number(factor))
+            if not (reached.arrived and (found := correct(system, reached.point)).converged):
                 break
-            point = state[0]
-            rows.append(point[: system.size])
+            point = found.point
+            rows.append(point[:-1])
             advance()
-    return np.stack(rows) if rows else backend.zeros((0, system.size))
+    return np.stack(rows) if rows else backend.zeros((0, system.buses))

@@ -1,6 +1,9 @@
 """Staged continuation: sum the series as far along z as it is accurate, and expand again there."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+
+import numpy as np
 
 from helm_mp.approximants import polynomials
 from helm_mp.backends import Array
@@ -8,9 +11,11 @@ from helm_mp.core.errors import BreakdownError
 from helm_mp.core.progress import progress
 from helm_mp.embeddings.embedding import Embedding, start_from
 from helm_mp.embeddings.recurrence import Expansion
+from helm_mp.equations.jacobian import Jacobian
 from helm_mp.equations.residual import solves
 from helm_mp.equations.system import Equations
 from helm_mp.solvers import tuning
+from helm_mp.solvers.paths.walk import Place, walk
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,19 @@ class Path:
     z: float
     stages: int
     converged: bool
+    #: The z of each singular Jacobian that it went through.
+    crossings: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Stage:
+    voltage: Array
+    #: The series from here to the goal, unless the path ends here.
+    expansion: Expansion | None
+    #: The part of the way that is left, and the stages that have been spent at its very end.
+    remaining: float = 1
+    refinements: int = 0
+    converged: bool = False
 
 
 def follow(
@@ -32,46 +50,74 @@ def follow(
     A singular matrix is an error at a model's seed. Anywhere else, and when starting
     `from_solution`, it only ends the path.
     """
-    voltage, remaining, refinements = embedding.seed, 1.0, 0
-    with progress("Stages") as advance:
-        for stage in range(1, tuning.MOST_STAGES + 1):
-            try:
-                expansion = Expansion(embedding, check_regular=False)
-                voltage, step, converged = _one_stage(expansion, goal, log2_tolerance)
-            except BreakdownError:
-                break
-            remaining *= 1 - step
-            refinements += step == 1
-            if converged:
-                return Path(voltage, 1.0, stage, True)
-            if step < tuning.STAGE_STALL or refinements > tuning.MOST_REFINEMENTS:
-                break
-            rest = goal if step == 1 else embedding.equations.between(step, 1)
-            embedding = start_from(rest, voltage)
+    vanishing, crossings = goal.vanishing_buses(), list[float]()
+
+    def step(place: Place[_Stage], longest: float) -> Place[_Stage] | None:
+        try:
+            return _next_stage(place.state, goal, log2_tolerance, longest, vanishing)
+        except BreakdownError:
+            return None
+
+    last, stages = _Stage(embedding.seed, None), 0
+    with progress("Stages") as advance, suppress(BreakdownError):
+        first = Expansion(embedding, check_regular=False)
+        start = Place(_Stage(embedding.seed, first), 0, first.jacobian.matrix)
+        for place in walk(start, step, crossings, tuning.MOST_STAGES):
+            last, stages = place.state, stages + 1
             advance()
-    if stage == 1 and not from_solution:
+    if not (stages or from_solution):
         # Raises if the seed's matrix is singular, which would otherwise pass for a fold at z = 0.
         Expansion(embedding)
-    return Path(voltage, 1 - remaining, stage, solves(goal, voltage, log2_tolerance))
+    converged = last.converged or solves(goal, last.voltage, log2_tolerance)
+    return Path(last.voltage, 1 - last.remaining, max(stages, 1), converged, tuple(crossings))
 
 
-def _one_stage(
-    expansion: Expansion, goal: Equations, log2_tolerance: float
+def _next_stage(
+    stage: _Stage, goal: Equations, log2_tolerance: float, longest: float, vanishing: Array
+) -> Place[_Stage] | None:
+    """Lengths are parts of the whole way, and a step is a part of what remains."""
+    if (expansion := stage.expansion) is None or stage.refinements > tuning.MOST_REFINEMENTS:
+        return None
+    most = min(longest / stage.remaining, 1) if stage.remaining else 1
+    voltage, step, converged = _sum(expansion, goal, log2_tolerance, most, vanishing)
+    if step < min(tuning.STAGE_STALL, most):
+        return None
+    remaining, length = stage.remaining * (1 - step), stage.remaining * step
+    if converged:
+        matrix = None
+        # A change this small is a refinement, which cannot have left its branch.
+        if goal.backend.log2(expansion.terms[1]).max() > np.log2(tuning.CROSSING_RESOLUTION):
+            with suppress(BreakdownError):
+                matrix = Jacobian(goal, voltage).matrix
+        return Place(_Stage(voltage, None, 0, converged=True), 1, matrix, length, is_last=True)
+    rest = goal if step == 1 else expansion.equations.between(step, 1)
+    onward = Expansion(start_from(rest, voltage), check_regular=False)
+    reached = _Stage(voltage, onward, remaining, stage.refinements + (step == 1))
+    return Place(reached, 1 - remaining, onward.jacobian.matrix, length)
+
+
+def _sum(
+    expansion: Expansion, goal: Equations, log2_tolerance: float, most: float, vanishing: Array
 ) -> tuple[Array, float, bool]:
     """The voltages reached, the part of the way covered, and whether they solve the goal."""
-    backend = expansion.backend
+    backend, terms = expansion.backend, expansion.terms
     sizes: list[float] = []
-    for _ in range(tuning.STAGE_TERMS):
-        sizes.append(float(backend.log2(backend.largest(expansion.grow()))))
-        if sizes[-1] <= max(log2_tolerance, -backend.bits):
-            voltage = backend.midpoint(sum(expansion.terms[1:], expansion.terms[0]))
+    for n in range(1, tuning.STAGE_TERMS + 1):
+        term = terms[n] if n < len(terms) else expansion.grow()
+        sizes.append(float(backend.log2(backend.largest(term))))
+        if n == 1 and len(vanishing):
+            room = backend.log2(terms[0][vanishing]) - backend.log2(term[vanishing])
+            most = min(most, tuning.VANISHING_STEP * 2 ** min(room.min(), 1))
+        if most == 1 and sizes[-1] <= max(log2_tolerance, -backend.bits):
+            voltage = backend.midpoint(sum(terms[1 : n + 1], terms[0]))
             converged = solves(goal, voltage, log2_tolerance)
             if converged or sizes[-1] <= -backend.bits:
                 return voltage, 1.0, converged
     # The last terms must be small beside 1 p.u., and beside the first, which shrinks near a fold.
-    step = 1.0
+    allowed = tuning.LOG2_VANISHING_STEP_ERROR if len(vanishing) else tuning.LOG2_STEP_ERROR
+    step = most
     for n in (len(sizes) - 1, len(sizes)):
-        room = tuning.LOG2_STEP_ERROR - sizes[n - 1]
+        room = allowed - sizes[n - 1]
         step = min(step, 2 ** min(room / n, (room + sizes[0]) / (n - 1), 0))
-    voltage = polynomials.evaluate(expansion.terms, backend.re(backend.number(step)))
+    voltage = polynomials.evaluate(terms, backend.re(backend.number(step)))
     return backend.midpoint(voltage), step, False

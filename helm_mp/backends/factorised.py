@@ -1,0 +1,80 @@
+"""A square sparse matrix with its LU, and the test of whether a singular one lies between two."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from helm_mp.backends.pattern import Pattern
+from helm_mp.backends.protocol import Array, Backend
+from helm_mp.core.caching import cached_property
+
+# Arnoldi's method finds the eigenvalues that stand out from a cluster in about this many steps.
+_ARNOLDI_STEPS = 8
+# An eigenvalue is real if its imaginary part is below this part of it.
+_REAL = 1e-3
+# A new direction that is this much shorter than it was is only rounding.
+_EXHAUSTED = 1e-9
+
+
+class Factorised:
+    def __init__(self, backend: Backend, pattern: Pattern, entries: Array) -> None:
+        """Raises ZeroDivisionError if the matrix is singular."""
+        self._backend, self._pattern, self._entries = backend, pattern, entries
+        self._factors = backend.factorise(pattern, entries)
+        self.solve = self._factors.solve
+
+    def transposed(self) -> Factorised:
+        pattern, sources = Pattern.select(
+            self._pattern.columns, self._pattern.rows, self._pattern.shape
+        )
+        return Factorised(self._backend, pattern, self._entries[sources])
+
+    @cached_property
+    def _pivots(self) -> tuple[Array, Array]:
+        """For each column, the row of its pivot and whether that is negative."""
+        rows, values = self._factors.pivots()
+        return rows, np.signbit(self._backend.approximate(values).real)
+
+    @cached_property
+    def sign(self) -> int:
+        """That of the determinant of a real matrix."""
+        rows, is_negative = self._pivots
+        moved = np.flatnonzero(rows != np.arange(len(rows)))
+        following, swaps = dict(zip(moved.tolist(), rows[moved].tolist(), strict=True)), 0
+        while following:
+            first, row = following.popitem()
+            while row != first:
+                row, swaps = following.pop(row), swaps + 1
+        return -1 if (swaps + np.count_nonzero(is_negative)) % 2 else 1
+
+    def is_across_a_singularity_from(self, other: Factorised) -> bool:
+        """Whether a singular matrix lies between two real ones that are close together.
+
+        An even number of them leaves the determinant's sign as it was, but changes the signs of
+        pivots. It then shows as negative eigenvalues of the one matrix divided by the other.
+        """
+        if self.sign != other.sign:
+            return True
+        if np.array_equal(self._pivots[1], other._pivots[1]):
+            return False
+        values = other.eigenvalues_of_quotient(self)
+        return bool(np.any((values.real < 0) & (np.abs(values.imag) < _REAL * np.abs(values))))
+
+    def times(self, vector: Array) -> Array:
+        return self._backend.matrix(self._pattern, self._entries) @ vector
+
+    def eigenvalues_of_quotient(self, other: Factorised) -> Array:
+        """The outermost ones of this matrix's inverse times the other, by Arnoldi's method."""
+        backend, size = self._backend, self._pattern.shape[0]
+        start = np.random.default_rng(0).normal(size=size)
+        basis, images = [start / np.linalg.norm(start)], []
+        for _ in range(min(_ARNOLDI_STEPS, size)):
+            image = self.solve(other.times(backend.re(backend.array(basis[-1]))))
+            images.append(rest := backend.approximate(image).real)
+            for vector in basis * 2:
+                rest = rest - vector * (vector @ rest)
+            if not np.linalg.norm(rest) > _EXHAUSTED * np.linalg.norm(images[-1]):
+                break
+            basis.append(rest / np.linalg.norm(rest))
+        projected = np.array(basis[: len(images)]) @ np.transpose(images)
+        return np.linalg.eigvals(np.nan_to_num(projected))
