@@ -7,6 +7,7 @@ from helm_mp.api.case import CaseLike, topology_of
 from helm_mp.api.result import Result
 from helm_mp.backends import get_backend
 from helm_mp.core.exact import Array
+from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Records
 from helm_mp.proofs.certificate import Certificate
 from helm_mp.report.figures import Axes
@@ -183,11 +184,11 @@ class Collapse(Result[CollapseView]):
 
 
 def question_of(
-    q_limits: bool, load_bus: object, target: CaseLike | None, certify: bool
+    topology: Topology, q_limits: bool, load_bus: object, target: CaseLike | None, certify: bool
 ) -> Question:
     """Gather the arguments that `collapse` and `outages` share."""
     towards = None if target is None else topology_of(target).case
-    return Question(q_limits, as_list(load_bus), towards, certify)
+    return Question(q_limits or topology.case.enforces_limits, as_list(load_bus), towards, certify)
 
 
 def collapse(
@@ -233,5 +234,6 @@ def collapse(
     >>> print(f"{helm_mp.collapse('case14', q_limits=True).load_factor:.6f}")
     1.777995
     """
-    topology, question = topology_of(case), question_of(q_limits, load_bus, target, certify)
+    topology = topology_of(case)
+    question = question_of(topology, q_limits, load_bus, target, certify)
     return Collapse(collapse_workflow.collapse(topology, question, get_backend(digits, backend)))

@@ -135,7 +135,8 @@ def outages(
     >>> print(worst["from_bus"], worst["to_bus"], f"{worst['load_factor']:.6f}")
     1 2 1.344056
     """
-    topology, question = topology_of(case), question_of(q_limits, load_bus, target, certify)
+    topology = topology_of(case)
+    question = question_of(topology, q_limits, load_bus, target, certify)
     layout, arithmetic = read_layout(width, title, no_title), get_backend(digits, backend)
     view = OutagesView(
         work.outages(topology, as_list(row), question, arithmetic, out, jobs, scheduler)

@@ -3,5 +3,7 @@
 __version__ = "0.1.0"
 #: The format of reports, and of saved work whose case MATPOWER's tables can hold.
 FORMAT = 1
-#: The format of saved work whose case has more, which an older release would misread.
+#: The format of saved work whose case has more, which the first release would misread.
 EXTENDED_FORMAT = 2
+#: The format of saved work that the second release would misread too.
+NEWEST_FORMAT = 3

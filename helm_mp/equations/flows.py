@@ -46,29 +46,32 @@ def generator_outputs(network: Network, voltage: Array) -> Array:
     """The output of each live generator, shared within a bus as MATPOWER shares it."""
     backend, topology = network.backend, network.topology
     at = topology.gen_bus
-    scheduled = backend.accumulate(at, network.output, topology.size)
+    regulates = topology.gen_kinds != PQ
+    scheduled = backend.accumulate(at[regulates], network.output[regulates], topology.size)
     shortfall = unscheduled_power(network, voltage) * network.base_mva
     active = backend.re(network.output).copy()
     # The first generator of a slack bus makes up the balance.
-    buses, first = np.unique(at, return_index=True)
-    balancing = first[np.isin(buses, np.setdiff1d(topology.slack, topology.sharing))]
+    buses, first = np.unique(at[regulates], return_index=True)
+    is_lone_slack = np.isin(buses, np.setdiff1d(topology.slack, topology.sharing))
+    balancing = np.flatnonzero(regulates)[first[is_lone_slack]]
     if len(topology.sharing):
         imbalances = backend.accumulate(topology.island, backend.re(shortfall), topology.size)
         active += imbalances[topology.island[at]] * network.generator_shares
     active[balancing] += backend.re(shortfall)[at[balancing]]
-    shares = _reactive_shares(network, backend.im(scheduled + shortfall)[at])
-    reactive = np.where(topology.kinds[at] == PQ, backend.im(network.output), shares)
+    reactive = backend.im(network.output).copy()
+    totals = backend.im(scheduled + shortfall)[at[regulates]]
+    reactive[regulates] = _reactive_shares(network, regulates, totals)
     return backend.midpoint(backend.join(active, reactive))
 
 
-def _reactive_shares(network: Network, total: Array) -> Array:
-    """Put the generators of a bus at the same fraction of their reactive ranges."""
-    backend, topology = network.backend, network.topology
+def _reactive_shares(network: Network, chosen: Array, total: Array) -> Array:
+    """Put the chosen generators of a bus at the same fraction of their reactive ranges."""
+    backend, at = network.backend, network.topology.gen_bus[chosen]
 
     def over_bus(values: Array) -> Array:
-        return backend.accumulate(topology.gen_bus, values, topology.size)[topology.gen_bus]
+        return backend.accumulate(at, values, network.topology.size)[at]
 
-    limits = np.stack([network.gen("Qmin"), network.gen("Qmax")])
+    limits = np.stack([network.gen("Qmin"), network.gen("Qmax")])[:, chosen]
     unbounded = backend.log2(limits) == np.inf
     signs = np.sign(backend.approximate(limits).real).astype(int)
     limits[unbounded] = backend.zeros(1, real=True)[0]

@@ -6,7 +6,7 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,8 +44,12 @@ EXTENSIONS = {
         # 1 for a bus that is not the user's, such as a star point. Results leave it out.
         "internal": "internal buses, such as the star point of a three-winding transformer",
     },
-    # The generator's weight in taking its island's imbalance.
-    "gen": {"share": "a shared slack"},
+    "gen": {
+        # The generator's weight in taking its island's imbalance.
+        "share": "a shared slack",
+        # 1 for a generator that injects its Pg and Qg although its bus is regulated.
+        "fixed": "static generators at regulated buses",
+    },
     "branch": {
         # Shunts at the two terminals, per unit.
         **dict.fromkeys(("g_fr", "b_fr", "g_to", "b_to"), "branches with shunts at their ends"),
@@ -82,6 +86,13 @@ class Sparse:
     arguments: tuple[Array, ...]
 
 
+class DcLink(NamedTuple):
+    """One that is in service, and left out of the model."""
+
+    name: str
+    buses: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     name: str
@@ -91,6 +102,8 @@ class Table:
     lines: Array | None = None
     #: The whole table as it was read. Only its unused columns count, and they are not checked.
     source: Array | None = None
+    #: For a pandapower network, the table and index of each row's element, or None.
+    origins: Array | None = None
 
     def __getitem__(self, column: str) -> Column:
         """Any column. One that the table does not have holds its default."""
@@ -128,7 +141,8 @@ class Table:
 
     def place(self, row: int) -> str:
         line = f"line {self.lines[row]}, " if self.lines is not None and self.lines[row] else ""
-        return f"{line}{self.name} row {row + 1}"
+        origin = None if self.origins is None else self.origins[row]
+        return f"{line}{self.name} row {row + 1}" + (f" ({origin})" if origin else "")
 
     def with_columns(self, new: Mapping[str, Column]) -> Table:
         """The table with these columns replaced. An extension that is all zero goes."""
@@ -144,8 +158,8 @@ class Table:
     def taken(self, rows: Array) -> Table:
         """The table of these rows."""
         columns = {name: Column(column.cells[rows]) for name, column in self.columns.items()}
-        lines, source = (None if x is None else x[rows] for x in (self.lines, self.source))
-        return Table(self.name, columns, lines, source).with_columns(columns)
+        by_row = (None if x is None else x[rows] for x in (self.lines, self.source, self.origins))
+        return Table(self.name, columns, *by_row).with_columns(columns)
 
     def scaled(self, factor: Exact) -> Table:
         new = {}
@@ -171,6 +185,9 @@ class CaseData:
     #: The other fields of a MATPOWER case, such as its costs and names: arrays of exact values or
     #: of `Text`, a `Text`, a `Sparse`, or a dict of the same.
     others: Mapping[str, Any] = field(default_factory=dict)
+    dc_links: tuple[DcLink, ...] = ()
+    #: Whether its source asks for the reactive limits, as pandapower's stored options can.
+    enforces_limits: bool = False
 
     @property
     def tables(self) -> tuple[Table, Table, Table]:
@@ -206,4 +223,5 @@ class CaseData:
     def with_fixed_q(self, buses: Array, generators: Array, mvar: Iterable[Exact]) -> CaseData:
         """These rows of the bus table made PQ, and these generators' reactive outputs fixed."""
         bus = self.bus.edited("type", buses, [PQ] * len(buses))
-        return replace(self, bus=bus, gen=self.gen.edited("Qg", generators, mvar))
+        gen = self.gen.edited("Qg", generators, mvar)
+        return replace(self, bus=bus, gen=gen, enforces_limits=False)

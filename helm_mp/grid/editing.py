@@ -61,7 +61,8 @@ def with_slack(topology: Topology, weights: object) -> Topology:
         for row in topology.gen_rows[~(pmax.floats[topology.gen_rows] < 1e100)]:
             raise HelmError(
                 f"{case.name}, {case.gen.place(row)}: Pmax is {pmax.floats[row]:g}, which is no "
-                "weight. Give it a finite value, or give the weights by bus."
+                "weight. Give it a finite value (max_p_mw in pandapower), or give the weights "
+                "by bus."
             )
         sharing = (pmax.floats > 0) & (pmax.floats < 1e100)
         shares[sharing] = pmax.cells[sharing]
@@ -85,7 +86,13 @@ def with_slack(topology: Topology, weights: object) -> Topology:
             f"{case.name} has no generator in service with a positive weight or Pmax, so none can "
             "share the slack: give the weights by bus."
         )
-    return changed(topology, gen=case.gen.with_columns({"share": Column(shares)}))
+    after = changed(topology, gen=case.gen.with_columns({"share": Column(shares)}))
+    if isinstance(weights, str) and np.isin(after.sharers, after.slack).all():
+        warn(
+            f"{case.name}: only the slack has a positive Pmax, so nothing is shared. Give the "
+            "other generators theirs, or give the weights by bus."
+        )
+    return after
 
 
 def _value(value: object, name: str) -> Exact:
@@ -134,7 +141,8 @@ def _with_new_row(table: Table, values: Mapping[str, object]) -> Table:
     source = np.vstack([whole, np.array(defaults + [0] * (whole.shape[1] - len(defaults)), object)])
     columns = {name: Column([*x.cells, DEFAULTS.get(name, 0)]) for name, x in table.columns.items()}
     lines = None if table.lines is None else np.append(table.lines, 0)
-    return _with_row(Table(table.name, columns, lines, source), len(table), values)
+    origins = None if table.origins is None else np.append(table.origins, None)
+    return _with_row(Table(table.name, columns, lines, source, origins), len(table), values)
 
 
 def _others_with_rows(case: CaseData, name: str, rows: Array) -> dict[str, Any]:

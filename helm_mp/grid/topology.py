@@ -10,7 +10,7 @@ from helm_mp.core import exact
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, listing
 from helm_mp.core.exact import Array
-from helm_mp.grid.case import ISOLATED, PQ, PV, SLACK, USED, CaseData, Table
+from helm_mp.grid.case import ISOLATED, PQ, PV, SLACK, USED, CaseData, DcLink, Table
 
 
 def components(size: int, starts: Array, ends: Array) -> Array:
@@ -22,6 +22,13 @@ def components(size: int, starts: Array, ends: Array) -> Array:
         while np.any(label[label] != label):
             label = label[label]
     return label
+
+
+def dc_remedy(link: DcLink) -> str:
+    return (
+        f"only {link.name} (bus {listing(link.buses)}) joins it to the rest, and DC links are not "
+        "modelled, so put a slack in the place of that converter, or take the island out of service"
+    )
 
 
 class Topology:
@@ -249,10 +256,15 @@ class Topology:
         # Of several generators at a bus, the last one sets the voltage.
         self.setter = np.full(self.size, -1)
         sets = self._types[self.gen_at[self.gen_rows]] != PQ
+        sets &= gen["fixed"].floats[self.gen_rows] == 0
         np.maximum.at(self.setter, self.gen_bus[sets], self.gen_rows[sets])
         self.kinds = np.where(self.setter >= 0, self._types[self.bus_rows], PQ)
         self._choose_references()
         self.pq, self.pv, self.slack = (np.flatnonzero(self.kinds == k) for k in (PQ, PV, SLACK))
+        #: The kind of each generator's bus, but PQ for one that injects a fixed power there.
+        self.gen_kinds = np.where(
+            gen["fixed"].floats[self.gen_rows] == 0, self.kinds[self.gen_bus], PQ
+        )
         self.free: Array = np.flatnonzero(self.kinds != SLACK)
         #: For each PV bus the node whose magnitude it holds, and -1 for any other.
         self.regulated: Array = np.where(self.kinds == PV, np.arange(self.size), -1)
@@ -294,6 +306,9 @@ class Topology:
                 if len(idle)
                 else "connect it, or give type 3 to a bus with a generator, or type 4 to them all"
             )
+            for link in self.case.dc_links:
+                if np.isin(self.row_numbers[self.rows_of(members)], link.buses).any():
+                    remedy = dc_remedy(link)
             self.fault = (
                 f"{self.case.name}: the island of bus {listing(self.numbers[members])} has no "
                 f"slack bus; {remedy}."

@@ -1,13 +1,26 @@
 """Collects the elements of another format, one by one, into a case."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from helm_mp.core import exact
-from helm_mp.core.errors import HelmError, listing
+from helm_mp.core.errors import HelmError, listing, warn
 from helm_mp.core.exact import Column, Exact
-from helm_mp.grid.case import DEFAULTS, EXTENSIONS, POSITIONS, USED, CaseData, Table
+from helm_mp.grid.case import (
+    DEFAULTS,
+    EXTENSIONS,
+    ISOLATED,
+    POSITIONS,
+    PV,
+    SLACK,
+    USED,
+    CaseData,
+    DcLink,
+    Table,
+)
+from helm_mp.grid.topology import components
 
 Row = dict[str, Any]
 
@@ -19,10 +32,17 @@ class CaseBuilder:
         self.name, self.base_mva = name, exact.from_python(base_mva)
         self.buses: dict[int, Row] = {}
         self.generators: list[Row] = []
+        #: Those that inject a fixed power, whatever their bus does.
+        self.static_generators: list[Row] = []
         self.branches: list[Row] = []
         self.switches: list[tuple[int, int]] = []
         #: Harmless remarks, for the provenance.
         self.notes: list[str] = []
+        self.others: dict[str, Any] = {}
+        #: Whether the source asks for its reactive limits to be enforced.
+        self.enforces_limits = False
+        self._doubts: list[str] = []
+        self._dc_links: list[DcLink] = []
         self._left_out: dict[str, list[object]] = {}
 
     def add_bus(self, number: int, **values: Any) -> None:
@@ -54,15 +74,46 @@ class CaseBuilder:
         """Record an element or a control that would change the answer."""
         self._left_out.setdefault(what, []).append(bus)
 
+    def doubt(self, reading: str) -> None:
+        """Record a reading on which the writers of a format disagree."""
+        self._doubts.append(reading)
+
+    def add_dc_link(self, kind: str, name: object, buses: list[int]) -> None:
+        self.leave_out(f"a {kind}", buses[0])
+        self._dc_links.append(DcLink(f"the {kind} {name}".strip(), tuple(buses)))
+
+    def isolate_unfed(self, buses: Iterable[int]) -> None:
+        """Take those of these buses out of service from which no branch leads to a slack."""
+        index = {number: k for k, number in enumerate(self.buses)}
+        ends = [(x["fbus"], x["tbus"]) for x in self.branches if x.get("status", 1)]
+        links = np.array([(index[a], index[b]) for a, b in ends + self.switches], int)
+        island = components(len(index), *links.reshape(-1, 2).T)
+        fed = {island[index[number]] for number, x in self.buses.items() if x.get("type") == SLACK}
+        for number in buses:
+            if island[index[number]] not in fed:
+                self.buses[number]["type"] = ISOLATED
+
     def case(self) -> CaseData:
-        rows = ([*self.buses.values()], self.generators, self.branches)
+        """It warns of each doubtful reading."""
+        for reading in self._doubts:
+            warn(f"{self.name}: {reading}")
+        static = [
+            {"Pmax": 0, "fixed": int(self.bus(x["bus"]).get("type") in (PV, SLACK))} | x
+            for x in self.static_generators
+        ]
+        rows = ([*self.buses.values()], self.generators + static, self.branches)
         bus, gen, branch = (_table(*pair) for pair in zip(USED, rows, strict=True))
         left_out = tuple(
             what if buses == [None] else f"{what} at bus {listing(dict.fromkeys(buses), 4)}"
             for what, buses in self._left_out.items()
         )
-        base, notes = _plain(self.base_mva), tuple(dict.fromkeys(self.notes))
-        return CaseData(self.name, base, bus, gen, branch, notes, tuple(self.switches), left_out)
+        base, notes = _plain(self.base_mva), tuple(dict.fromkeys(self.notes + self._doubts))
+        return CaseData(
+            *(self.name, base, bus, gen, branch, notes, tuple(self.switches), left_out),
+            others=self.others,
+            dc_links=tuple(self._dc_links),
+            enforces_limits=self.enforces_limits,
+        )
 
 
 def pi_section(ratio: float, g_fr: float, b_fr: float, g_to: float, b_to: float) -> Row:
@@ -88,5 +139,7 @@ def _table(key: str, rows: list[Row]) -> Table:
     columns = {name: column(name) for name in POSITIONS[key]}
     source = np.column_stack([each.cells for each in columns.values()])
     lines = np.array([row.get("line", 0) for row in rows], dtype=int)
-    table = Table(key, {name: columns[name] for name in USED[key]}, lines, source)
+    origins = np.array([row.get("origin") for row in rows] + [None], object)[:-1]
+    used = {name: columns[name] for name in USED[key]}
+    table = Table(key, used, lines, source, origins if origins.any() else None)
     return table.with_columns({name: column(name) for name in EXTENSIONS[key]})

@@ -12,7 +12,7 @@ from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError
 from helm_mp.core.exact import Column
 from helm_mp.core.wording import counted
-from helm_mp.grid.case import EXTENSIONS, POSITIONS, USED, CaseData, Sparse, Table, Text
+from helm_mp.grid.case import EXTENSIONS, POSITIONS, USED, CaseData, DcLink, Sparse, Table, Text
 from helm_mp.io.matlab.interpreter import Struct, run
 from helm_mp.io.matlab.matrices import Calculator, Matrix
 from helm_mp.io.stock import stock_files
@@ -158,6 +158,18 @@ def _other_field(value: Any) -> Any:
         return None
 
 
+def _dc_links(name: str, table: Any) -> tuple[DcLink, ...]:
+    if table is None or (cells := _cells(name, "dcline", table)).shape[1] <= _DC_STATUS:
+        return ()
+    rows = _exact_cells(f"{name}, dcline", cells[:, : _DC_STATUS + 1])
+    values = np.nan_to_num(Column(rows.ravel()).floats.reshape(rows.shape), nan=1)
+    return tuple(
+        DcLink(f"the DC line in row {k}", (int(start), int(end)))
+        for k, (start, end, status) in enumerate(values.tolist(), 1)
+        if status
+    )
+
+
 def from_fields(name: str, fields: Mapping[str, Any]) -> CaseData:
     for key in ("baseMVA", *USED):
         if fields.get(key) is None:
@@ -168,17 +180,11 @@ def from_fields(name: str, fields: Mapping[str, Any]) -> CaseData:
     base = _exact_cells(f"{name}, baseMVA", _cells(name, "baseMVA", fields["baseMVA"]))
     if base.size != 1:
         raise HelmError(f"{name}: baseMVA has {base.size} values; give one, such as 100.")
-    not_modelled: tuple[str, ...] = ()
-    if (
-        fields.get("dcline") is not None
-        and (lines := _cells(name, "dcline", fields["dcline"])).size
-    ):
-        status = _exact_cells(f"{name}, dcline", lines[:, _DC_STATUS : _DC_STATUS + 1])
-        if count := np.count_nonzero(Column(status.ravel()).floats):
-            not_modelled = (counted(int(count), "DC line"),)
+    links = _dc_links(name, fields.get("dcline"))
+    not_modelled = (counted(len(links), "DC line"),) if links else ()
     extensions = fields["extensions"] if isinstance(fields.get("extensions"), Mapping) else {}
     bus, gen, branch = (_table(name, key, fields[key], extensions) for key in USED)
     switches = tuple((int(start), int(end)) for start, end in extensions.get("switches", ()))
     known = ("version", "name", "baseMVA", "extensions", *USED)
     others = _other_field({key: value for key, value in fields.items() if key not in known})
-    return CaseData(name, base[0, 0], bus, gen, branch, (), switches, not_modelled, others)
+    return CaseData(name, base[0, 0], bus, gen, branch, (), switches, not_modelled, others, links)

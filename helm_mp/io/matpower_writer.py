@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 
 def write(case: CaseData, path: files.PathLike) -> Path:
     files.ending(path, ("m",))
+    case = _without_static_generators(case)
     if extensions := case.extensions():
         raise HelmError(
             f"MATPOWER's format cannot hold {' or '.join(extensions)}, which {case.name} has. "
@@ -28,6 +30,8 @@ def write(case: CaseData, path: files.PathLike) -> Path:
             f"MATLAB cannot run a file named {stem!r}: start with a letter, and use only "
             "letters, digits and _."
         )
+    if case.enforces_limits:
+        warn(f"{path} will not hold the option to enforce reactive limits: ask for them each time.")
     if case.not_modelled and "dcline" not in case.others:
         warn(f"{path} will not hold {'; '.join(case.not_modelled)}.")
     lines = [
@@ -44,6 +48,21 @@ def write(case: CaseData, path: files.PathLike) -> Path:
             f"mpc.{table.name} = {_array(cells)};",
         ]
     return files.write(path, "\n".join([*lines, *_fields("mpc", case.others)]) + "\n")
+
+
+def _without_static_generators(case: CaseData) -> CaseData:
+    """MATPOWER would let them regulate, so their output comes off the load instead."""
+    bus, gen = case.bus, case.gen
+    rows = np.flatnonzero(gen["fixed"].floats)
+    for row in rows[gen["status"].floats[rows] > 0]:
+        at = np.flatnonzero(bus["bus_i"].floats == gen["bus"].floats[row])
+        for load, output in (("Pd", "Pg"), ("Qd", "Qg")):
+            bus = bus.edited(
+                load, at, [exact.combine("-", bus[load].cells[at[0]], gen[output].cells[row])]
+            )
+    for name in ("status", "fixed") if len(rows) else ():
+        gen = gen.edited(name, rows, [0] * len(rows))
+    return replace(case, bus=bus, gen=gen)
 
 
 def _one_line(text: str) -> str:

@@ -67,6 +67,12 @@ def _read_json(text: str, name: str) -> CaseData:
         ) from None
     if pandapower_net.is_document(content):
         return pandapower_net.from_document(content, name)
+    if isinstance(content, dict) and {"format", "kind", "provenance"} <= content.keys():
+        opener = "helm_mp.load" if "checksum" in content else "json.load"
+        raise HelmError(
+            f"{name} is a result of helm_mp, not a case: give the case that it was computed from, "
+            f"or open it in Python with {opener}."
+        )
     return powerio_model.read_json(text, name)
 
 

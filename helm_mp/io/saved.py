@@ -6,16 +6,19 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from helm_mp.backends import Array, Backend
 from helm_mp.core import exact, files
 from helm_mp.core.errors import HelmError
-from helm_mp.core.version import EXTENDED_FORMAT
+from helm_mp.core.version import EXTENDED_FORMAT, NEWEST_FORMAT
 from helm_mp.core.wording import either
 from helm_mp.grid.case import EXTENSIONS, USED, CaseData, Table
 from helm_mp.io.documents import Document, Records
 from helm_mp.io.matlab.interpreter import evaluate_number
 
 REMEDY = "Restore it from a copy, or compute and save it again."
+_NEWEST_COLUMNS = {"fixed"}
 
 
 def checksum(content: Document) -> str:
@@ -31,6 +34,8 @@ def sealed(content: Document, case: CaseData, internal: Records) -> Document:
     whole = content | {"case": _case_to_json(case)}
     if case.extensions():
         whole |= {"format": EXTENDED_FORMAT, "internal": internal}
+    if _NEWEST_COLUMNS & {name for table in case.tables for name in table.extensions()}:
+        whole["format"] = NEWEST_FORMAT
     return whole | {"checksum": checksum(whole)}
 
 
@@ -43,6 +48,8 @@ def _case_to_json(case: CaseData) -> Document:
     for table in case.tables:
         names = (*USED[table.name], *table.extensions())
         content[table.name] = {name: [*map(exact.to_text, table[name].cells)] for name in names}
+        if table.origins is not None:
+            content[table.name]["origin"] = table.origins.tolist()
     more = {"switches": [*map(list, case.switches)], "not_modelled": [*case.not_modelled]}
     return content | {key: values for key, values in more.items() if values}
 
@@ -61,7 +68,8 @@ def case_from_json(content: dict[str, Any]) -> CaseData:
         columns = {name: exact.Column(map(_cell, content[key][name])) for name in names}
         if len({len(column) for column in columns.values()}) > 1:
             raise HelmError(f"the columns of its {key} table differ in length")
-        tables.append(Table(key, columns))
+        origins = content[key].get("origin")
+        tables.append(Table(key, columns, origins=origins and np.array(origins, object)))
     bus, gen, branch = tables
     switches = tuple((int(start), int(end)) for start, end in content.get("switches", ()))
     notes, not_modelled = tuple(content["notes"]), tuple(content.get("not_modelled", ()))
@@ -81,9 +89,9 @@ def read(path: Path) -> Document:
         raise HelmError(
             f"{path} was not saved by helm_mp, as it has no format number: check the path."
         )
-    if version > EXTENDED_FORMAT:
+    if version > NEWEST_FORMAT:
         raise HelmError(
-            f"{path} has format {version}, and this helm_mp reads up to {EXTENDED_FORMAT}: "
+            f"{path} has format {version}, and this helm_mp reads up to {NEWEST_FORMAT}: "
             "upgrade helm_mp."
         )
     if (

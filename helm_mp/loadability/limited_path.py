@@ -125,12 +125,14 @@ class _Margins:
         self._topology = topology = network.topology
         start = direction.start.case.gen["Qg"].floats[topology.gen_rows] if direction.start else 0
         high, low = (network.gen(name) for name in LIMITS)
-        fixed = np.flatnonzero((topology.kinds[topology.gen_bus] == PQ) & (low <= high))
+        fixed = np.flatnonzero((topology.gen_kinds == PQ) & (low <= high))
         self._buses = np.append(topology.pv, topology.gen_bus[fixed])
         self._fixed = topology.gen_rows[fixed]
 
         def by_place(mvar: Array) -> Array:
-            sums = np.bincount(topology.gen_bus, mvar, topology.size)
+            sums = np.bincount(
+                topology.gen_bus, np.where(topology.gen_kinds == PV, mvar, 0), topology.size
+            )
             return np.append(sums[topology.pv], mvar[fixed]) / network.base_mva
 
         scheduled = network.output.imag
@@ -156,7 +158,8 @@ class _Margins:
             return None
         side, place = divmod(int(np.nanargmin(margins)), margins.shape[1])
         bus, beyond = int(self._buses[place]), place - len(topology.pv)
-        rows = topology.gen_rows[topology.gen_bus == bus] if beyond < 0 else self._fixed[[beyond]]
+        own = (topology.gen_bus == bus) & (topology.gen_kinds == PV)
+        rows = topology.gen_rows[own] if beyond < 0 else self._fixed[[beyond]]
         return LIMITS[side], bus, rows
 
 

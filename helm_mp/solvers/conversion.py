@@ -15,7 +15,7 @@ def at_solved_q(network: Network, voltage: Array) -> CaseData:
     def texts(values: Array) -> list[str]:
         return [exported.decimal(value) for value in backend.export(values)]
 
-    regulating = topology.kinds[topology.gen_bus] == PV
+    regulating = topology.gen_kinds == PV
     mvar = texts(backend.im(generator_outputs(network, voltage)[regulating]))
     case = topology.case.with_fixed_q(
         topology.rows_of(topology.pv), topology.gen_rows[regulating], mvar

@@ -21,7 +21,7 @@ def enforce_q_limits(network: Network, solve: Callable[[Network], Outcome]) -> O
     while (outcome := solve(network)).status == "converged":
         topology, backend, gen = network.topology, network.backend, network.topology.case.gen
         mvar = backend.approximate(generator_outputs(network, outcome.voltage)).imag
-        at, kinds = topology.gen_bus, topology.kinds[topology.gen_bus]
+        at, kinds = topology.gen_bus, topology.gen_kinds
         over = mvar > gen["Qmax"].floats[topology.gen_rows] + tuning.Q_VIOLATION
         under = mvar < gen["Qmin"].floats[topology.gen_rows] - tuning.Q_VIOLATION
         # With its limits the wrong way round, a fixed output would go to and fro for ever.
@@ -29,10 +29,10 @@ def enforce_q_limits(network: Network, solve: Callable[[Network], Outcome]) -> O
         buses = np.unique(at[(over | under) & (kinds == PV)])
         # The generators of a PV bus stand at one fraction of their ranges, so they pass together.
         # One on a PQ bus has a fixed output, which is cut to its own limit.
-        held = np.isin(at, buses) | ((over | under) & (kinds == PQ))
+        held = (np.isin(at, buses) & (kinds == PV)) | ((over | under) & (kinds == PQ))
         if not held.any():
             break
-        at_top = np.where(kinds == PV, np.isin(at, at[over]), over)[held]
+        at_top = np.where(kinds == PV, np.isin(at, at[over & (kinds == PV)]), over)[held]
         rows = topology.gen_rows[held]
         limits = np.where(at_top, gen["Qmax"].cells[rows], gen["Qmin"].cells[rows])
         case = topology.case.with_fixed_q(topology.rows_of(buses), rows, limits)

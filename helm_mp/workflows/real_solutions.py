@@ -24,6 +24,7 @@ from helm_mp.solvers.newton import correct
 from helm_mp.solvers.outcome import Outcome
 from helm_mp.solvers.working_precision import guarded, in_double
 from helm_mp.workflows import solve as solve_workflow
+from helm_mp.workflows.series import warn_of_stored_limits
 from helm_mp.workflows.solved_flow import Solved
 
 # Distances between solutions are taken in doubles, whose relative error is far below this.
@@ -64,6 +65,8 @@ def solutions(topology: Topology, backend: Backend, certify: bool, time_limit: o
     seconds = math.inf if time_limit is None else float(exact.setting(time_limit, "time_limit"))
     if certify:
         krawczyk.check_size(topology)
+    warn_of_stored_limits(topology)
+    topology = Topology(replace(topology.case, enforces_limits=False))
     name, double = topology.case.name, get_backend()
     if topology.size > tuning.SEARCHED_BUSES:
         warn(

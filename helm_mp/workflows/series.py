@@ -14,7 +14,7 @@ from helm_mp.approximants.rounding import perturbed
 from helm_mp.backends import Array, Backend, exported, get_backend, precise
 from helm_mp.core import limits
 from helm_mp.core.caching import cached_property
-from helm_mp.core.errors import BreakdownError, HelmError, listing
+from helm_mp.core.errors import BreakdownError, HelmError, listing, warn
 from helm_mp.core.limits import Order
 from helm_mp.embeddings import custom
 from helm_mp.embeddings.custom import Model
@@ -249,8 +249,17 @@ class VoltageSeries:
         return exported.context(bits).mpf(defect)
 
 
+def warn_of_stored_limits(topology: Topology) -> None:
+    if topology.case.enforces_limits:
+        warn(
+            f"{topology.case.name}: its stored options ask for reactive limits, which this leaves "
+            "out. To have them, start from the case of its solution, solve(case).case."
+        )
+
+
 def new_series(topology: Topology, model: ModelLike, terms: int, backend: Backend) -> VoltageSeries:
     """Refuses a job that is too large before any of it is done."""
+    warn_of_stored_limits(topology)
     check_size(topology.size, limits.whole_number(terms, "terms", 1, limits.TERMS), backend)
     return VoltageSeries(topology, model, backend).extend(terms)
 

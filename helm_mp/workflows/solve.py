@@ -26,7 +26,7 @@ from helm_mp.solvers import one_series, tuning
 from helm_mp.solvers.automatic import solve_automatically
 from helm_mp.solvers.outcome import Outcome, status_of
 from helm_mp.solvers.q_limits import enforce_q_limits
-from helm_mp.workflows.series import ModelLike, VoltageSeries
+from helm_mp.workflows.series import ModelLike, VoltageSeries, warn_of_stored_limits
 from helm_mp.workflows.solved_flow import Solved
 
 # Rounding that leaves fewer decimals than this shows in a table, and gets a warning.
@@ -81,6 +81,7 @@ def solve(
     """The arguments are those of `helm_mp.solve`."""
     factor, tolerance = exact.setting(scale, "scale"), read_tolerance(tol)
     degrees = None if order is None else limits.read_order(order)
+    is_asked, q_limits = q_limits, q_limits or given.case.enforces_limits
     is_plain = model is None and order is None
     chosen = None if is_plain else custom.resolve("canonical" if model is None else model)
     topology = given if factor == 1 else Topology(given.case.scaled(factor))
@@ -131,6 +132,9 @@ def solve(
         outcome = replace(outcome, method=f"{outcome.method}; {note}")
     else:
         outcome = compute(digits)
+    if q_limits and not is_asked:
+        note = "with reactive limits, as the network's stored options ask"
+        outcome = replace(outcome, method=f"{outcome.method}; {note}")
     if is_plain and outcome.status != "converged" and (hint := dispatch_hint(topology)):
         outcome = replace(outcome, remark=f"{outcome.remark} {hint}".strip())
     solved = Solved(given, outcome, settings)
@@ -150,6 +154,7 @@ def _decimals_left_by_rounding(outcome: Outcome, model: ModelLike) -> int:
 
 
 def newton(topology: Topology, backend: Backend, tol: object) -> Solved:
+    warn_of_stored_limits(topology)
     check_size(topology.size, tuning.STAGE_MEMORY_IN_TERMS, backend)
     with backend.active():
         network, log2_tolerance = (

@@ -28,7 +28,12 @@ from helm_mp.solvers import newton, one_series, tuning
 from helm_mp.solvers.automatic import solve_automatically
 from helm_mp.solvers.outcome import status_of
 from helm_mp.workflows.approximation import Approximation
-from helm_mp.workflows.series import PLOTTED_BRANCH_POINTS, ModelLike, VoltageSeries
+from helm_mp.workflows.series import (
+    PLOTTED_BRANCH_POINTS,
+    ModelLike,
+    VoltageSeries,
+    warn_of_stored_limits,
+)
 from helm_mp.workflows.solve import read_tolerance
 
 # The order of the paper's pole figures.
@@ -154,6 +159,7 @@ def study(
     highest = tuning.HIGHEST_ORDER if order is None else max(sum(degrees) // 2, 1)
     if bus is not None:
         topology.position(bus)
+    warn_of_stored_limits(topology)
 
     def compute(working: int | None) -> Studied:
         arithmetic, runs = get_backend(working, backend, jobs), []

@@ -2,35 +2,42 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import islice, pairwise
 
 import numpy as np
 
 from helm_mp.core.errors import HelmError
-from helm_mp.grid.case import ISOLATED, PQ, CaseData, Text
+from helm_mp.grid.case import ISOLATED, PQ, PV, SLACK, CaseData, Text
 from helm_mp.io.builder import CaseBuilder
 from helm_mp.io.matlab.syntax import SourceError
 from helm_mp.io.psse import records
+from helm_mp.io.psse.machines import machine, settle_plants
 from helm_mp.io.psse.records import Record, RecordReader
+from helm_mp.io.psse.substations import Splits, terminal
 from helm_mp.io.psse.transformers import CorrectionTable, Transformer, add_transformer
 
 # PSS/E's default THRSHZ: a switching device with no more reactance than this joins its buses.
 _ZERO_IMPEDANCE = Fraction(1, 10_000)
-# The WMOD of a machine whose reactive power is set by a power factor.
-_FIXED_POWER_FACTOR = 3
 # The fields in a bus record up to revision 30, and in revisions 31 and 32.
 _OLD_BUS_FIELDS, _NEWER_BUS_FIELDS = 11, 9
 _MACHINE_FIELDS = 34
-# A line that goes on with a record starts with a decimal, and one that begins a record does not.
-_STARTS_WITH_DECIMAL = re.compile(r"\s*[-+]?[0-9]*\.")
+# From this revision on, PSS/E marks some whole cases as changes to another.
+_WHOLE_CHANGE_CASES = 34
 
 
 def read(text: str, name: str) -> CaseData:
+    """Substation data come last, so a file in which they split a bus is read a second time."""
+    splits = Splits()
+    builder = _read(text, name, splits)
+    return (_read(text, name, splits) if splits.sections else builder).case()
+
+
+def _read(text: str, name: str, splits: Splits) -> CaseBuilder:
     file = RecordReader(text, name)
     try:
-        return _Reader(file).case()
+        return _Reader(file, splits).read()
     except SourceError:
         raise
     except HelmError as error:
@@ -60,21 +67,28 @@ def _guess_revision(file: RecordReader, first_line: str) -> int:
     )
 
 
+def _buses_of(converters: list[Record]) -> list[int]:
+    return [abs(record.whole(0)) for record in converters]
+
+
 class _Reader:
-    def __init__(self, file: RecordReader) -> None:
-        self._file, first_line = file, next(file.ahead(), "")
+    def __init__(self, file: RecordReader, splits: Splits) -> None:
+        self._file, self._splits, first_line = file, splits, next(file.ahead(), "")
+        self._sections: dict[tuple[int, int], int] = {}
         header = file.record("header")
-        if header.whole("IC"):
+        if header.whole("IC") and header.whole("REV") < _WHOLE_CHANGE_CASES:
             raise HelmError(
                 "IC is not 0, so the file holds changes to another case; export the whole case"
             )
         if (base := header.number("SBASE", 100)) <= 0:
             raise HelmError("SBASE is not positive; give the system's MVA base, such as 100")
-        self._builder, self._base, revision = (
-            CaseBuilder(file.source, base),
-            base,
-            header.whole("REV"),
-        )
+        self._builder, self._base = CaseBuilder(file.source, base), base
+        revision = header.whole("REV")
+        if header.whole("IC"):
+            self._builder.doubt(
+                "IC is not 0, which marks changes to another case, but PSS/E writes some whole "
+                "cases so. It is read as a whole one; check that it is."
+            )
         file.line(), file.line()
         file.revision = revision or _guess_revision(file, first_line)
         if not records.OLDEST <= file.revision <= records.NEWEST:
@@ -90,7 +104,7 @@ class _Reader:
         self._names: list[Text] = []
         self._threshold = _ZERO_IMPEDANCE
 
-    def case(self) -> CaseData:
+    def read(self) -> CaseBuilder:
         file, builder = self._file, self._builder
         self._system_wide_data()
         readers: dict[str, Callable[[Record], None]] = {
@@ -109,6 +123,7 @@ class _Reader:
             "FACTS": self._facts,
             "GNE": self._gne,
             "induction machine": self._induction_machine,
+            "substation": partial(self._splits.read_station, file),
         }
         order = records.sections(file.revision)
         for k, section in enumerate(order):
@@ -124,8 +139,11 @@ class _Reader:
                 add_transformer(builder, transformer, self._tables)
             except HelmError as error:
                 raise file.error(error, transformer.head.line) from None
+        builder.isolate_unfed(self._sections.values())
+        settle_plants(builder)
         names = self._names + [Text("")] * (len(builder.buses) - len(self._names))
-        return replace(builder.case(), others={"bus_name": np.array(names, dtype=object)[:, None]})
+        builder.others["bus_name"] = np.array(names, dtype=object)[:, None]
+        return builder
 
     def _system_wide_data(self) -> None:
         """From revision 34, settings may stand before the buses."""
@@ -141,6 +159,22 @@ class _Reader:
         number = abs(record.whole(name, None))
         self._builder.bus(number)
         return number
+
+    def _terminal(self, record: Record, kind: str, name: str = "I", *others: str) -> int:
+        """The same for a terminal, or an internal bus if open breakers part it from that one."""
+        bus, ends = self._at(record, name), [record.whole(other) for other in others]
+        key = terminal(bus, kind, record.text("CKT" if others else "ID"), *ends)
+        if (section := self._splits.sections.get(key)) is None:
+            return bus
+        if section not in self._sections:
+            own = self._builder.bus(bus)
+            values = {x: own[x] for x in ("baseKV", "Vm", "Va")}
+            kind_of_bus = PV if own["type"] == SLACK else own["type"]
+            self._sections[section] = self._builder.add_internal_bus(type=kind_of_bus, **values)
+            self._builder.notes.append(
+                f"Open breakers split bus {bus}. Results show its main part."
+            )
+        return self._sections[section]
 
     def _is_live(self, *buses: int) -> bool:
         return all(self._builder.bus(bus)["type"] != ISOLATED for bus in buses)
@@ -161,44 +195,38 @@ class _Reader:
         self._names.append(Text(record.text("NAME")))
 
     def _load(self, record: Record) -> None:
-        bus = self._at(record)
+        bus = self._terminal(record, "L")
         p, q, current_p, current_q, yp, yq = map(
             record.number, ("PL", "QL", "IP", "IQ", "YP", "YQ")
         )
-        if record.whole("DGENM"):
-            p, q = p - record.number("DGENP"), q - record.number("DGENQ")
+        if record.whole("DGENM") and record.is_on("STATUS"):
+            output = {"Pg": record.number("DGENP"), "Qg": record.number("DGENQ")}
+            self._builder.static_generators.append({"bus": bus, "line": record.line, **output})
         if record.is_on("STATUS"):
             # YQ is a susceptance, so an inductive load has a negative one.
             parts = {"Pi": current_p, "Qi": current_q, "Pz": yp, "Qz": -yq}
             self._builder.add_at_bus(bus, Pd=p + current_p + yp, Qd=q + current_q - yq, **parts)
 
     def _fixed_shunt(self, record: Record) -> None:
-        bus = self._at(record)
+        bus = self._terminal(record, "F")
         if record.is_on("STATUS"):
             self._builder.add_at_bus(bus, Gs=record.number("GL"), Bs=record.number("BL"))
 
     def _switched_shunt(self, record: Record) -> None:
-        bus = self._at(record)
+        bus = self._terminal(record, "S")
         if record.is_on("STAT") and self._is_live(bus):
             self._builder.add_at_bus(bus, Bs=record.number("BINIT"))
             if record.whole("MODSW", 1):
                 self._builder.leave_out("the control of a switched shunt", bus)
 
     def _generator(self, record: Record) -> None:
-        bus, is_on = self._at(record), record.is_on("STAT")
-        fields = {"Pg": ("PG", 0), "Qg": ("QG", 0), "Qmax": ("QT", 9999), "Qmin": ("QB", -9999)}
-        fields |= {"Vg": ("VS", 1), "Pmax": ("PT", 9999), "Pmin": ("PB", -9999)}
-        row = {column: record.number(*field) for column, field in fields.items()}
-        more = {"bus": bus, "status": int(is_on), "mBase": record.number("MBASE", self._base)}
-        self._builder.generators.append({**row, **more, "line": record.line})
-        if is_on and self._builder.bus(bus)["type"] not in (PQ, ISOLATED):
-            if record.whole("IREG") not in (0, bus):
-                self._builder.leave_out("the remote voltage control of a generator", bus)
-            if record.whole("WMOD") == _FIXED_POWER_FACTOR:
-                self._builder.leave_out("the fixed power factor of a generator", bus)
+        self._builder.generators.append(machine(record, self._terminal(record, "M"), self._base))
+
+    def _ends(self, record: Record, names: str) -> list[int]:
+        return [self._terminal(record, "B", name, *names.replace(name, "")) for name in names]
 
     def _branch(self, record: Record) -> None:
-        start, end, is_on = self._at(record), self._at(record, "J"), record.is_on("ST")
+        (start, end), is_on = self._ends(record, "IJ"), record.is_on("ST")
         r, x, b = record.number("R"), record.number("X", None), record.number("B")
         shunts = {name: record.number(name) for name in ("GI", "BI", "GJ", "BJ")}
         if r or x or not (is_on and self._is_live(start, end)):
@@ -212,7 +240,7 @@ class _Reader:
         self._builder.add_at_bus(start, Gs=g * self._base, Bs=b * self._base)
 
     def _switching_device(self, record: Record) -> None:
-        start, end, x = self._at(record), self._at(record, "J"), record.number("X")
+        (start, end), x = self._ends(record, "IJ"), record.number("X")
         if not record.whole("STATUS", 1, range(3)):
             return
         if abs(x) <= self._threshold:
@@ -222,8 +250,12 @@ class _Reader:
 
     def _transformer(self, head: Record) -> None:
         count, impedances = 3 if head.whole("K") else 2, self._file.record("impedances")
-        windings = [self._file.record("winding") for _ in range(count)]
-        self._transformers.append(Transformer(head, impedances, windings))
+        windings = self._file.windings(count)
+        try:
+            buses = self._ends(head, "IJK"[:count])
+        except HelmError as error:
+            raise self._file.error(error, head.line) from None
+        self._transformers.append(Transformer(head, impedances, windings, buses))
 
     def _correction_table(self, record: Record) -> None:
         """From revision 34 the factors are complex, and a table runs on until a point of zeros."""
@@ -235,7 +267,7 @@ class _Reader:
                 break
             points.append((at, re, im))
             if not (values := values[width:]) and width == 3:
-                goes_on = _STARTS_WITH_DECIMAL.match(next(self._file.ahead(), ""))
+                goes_on = records.starts_with_decimal(next(self._file.ahead(), ""))
                 values = self._file.record().values if goes_on else []
         if any(low[0] >= high[0] for low, high in pairwise(points)):
             raise HelmError(
@@ -246,13 +278,14 @@ class _Reader:
     def _dc_line(self, record: Record) -> None:
         converters = [self._file.record() for _ in range(2)]
         if record.whole("MDC"):
-            self._builder.leave_out("a DC line", converters[0].text(0))
+            self._builder.add_dc_link("DC line", record.text("NAME"), _buses_of(converters))
 
     def _multi_terminal(self, record: Record) -> None:
         count = sum(record.whole(name, None, range(10**4)) for name in ("NCONV", "NDCBS", "NDCLN"))
         parts = [self._file.record() for _ in range(count)]
         if parts and record.whole("MDC"):
-            self._builder.leave_out("a multi-terminal DC line", parts[0].text(0))
+            buses = _buses_of(parts[: record.whole("NCONV")] or parts[:1])
+            self._builder.add_dc_link("multi-terminal DC line", record.text("NAME"), buses)
 
     def _facts(self, record: Record) -> None:
         if record.whole("MODE", 1):
@@ -260,7 +293,9 @@ class _Reader:
 
     def _gne(self, record: Record) -> None:
         """Its lines of data have no fixed number, so nothing after it is read."""
-        self._builder.leave_out("a GNE device and any induction machine", record.text(3))
+        self._builder.leave_out(
+            "a GNE device, and any induction machine or open breaker after it,", record.text(3)
+        )
         self._file.is_closed = True
 
     def _induction_machine(self, record: Record) -> None:
@@ -268,5 +303,5 @@ class _Reader:
             self._builder.leave_out("an induction machine", record.text("I"))
         # A record has 34 fields, which some programs spread over three lines.
         count = len(record.values)
-        while count < _MACHINE_FIELDS and _STARTS_WITH_DECIMAL.match(next(self._file.ahead(), "")):
+        while count < _MACHINE_FIELDS and records.starts_with_decimal(next(self._file.ahead(), "")):
             count += len(self._file.record().values)

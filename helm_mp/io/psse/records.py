@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import islice
 
 from helm_mp.core import exact
 from helm_mp.core.errors import HelmError
@@ -11,7 +12,7 @@ from helm_mp.io.matlab.syntax import SourceError
 
 # Revision 29 has the layout of 30 in all that is read.
 OLDEST, NEWEST = 29, 35
-_FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/'"]*))\s*(,?)""")
+_FIELD = re.compile(r"""\s*(?:'((?:[^']|''(?=[^,]*'))*)'|"([^"]*)"|([^\s,/'"]*))\s*(,?)""")
 _RATINGS = " ".join(f"RATE{k}" for k in range(1, 13))
 _OWNERS = "O1 F1 O2 F2 O3 F3 O4 F4"
 
@@ -28,16 +29,16 @@ _LAYOUTS = {
     },
     "fixed shunt": {31: "I ID STATUS GL BL"},
     "generator": {
-        29: f"I ID PG QG QT QB VS IREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB {_OWNERS} WMOD",
+        29: f"I ID PG QG QT QB VS IREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB {_OWNERS} WMOD WPF",
         35: "I ID PG QG QT QB VS IREG NREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB BASLOD "
-        f"{_OWNERS} WMOD",
+        f"{_OWNERS} WMOD WPF",
     },
     "branch": {
         29: "I J CKT R X B RATE1 RATE2 RATE3 GI BI GJ BJ ST",
         34: f"I J CKT R X B NAME {_RATINGS} GI BI GJ BJ ST",
     },
     "switching device": {34: f"I J CKT X {_RATINGS} STATUS"},
-    "transformer": {29: "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT"},
+    "transformer": {29: "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT " + f"{_OWNERS} VECGRP ZCOD"},
     "impedances": {29: "R1 X1 SBASE1 R2 X2 SBASE2 R3 X3 SBASE3 VMSTAR ANSTAR"},
     "winding": {
         29: "WINDV NOMV ANG RATE1 RATE2 RATE3 COD CONT RMA RMI VMA VMI NTP TAB",
@@ -55,6 +56,8 @@ _LAYOUTS = {
     "multi-terminal DC": {29: "NAME NCONV NDCBS NDCLN MDC"},
     "FACTS": {29: "NAME I J MODE"},
     "induction machine": {33: "I ID STAT"},
+    "node": {34: "NI NAME I STATUS"},
+    "station switch": {34: "NI NJ CKT NAME TYPE STATUS"},
 }
 
 
@@ -72,9 +75,10 @@ def sections(revision: int) -> list[str]:
     links = ["area", "two-terminal DC", "VSC DC"]
     rest = ["impedance correction", "multi-terminal DC", "multi-section line", "zone"]
     rest += ["inter-area transfer", "owner", "FACTS"]
-    last = [*rest, "switched shunt", "GNE", "induction machine"]
+    last = [*rest, "switched shunt", "GNE", "induction machine", "substation"]
     every = network + links + (["switched shunt", *rest] if revision < 31 else last)
     since = {"fixed shunt": 31, "switching device": 34, "GNE": 32, "induction machine": 33}
+    since["substation"] = 34
     return [name for name in every if revision >= since.get(name, 0)]
 
 
@@ -118,6 +122,15 @@ class Record:
         return self.whole(name, 1, range(2)) == 1
 
 
+def _is_empty(line: str) -> bool:
+    return not line.strip() or line.lstrip().startswith("/")
+
+
+def starts_with_decimal(line: str) -> bool:
+    """As a line that goes on with a record does, and one that begins a record does not."""
+    return bool(re.match(r"\s*[-+]?[0-9]*\.", line))
+
+
 def split(line: str) -> list[str]:
     """Fields are parted by a comma or by blanks, and a slash starts a comment."""
     values, position = [], 0
@@ -125,7 +138,7 @@ def split(line: str) -> list[str]:
         field = _FIELD.match(line, position)
         if field is None or field.end() == position or not field[0].strip():
             raise HelmError("a quotation mark is not closed; close it")
-        values.append(field[1] or field[2] or field[3] or "")
+        values.append((field[1] or "").replace("''", "'") or field[2] or field[3] or "")
         position = field.end()
     return values
 
@@ -135,6 +148,8 @@ class RecordReader:
         self.source, self.revision = source, OLDEST
         lines = enumerate(text.rstrip().split("\n"), 1)
         self._lines = [(k, line) for k, line in lines if not line.lstrip().startswith("@!")]
+        while self._lines and _is_empty(self._lines[-1][1]):
+            self._lines.pop()
         self._next = 0
         #: Whether the closing Q has been met, after which all sections are empty.
         self.is_closed = False
@@ -155,11 +170,30 @@ class RecordReader:
         return self._lines[self._next - 1][1]
 
     def ahead(self) -> Iterator[str]:
-        return (line for _, line in self._lines[self._next :] if line.strip())
+        return (line for _, line in islice(self._lines, self._next, None) if not _is_empty(line))
 
     def record(self, kind: str = "") -> Record:
-        while not (line := self.line()).strip() or line.lstrip().startswith("/"):
+        """The next line that holds data."""
+        while _is_empty(line := self.line()):
             pass
+        return self._named(kind, line)
+
+    def windings(self, count: int) -> list[Record]:
+        """An empty line means a winding's defaults, unless its data follow further down."""
+        records = []
+        for left in range(count, 0, -1):
+            is_given = all(map(starts_with_decimal, islice(self.ahead(), left)))
+            records.append(self.record("winding") if is_given else self._winding_here())
+        return records
+
+    def _winding_here(self) -> Record:
+        # In a file with an empty line after every line, the one before this record is empty too.
+        is_spaced = not self._lines[self._next - 2][1].strip()
+        line = self.line()
+        is_skipped = _is_empty(line) and (is_spaced or line.strip())
+        return self.record("winding") if is_skipped else self._named("winding", line)
+
+    def _named(self, kind: str, line: str) -> Record:
         layouts = [x for since, x in _LAYOUTS.get(kind, {}).items() if since <= self.revision]
         names = tuple(layouts[-1].split()) if layouts else ()
         return Record(self._lines[self._next - 1][0], split(line), names)

@@ -46,6 +46,7 @@ class Transformer:
     head: Record
     impedances: Record
     windings: list[Record]
+    buses: list[int]
 
 
 class _Converter:
@@ -54,7 +55,7 @@ class _Converter:
     ) -> None:
         self._builder, self._given, self._tables = builder, given, tables
         self._head, self._base = given.head, Fraction(builder.base_mva)  # type: ignore[arg-type]
-        self.buses = [abs(self._head.whole(name)) for name in "IJK"[: len(given.windings)]]
+        self.buses = given.buses
         self._kilovolts = [builder.bus(number)["baseKV"] for number in self.buses]
 
     def _over_base_voltage(self, k: int, kilovolts: Fraction) -> Fraction:
@@ -111,7 +112,7 @@ class _Converter:
             "b_fr": _times(_other_side(b, g, "exciting current"), -change) if b else 0,
         }
 
-    def _corrected(self, k: int, r: Exact, x: Exact) -> tuple[Exact, Exact]:
+    def corrected(self, k: int, r: Exact, x: Exact) -> tuple[Exact, Exact]:
         """The impedance times its table's factor, which is interpolated and never extrapolated."""
         winding = self._given.windings[k]
         if not (number := winding.whole("TAB")):
@@ -136,7 +137,7 @@ class _Converter:
         self, k: int, end: int, r: Exact, x: Exact, far_ratio: Fraction, is_on: bool
     ) -> None:
         """From the bus of winding k. The far ratio moves across the impedance, and scales it."""
-        winding, (r, x) = self._given.windings[k], self._corrected(k, r, x)
+        winding = self._given.windings[k]
         row = {"fbus": self.buses[k], "tbus": end, "status": int(is_on), "line": self._head.line}
         row |= {"rateA": winding.number("RATE1"), "angle": winding.number("ANG")}  # type: ignore[dict-item]
         values = {
@@ -154,7 +155,7 @@ def add_transformer(
 ) -> None:
     converter = _Converter(builder, given, tables)
     if len(given.windings) == 2:
-        r, x = converter.impedance(0)
+        r, x = converter.corrected(0, *converter.impedance(0))
         converter.add_branch(
             0, converter.buses[1], r, x, converter.ratio(1), given.head.is_on("STAT")
         )
@@ -167,6 +168,9 @@ def add_transformer(
     stored = {"Vm": given.impedances.number("VMSTAR", 1), "Va": given.impedances.number("ANSTAR")}
     star = builder.add_internal_bus(type=PQ if any(live) else ISOLATED, **stored)
     pairs = [converter.impedance(k) for k in range(3)]
+    # A table scales its winding's leg of the star, or with ZCOD = 1 the impedance to the next bus.
+    if between_buses := given.head.whole("ZCOD", 0, range(2)):
+        pairs = [converter.corrected(k, *pair) for k, pair in enumerate(pairs)]
     legs = [
         [
             _times(Fraction(1, 2), _sum(pairs[k][n], pairs[k - 1][n], _times(-1, pairs[k - 2][n])))
@@ -175,7 +179,8 @@ def add_transformer(
         for k in range(3)
     ]
     for k, (r, x) in enumerate(legs):
-        converter.add_branch(k, star, r, x, Fraction(1), live[k])
+        impedance = (r, x) if between_buses else converter.corrected(k, r, x)
+        converter.add_branch(k, star, *impedance, Fraction(1), live[k])
     for k, leg in enumerate(legs):
         if live[k] and all(abs(exact.to_float(part)) < 1e-100 for part in leg):
             _remove_ideal_leg(builder, builder.branches[-3:], k)

@@ -1,0 +1,77 @@
+"""PSS/E's machines as generators, and what they make of their buses."""
+
+from collections import defaultdict
+from fractions import Fraction
+
+from helm_mp.core import exact
+from helm_mp.core.errors import HelmError, listing
+from helm_mp.grid.case import PQ, PV, SLACK
+from helm_mp.io.builder import CaseBuilder, Row
+from helm_mp.io.psse.records import Record
+
+# The WMOD of a machine whose power factor sets its limits, and of one whose output it sets.
+_LIMITS_BY_POWER_FACTOR, _FIXED_POWER_FACTOR = 2, 3
+_FIELDS = {
+    "Pg": ("PG", 0),
+    "Qg": ("QG", 0),
+    "Qmax": ("QT", 9999),
+    "Qmin": ("QB", -9999),
+    "Vg": ("VS", 1),
+    "Pmax": ("PT", 9999),
+    "Pmin": ("PB", -9999),
+}
+
+
+def machine(record: Record, bus: int, base: Fraction) -> Row:
+    row: Row = {column: record.number(*field) for column, field in _FIELDS.items()}
+    if (mode := record.whole("WMOD")) in (_LIMITS_BY_POWER_FACTOR, _FIXED_POWER_FACTOR):
+        if not 0 < abs(factor := record.number("WPF", 1)) <= 1:
+            raise HelmError(f"WPF is {record.text('WPF')}; give a power factor such as 0.95")
+        is_fixed, tangent = mode == _FIXED_POWER_FACTOR, exact.apply("sqrt", 1 / factor**2 - 1)
+        signed = row["Pg"] if factor > 0 else -row["Pg"]
+        row["Qmax"] = exact.combine("*", signed if is_fixed else abs(signed), tangent)
+        row["Qmin"] = exact.combine("*", row["Qmax"], 1 if is_fixed else -1)
+    more = {"bus": bus, "status": int(record.is_on("STAT")), "mBase": record.number("MBASE", base)}
+    return row | more | {"line": record.line, "IREG": record.whole("IREG")}
+
+
+def settle_plants(builder: CaseBuilder) -> None:
+    """Apply the rules that depend on a bus's type and on all of its machines."""
+    plants: dict[int, list[Row]] = defaultdict(list)
+    for row in builder.generators:
+        if row["status"] and not row.get("fixed"):
+            plants[row["bus"]].append(row)
+    ignored = []
+    for number, bus in builder.buses.items():
+        if bus["type"] == SLACK and not plants[number]:
+            builder.generators.append(
+                {"bus": number, "Vg": bus.get("Vm", 1), "line": bus.get("line", 0)}
+            )
+            builder.notes.append(
+                f"Swing bus {number} has no machine in service, so it was given one."
+            )
+        elif bus["type"] == PQ and plants[number]:
+            ignored.append(number)
+            for row in plants[number]:
+                row["status"] = 0
+        elif bus["type"] == PV and plants[number]:
+            _settle_voltage_control(builder, bus, plants[number])
+    if ignored:
+        builder.doubt(
+            f"the machine at bus {listing(ignored)} is left out, as PSS/E does at a bus of type 1, "
+            "although other programs mean it to inject. To keep it, give the bus type 2, and the "
+            "machine QT = QB = QG."
+        )
+
+
+def _settle_voltage_control(builder: CaseBuilder, bus: Row, machines: list[Row]) -> None:
+    """A machine with no reactive range gives its limit, and regulates nothing."""
+    regulating = [row for row in machines if row["Qmax"] != row["Qmin"]]
+    for row in machines:
+        if row["Qmax"] == row["Qmin"]:
+            row["Qg"], row["Vg"] = row["Qmax"], (regulating or machines)[-1]["Vg"]
+    if not regulating:
+        bus["type"] = PQ
+        builder.notes.append("A bus whose machines all have QT = QB holds no voltage.")
+    if any(row["IREG"] not in (0, bus["bus_i"]) for row in regulating):
+        builder.leave_out("the remote voltage control of a generator", bus["bus_i"])
