@@ -32,14 +32,15 @@ def phase(rational: Rational, z: Array) -> Array:
 
 
 def agreement(lower: Rational, higher: Rational, z: Array) -> Array:
-    """The decimals in which [L/M] and [L+1/M+1] agree: -log10 of their difference.
+    """The decimals in which two approximants agree: -log10 of their difference.
 
-    That difference is K z^(L+M+1) / (Q Q'), since both match the series up to that power.
+    For two that follow each other on a diagonal, that difference is K z^n / (Q Q'), since both
+    match the series up to the highest power n that its numerator has.
     """
-    backend, power = lower.backend, sum(lower.order) + 1
-    k = backend.zeros(1)
-    for p, q, sign in ((higher.p, lower.q, 1), (lower.p, higher.q, -1)):
-        # Only the highest coefficients reach that power, so nothing else can cancel.
+    backend, k = lower.backend, lower.backend.zeros(1)
+    products = ((higher.p, lower.q, 1), (lower.p, higher.q, -1))
+    power = max(len(p) + len(q) - 2 for p, q, _ in products)
+    for p, q, sign in products if lower.degrees != higher.degrees else ():
         if len(p) + len(q) - 2 == power:
             k = k + p[-1:] * q[-1:] * sign
     log_q = sum(_log_product(backend.approximate(x.poles), z).real for x in (lower, higher))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from helm_mp.approximants.many_poles import RoundedFractions
+from helm_mp.approximants.persistence import persists
 from helm_mp.backends import Array
 
 # The two poles next to an end lie within this angle of each other, as seen from it.
@@ -16,8 +17,8 @@ _ONE_SIDE = np.radians(50)
 _CLEARANCE = 4
 # The next pole is nearer to an end than this part of the end's distance from z = 0.
 _LONGEST_LINK = 0.4
-# In lower orders the same end lies within this part of that link, and of that distance.
-_DRIFT, _WANDER = 0.3, 0.02
+# An end does not slide, and has to stay this many times as still as other poles.
+_STRICTNESS = 2.4
 # Ends of different buses that are within this part of a link are one.
 _SAME_END = 0.7
 
@@ -39,7 +40,7 @@ def chain_ends(fractions: RoundedFractions, buses: Array) -> list[ChainEnd]:
     poles, links, columns = np.array(ends, complex).reshape(-1, 3).T
     for n in (last - 2, last - 4):
         moved = fractions.distances_to_poles(n, poles, columns.real.astype(int))
-        stays = moved < np.minimum(_DRIFT * np.abs(links), _WANDER * np.abs(poles))
+        stays = persists(poles, np.abs(links), moved, 0, _STRICTNESS)
         poles, links, columns = poles[stays], links[stays], columns[stays]
     pairs = zip((poles - links / 3).tolist(), links.tolist(), strict=True)
     return _distinct(

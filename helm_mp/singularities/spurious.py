@@ -3,6 +3,7 @@
 import numpy as np
 
 from helm_mp.approximants import polynomials
+from helm_mp.approximants.persistence import persists, spacing_of
 from helm_mp.approximants.rational import Rational
 from helm_mp.backends import Array
 from helm_mp.precision.digits import nearest
@@ -13,12 +14,10 @@ _DOUBLET = 1e-3
 _RESIDUE_MARGIN_BITS = 6
 # A residue that is smaller by this share of the working bits is only rounding.
 _ROUNDING_SHARE = 0.7
-# A pole persists if it moves less than this part of the distance to the next pole ...
-_DRIFT = 0.7
-# ... and less than this part of its distance from the origin ...
-_WANDER = 0.05
-# ... in each of this many earlier approximants.
+# A pole has to persist in each of this many earlier approximants.
 _NEIGHBOURS = 3
+# Poles are in a row, and their residues in phase, within this angle.
+_ALIGNED = np.radians(15)
 
 
 def spurious_poles(rational: Rational) -> Array:
@@ -26,14 +25,14 @@ def spurious_poles(rational: Rational) -> Array:
 
     To persist is to have a counterpart in each of the three approximants before this one on its
     diagonal. That keeps the faint poles at the end of a cut, which also have zeros close by. A
-    pole that a zero cancels to within rounding is spurious whatever its neighbours do.
+    pole that a zero cancels to within rounding is spurious whatever they do, unless it is one of
+    a row that carries a measure.
     """
     backend = rational.backend
     poles = backend.approximate(rational.poles)
     if not (len(poles) and len(rational.zeros)):
         return np.zeros(len(poles), dtype=bool)
-    distances = np.abs(poles[:, None] - poles)
-    spacing = np.minimum(np.where(distances > 0, distances, np.inf).min(axis=1), np.abs(poles))
+    spacing = np.minimum(spacing_of(poles), np.abs(poles))
     partners = rational.zeros[nearest(poles, backend.approximate(rational.zeros))]
     gap = backend.log2(rational.poles - partners)
     # A large constant term puts a zero beside every pole, so the residue is judged without it.
@@ -43,16 +42,29 @@ def spurious_poles(rational: Rational) -> Array:
     reach = backend.log2(rational.residues) - level
     limit = np.log2(_DOUBLET * spacing)
     suspect = (gap < limit) & (reach < limit + _RESIDUE_MARGIN_BITS)
-    persists = reach > backend.log2(rational.poles) - _ROUNDING_SHARE * backend.bits
+    is_real = reach > backend.log2(rational.poles) - _ROUNDING_SHARE * backend.bits
+    suspect &= ~_carries_a_measure(
+        poles, backend.approximate(backend.angle(rational.residues)).real
+    )
     for lower in range(1, min(_NEIGHBOURS, *rational.order) + 1):
-        if np.any(suspect & persists):
+        if np.any(suspect & is_real):
             order = rational.order[0] - lower, rational.order[1] - lower
             others = backend.approximate(Rational(backend, rational.coefficients, order).poles)
             moved = np.abs(poles[:, None] - others).min(axis=1, initial=np.inf)
-            persists &= stays(poles, spacing, moved)
-    return np.asarray(suspect & ~persists)
+            is_real &= persists(poles, spacing, moved, 0)
+    return np.asarray(suspect & ~is_real)
 
 
-def stays(poles: Array, spacing: Array, moved: Array) -> Array:
-    """Whether poles that are this far from their neighbours, and moved this far, count as still."""
-    return moved < np.minimum(_DRIFT * spacing, _WANDER * np.abs(poles))
+def _carries_a_measure(poles: Array, phases: Array) -> Array:
+    """Whether each pole is in a row with its two nearest, and has the phase of their residues.
+
+    Such poles are the nodes of a quadrature, as all of a Stieltjes series' are. Their weights may
+    be as small as the measure is there.
+    """
+    if len(poles) < 3:
+        return np.zeros(len(poles), dtype=bool)
+    nearest_two = np.argsort(np.abs(poles[:, None] - poles), axis=1)[:, 1:3]
+    first, second = (poles[nearest_two] - poles[:, None]).T
+    in_a_row = np.abs(np.sin(np.angle(first * second.conj()))) < np.sin(_ALIGNED)
+    in_phase = np.cos(phases[nearest_two] - phases[:, None]) > np.cos(_ALIGNED)
+    return np.asarray(in_a_row & in_phase.all(axis=1))

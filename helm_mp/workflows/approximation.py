@@ -23,6 +23,8 @@ from helm_mp.singularities.spurious import spurious_poles
 
 #: A pole with fewer correct digits than this is visibly out of place in a plot.
 LEAST_DIGITS = 3
+# Another approximant is sought over half as many orders again, and this many more.
+_LEAST_REACH = 4
 
 
 class _TooFewTermsError(HelmError):
@@ -90,14 +92,27 @@ class Approximation:
 
     @cached_property
     def neighbour(self) -> "Approximation":
-        """The next approximant on its diagonal; the one before, if the coefficients run out."""
+        """The nearest other approximant on its diagonal: a later one, if the terms reach.
+
+        An even or sparse series has blocks of equal approximants, which say nothing of each other.
+        If all within reach are equal, as for a rational function, it is the next of them.
+        """
         top, bottom = self.rational.order
-        try:
-            return self._at_order((top + 1, bottom + 1))
-        except _TooFewTermsError:
-            if not min(top, bottom):
-                raise
-            return self._at_order((top - 1, bottom - 1))
+        reach, equal = max(top, bottom) // 2 + _LEAST_REACH, None
+        for steps in (range(1, reach + 1), range(-1, -min(top // 2 + 1, top, bottom) - 1, -1)):
+            for step in steps:
+                try:
+                    other = self._at_order((top + step, bottom + step))
+                except _TooFewTermsError:
+                    if not (equal or min(top, bottom)):
+                        raise
+                    break
+                if other.rational.degrees != self.rational.degrees:
+                    return other
+                equal = equal or other
+            else:
+                break
+        return equal or self
 
     def value_digits(self, z: object) -> int:
         fine = self.finer.backend
@@ -145,8 +160,8 @@ def approximate(
 ) -> Approximation:
     """The approximant of a user's own series, whose coefficients are taken as exact."""
     is_list = np.iterable(coefficients) and not isinstance(coefficients, str)
-    # Two more serve for the next order, but an iterator's are left to its owner.
-    wanted = sum(order) + (3 if isinstance(coefficients, Sized) else 1)
+    # More serve for the next orders, but an iterator's are left to its owner.
+    wanted = len(coefficients) if isinstance(coefficients, Sized) and is_list else sum(order) + 1
     given = list(islice(coefficients, wanted)) if is_list else []
     return search.with_digits(
         digits,
