@@ -50,7 +50,7 @@ class Solution(Result[SolutionView]):
 
     @property
     def remark(self) -> str:
-        """How far it got and what to try, if it did not converge; or a doubt about the branch."""
+        """How far it got and what to try, if it did not converge; or a doubt about its voltages."""
         return self._outcome.remark
 
     @property
@@ -133,7 +133,8 @@ class Solution(Result[SolutionView]):
         Returns
         -------
         complex
-            The voltage, per unit.
+            The voltage, per unit. With digits it keeps them in arithmetic, unless a number of
+            mpmath's global context stands on its left: write `v * x`, not `x * v`.
 
         Examples
         --------
@@ -245,8 +246,8 @@ class Solution(Result[SolutionView]):
     def certify_path(self, model: int | str | None = None) -> Certificate:
         """Try to prove that a curve of regular solutions leads here from an embedding's seed.
 
-        The curve runs over real z from 0 to 1. This is the sense in which HELM's solution is the
-        operating one. It says nothing of dynamic stability.
+        The curve runs over real z from 0 to 1. That does not make this the operating solution:
+        another embedding may lead to another, and it says nothing of dynamic stability.
 
         Parameters
         ----------

@@ -141,6 +141,11 @@ class Network:
         """The same case on another backend."""
         return Network(self.topology, backend)
 
+    def polar(self, voltage: Array) -> tuple[Array, Array]:
+        """Magnitudes, and angles in degrees."""
+        with self.backend.active():
+            return abs(voltage), self.backend.angle(voltage) / self.degree
+
     def take(self, voltage: Array) -> Array:
         """Another backend's voltages as a start here, with the slacks' at this precision."""
         is_slack = self.topology.kinds == SLACK

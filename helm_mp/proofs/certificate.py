@@ -1,7 +1,7 @@
 """A proof that exactly one solution lies near given voltages, by the test of `krawczyk.py`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from decimal import ROUND_DOWN, Context, Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -30,7 +30,7 @@ _RADIUS_DIGITS = 17
 class Certificate:
     """The outcome of an attempt to prove that exactly one solution lies near given voltages.
 
-    The proof is of existence and local uniqueness. Only `path` says which solution this is, and a
+    The proof is of existence and local uniqueness. It does not say which solution this is, and a
     refusal does not say that there is none. A collapse's certificate covers its load factor too.
 
     Attributes
@@ -44,7 +44,8 @@ class Certificate:
         What was proved, or why not.
     path : bool or None
         Whether a curve of regular solutions was proved to join this one to an embedding's seed,
-        over real z from 0 to 1. It is None unless that was asked for.
+        over real z from 0 to 1. Another embedding may lead to another solution. It is None unless
+        that was asked for.
     embedding : str or None
         The embedding that `path` is about.
     stopped_at : float or None
@@ -74,6 +75,18 @@ def certificate_record(certificate: Certificate | None) -> dict[str, Any]:
         return {}
     fields = list(asdict(certificate).items())
     return {"certificate": dict(fields[:3] if certificate.path is None else fields)}
+
+
+def outside_the_limits(certificate: Certificate) -> Certificate:
+    caveat = (
+        "The reactive limits are outside the proof: it takes the buses as they were switched, and "
+        "does not show that the right ones were."
+    )
+    return (
+        replace(certificate, reason=f"{certificate.reason} {caveat}")
+        if certificate.verified
+        else certificate
+    )
 
 
 def _round_up(value: Any) -> str:

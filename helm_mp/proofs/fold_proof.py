@@ -21,12 +21,19 @@ from helm_mp.proofs.certificate import (
     Problem,
     as_printed,
     centre_of,
+    outside_the_limits,
     prove,
 )
 from helm_mp.proofs.krawczyk import upper_bound, widened
 
+NOT_THE_FIRST = " It is not proved to be the first on the way from the case as given."
+
 
 def certify_nose(nose: Nose) -> Certificate:
+    if nose.limited_by == "zero_voltage":
+        return Certificate(
+            False, None, "Not verified: the curve ends in a zero voltage, not a fold."
+        )
     if not nose.is_simple:
         return Certificate(
             False,
@@ -35,14 +42,18 @@ def certify_nose(nose: Nose) -> Certificate:
             "this load, and the proof holds only for a simple one.",
         )
     backend, export = BallBackend(nose.backend.digits + EXTRA_DIGITS), nose.backend.export
+    polar = [*map(export, nose.network.polar(nose.voltage))]
     with backend.active():
         network = Network(nose.network.topology, backend)
-        x, offset = centre_of(network, export(nose.voltage))
+        x, offset = centre_of(network, export(nose.voltage), polar)
         factor = as_printed(export(nose.load_factor), backend.bits)
         system = RectangularSystem(nose.loading(network))
         point = np.append(x, [acb(factor.mid())])
         offset = upper_bound(np.array([offset, factor - factor.mid()]))
-        near = "within {} of these voltages and this load factor, taken with all their digits"
+        near = (
+            "within {} of this load factor and these voltages, or their magnitudes and angles, "
+            "taken with all their digits"
+        )
         if nose.path and nose.limited_by == "limit":
             switch = nose.path.switches[-1]
             target = backend.real(network.topology.case.gen["Vg"])[switch.setter]
@@ -54,7 +65,8 @@ def certify_nose(nose: Nose) -> Certificate:
             except ZeroDivisionError:
                 return Certificate(False, None, "Not verified: this is no simple fold.")
             claim = f"a simple fold lies {near}."
-        return prove(backend, problem, offset, None, claim)
+        certificate = prove(backend, problem, offset, None, claim + NOT_THE_FIRST)
+    return outside_the_limits(certificate) if nose.path else certificate
 
 
 def null_vector(nose: Nose, balls: BallBackend) -> tuple[Array, Array]:

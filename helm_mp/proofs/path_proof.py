@@ -24,6 +24,7 @@ from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.proofs.certificate import EXTRA_DIGITS, Certificate, centre_of
 from helm_mp.proofs.links import prove_link
+from helm_mp.solvers import tuning
 from helm_mp.solvers.folds import locate_fold
 from helm_mp.solvers.newton import correct
 from helm_mp.solvers.paths import tracking
@@ -35,8 +36,8 @@ _AIMED_ALPHA = 0.7
 # The first interval, and the unit of all, which keeps their ends exact in doubles.
 _FIRST_WIDTH, UNIT = 2.0**-4, 2.0**-30
 _MOST_TRIES, _MOST_GROWTH = 3000, 1.5
-# Voltages that differ by more than this in double belong to different solutions.
-_ANOTHER_SOLUTION = 1e-3
+# The seed must be proved this close to a solution, which leaves room only for rounding.
+_SEED_ERROR = 1e-25
 
 
 class Guide:
@@ -116,10 +117,10 @@ def _obstacle(embedding: Embedding, voltages: Array) -> tuple[float, str] | None
         return reached.crossings[0], "the Jacobian is singular there, where other branches meet"
     if not reached.arrived:
         fold = locate_fold(system, reached.point)
-        if fold and abs(fold.point[-1] - reached.point[-1]) < _ANOTHER_SOLUTION:
+        if fold and abs(fold.point[-1] - reached.point[-1]) < tuning.ANOTHER_SOLUTION:
             return fold.point[-1].real, "the curve from the seed folds back there"
         return None
-    if (gap := np.abs(reached.point[:-1] - voltages).max()) > _ANOTHER_SOLUTION:
+    if (gap := np.abs(reached.point[:-1] - voltages).max()) > tuning.ANOTHER_SOLUTION:
         return 1, f"the curve from the seed ends {gap:.3g} p.u. away from these voltages"
     return None
 
@@ -151,7 +152,11 @@ def certify_path(
     with (balls := BallBackend(max(digits, DIGITS) + EXTRA_DIGITS)).active():
         embedding = embedded(balls)
         system = RectangularSystem(embedding.equations)
-        chain = prove_chain(system, Chain(0, np.append(embedding.seed, acb(0)), 0), 1, guide)
+        seed = np.append(embedding.seed, acb(0))
+        first = prove_link(system, exactly(balls, seed[None]), seed)
+        if first is None or not first.error < _SEED_ERROR:
+            return refused(0, "the seed could not be shown to be a regular solution there")
+        chain = prove_chain(system, Chain(0, first.at(1), 0), 1, guide)
         if chain.cause:
             return refused(chain.z, chain.cause)
         centre, offset = centre_of(embedding.equations.network, voltages)
@@ -160,6 +165,7 @@ def certify_path(
             return refused(1, "the end of the curve could not be shown to be this solution")
     reason = (
         f"{local.reason} The path of {name} is proved too: a curve of regular solutions joins its "
-        f"seed at z = 0 to this solution at z = 1, through {chain.links} intervals of real z."
+        f"seed at z = 0 to this solution at z = 1, through {chain.links} intervals of real z. "
+        "Another embedding may lead to another solution."
     )
     return replace(local, reason=reason, path=True, embedding=name)

@@ -22,7 +22,7 @@ from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records, provenance
 from helm_mp.loadability.stability import dv_dq
 from helm_mp.precision import digits as correct
-from helm_mp.proofs.certificate import Certificate, certify
+from helm_mp.proofs.certificate import Certificate, certify, outside_the_limits
 from helm_mp.proofs.path_proof import certify_path
 from helm_mp.solvers.conversion import at_solved_q
 from helm_mp.solvers.outcome import Outcome
@@ -66,10 +66,8 @@ class Solved:
         return correct.approximation_decimals(self.network, self.voltage)
 
     @cached_property
-    @precise
     def polar(self) -> tuple[Array, Array]:
-        """Magnitudes, and angles in degrees."""
-        return abs(self.voltage), self.backend.angle(self.voltage) / self.network.degree
+        return self.network.polar(self.voltage)
 
     @cached_property
     @precise
@@ -168,6 +166,8 @@ class Solved:
         wanted = None if radius is None else exact.setting(radius, "radius")
         voltages, *polar = map(self.backend.export, (self.voltage, *self.polar))
         self.certificate = certify(self.topology, voltages, self.backend.digits, wanted, polar)
+        if self.provenance()["settings"].get("q_limits"):
+            self.certificate = outside_the_limits(self.certificate)
         return self.certificate
 
 

@@ -8,6 +8,7 @@ from helm_mp.backends import Array, Scalar, precise
 from helm_mp.core import exact
 from helm_mp.core.errors import listing
 from helm_mp.equations import flows
+from helm_mp.grid.network import Network
 from helm_mp.io import saved
 from helm_mp.io.documents import Document, Records
 from helm_mp.proofs.certificate import certificate_record
@@ -21,6 +22,15 @@ from helm_mp.workflows.solved_flow import BRANCH, GENERATOR, Solved
 # Voltages that are no solution are shown only roughly, and so is a load factor beside them.
 _ROUGH_DECIMALS, _FACTOR_DIGITS = 2, 7
 _POWER_DECIMALS = 4
+
+
+def bus_records(network: Network, voltage: Array) -> Records:
+    topology, forms = network.topology, (voltage, *network.polar(voltage))
+    columns = (network.backend.export(topology.per_bus(form)) for form in forms)
+    return [
+        {"bus": bus, **numbers.parts(v), "vm": numbers.full(vm), "va_deg": numbers.full(va)}
+        for bus, v, vm, va in zip(topology.buses, *columns, strict=True)
+    ]
 
 
 class SolutionView(NumericView[Solved]):
@@ -39,14 +49,7 @@ class SolutionView(NumericView[Solved]):
         return "" if self.subject.outcome.status == "converged" else "This is not a solution."
 
     def records(self) -> Records:
-        solved, topology = self.subject, self.subject.topology
-        columns = (
-            self.backend.export(topology.per_bus(x)) for x in (solved.voltage, *solved.polar)
-        )
-        return [
-            {"bus": bus, **numbers.parts(v), "vm": numbers.full(vm), "va_deg": numbers.full(va)}
-            for bus, v, vm, va in zip(topology.buses, *columns, strict=True)
-        ]
+        return bus_records(self.subject.network, self.subject.voltage)
 
     def content(self) -> Document:
         solved, outcome, export = self.subject, self.subject.outcome, self.backend.export
