@@ -10,17 +10,19 @@ from functools import partial
 import numpy as np
 
 from helm_mp.core import exact
-from helm_mp.core.errors import HelmError, listing
+from helm_mp.core.errors import HelmError, listing, warn
 from helm_mp.core.exact import Array, Column, Exact
 from helm_mp.core.wording import option
 from helm_mp.equations.system import Equations, power_flow
-from helm_mp.grid.case import INJECTIONS, USED, CaseData, Table
+from helm_mp.grid.case import INJECTIONS, LOAD_PARTS, USED, CaseData, Table
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.solvers.loading import proportional
 
 # A target may differ in these without changing anything but the injections.
 _FREE_COLUMNS = {*INJECTIONS["bus"], *INJECTIONS["gen"], "Vm", "Va", "Qmax", "Qmin"}
+# Values that agree to this are the same one, rounded to doubles in different ways.
+_SAME_VALUE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,12 @@ def _at_buses(topology: Topology, buses: list[int]) -> Direction:
     for bus in buses:
         topology.position(bus)
     case, rows = topology.case, [*map(topology.row, buses)]
+    is_loaded = np.any([case.bus[name].floats != 0 for name in INJECTIONS["bus"]], axis=0)
+    if not is_loaded[rows].any():
+        raise HelmError(
+            f"{case.name} has no load at bus {listing(buses)}, so nothing would grow: give it one, "
+            f"or choose from {listing(topology.row_numbers[is_loaded])}."
+        )
     unloaded = case.bus
     for name in INJECTIONS["bus"]:
         unloaded = unloaded.edited(name, rows, [0] * len(rows))
@@ -99,12 +107,44 @@ def _towards(topology: Topology, target: CaseData) -> Direction:
             f"The target {target.name} differs from {case.name} in {difference}. A target may "
             "change only loads and generators' outputs: make it by editing those."
         )
+    target = replace(target, bus=_with_shares_of(case, target))
     bus, gen = (
         ours.with_columns({name: theirs[name] for name in INJECTIONS[ours.name]})
         for ours, theirs in ((case.bus, target.bus), (case.gen, target.gen))
     )
     meaning = f"towards {target.name}, where 0 is the case and 1 the target"
     return Direction(Topology(replace(case, bus=bus, gen=gen)), topology, 0, meaning)
+
+
+def _with_shares_of(case: CaseData, target: CaseData) -> Table:
+    """The target's loads, which depend on the voltage as the case's do unless it says how."""
+    table, drifting = target.bus, set[str]()
+    is_plain = not any(name in table.columns for pair in LOAD_PARTS for name in pair)
+    for pair in LOAD_PARTS:
+        for whole, part in zip(("Pd", "Qd"), pair, strict=True):
+            if part not in case.bus.columns and is_plain:
+                continue
+            loads = zip(case.bus[part].cells, case.bus[whole].cells, strict=True)
+            shares = [
+                exact.combine("/", x, load) if exact.sign(load) else None for x, load in loads
+            ]
+            # A load that only the target has takes the share that all the others have, if any.
+            common = {*shares} - {None}
+            usual = common.pop() if len(common) == 1 else 0
+            kept = Column(
+                exact.combine("*", load, (usual if share is None else share) or 0)
+                for load, share in zip(table[whole].cells, shares, strict=True)
+            )
+            if is_plain:
+                table = table.with_columns({part: kept})
+            elif not np.allclose(kept.floats, table[part].floats, _SAME_VALUE, 0):
+                drifting.add(part)
+    if drifting:
+        warn(
+            f"The loads of {target.name} depend on the voltage in other shares than those of "
+            f"{case.name}, so the shares change on the way. To keep them, give the target none."
+        )
+    return table
 
 
 def _first_difference(case: CaseData, target: CaseData) -> str:
@@ -116,7 +156,9 @@ def _first_difference(case: CaseData, target: CaseData) -> str:
         # The case's own shared slack holds throughout, so a target need not repeat it.
         extensions = (*theirs.extensions(), *(x for x in ours.extensions() if x != "share"))
         for name in (x for x in (*USED[ours.name], *extensions) if x not in _FREE_COLUMNS):
-            same = np.isclose(ours[name].floats, theirs[name].floats, 1e-14, 0, equal_nan=True)
+            same = np.isclose(
+                ours[name].floats, theirs[name].floats, _SAME_VALUE, 0, equal_nan=True
+            )
             for row in np.flatnonzero(~same):
                 return f"{name} of {theirs.place(int(row))}"
     return "" if case.switches == target.switches else "its switches"
