@@ -26,7 +26,7 @@ class RealSolution(Solution):
 
     @property
     def operating(self) -> bool:
-        """Whether this is the solution that plain `solve` gives. `certify_path` can prove it."""
+        """Whether this is the solution that plain `solve` gives."""
         return self._found.is_operating
 
     @property
@@ -48,7 +48,8 @@ class Solutions(Result[SolutionsView]):
     Attributes
     ----------
     solutions : list of RealSolution
-        The operating point, and then the others by their distance from it. There may be more.
+        The operating point if there is one, and then the others by their distance from it. There
+        may be more.
     search_finished : bool
         Whether no curve is left to follow. That does not prove that every solution was found.
 
@@ -83,7 +84,7 @@ def solutions(
     backend: str | None = None,
     jobs: int | None = None,
 ) -> Solutions:
-    """Find the real solutions of a small grid, by following curves from its operating point.
+    """Find the real solutions of a small grid, by following curves from one to the next.
 
     On more than 60 buses it warns, and seeks only the low-voltage solutions nearest to the
     operating point. An interruption ends the search and keeps what it has found.

@@ -9,6 +9,7 @@ Identifying Multiple Power Flow Solutions", IEEE Access 7 (2019). It need not fi
 
 import time
 from collections import deque
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from helm_mp.approximants.rounding import patternless
 from helm_mp.backends import Array
+from helm_mp.core.errors import BreakdownError
 from helm_mp.core.progress import progress
 from helm_mp.equations.jacobian import Jacobian
 from helm_mp.equations.layout import layout_of
@@ -25,10 +27,11 @@ from helm_mp.equations.system import power_flow
 from helm_mp.grid.copies import side_by_side
 from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
-from helm_mp.solvers.newton import correct
+from helm_mp.solvers.newton import correct, polar_newton
 from helm_mp.solvers.paths.arclength import Arc, Curves
 
 Ending = Literal["finished", "nearest", "time", "interrupted"]
+_SPREADS = 4
 
 
 class _Task(NamedTuple):
@@ -73,11 +76,33 @@ def _heavier_loads(network: Network, voltage: Array) -> Array:
     return freed
 
 
-class Search:
-    """It works in double. `voltages` has the solutions so far, starting with the given one."""
+def from_scattered_starts(network: Network) -> Array:
+    """The solutions that Newton's method finds from fixed, scattered voltages."""
+    system, rng = RectangularSystem(power_flow(network)), np.random.default_rng(0)
+    topology, found = network.topology, np.empty((0, network.topology.size), complex)
+    starts = tuning.SCATTERED_STARTS * min(tuning.SEARCHED_BUSES / topology.size, 1)
+    for k in range(int(starts) + 1):
+        # Narrow spreads suit large grids, and the widest reaches every angle.
+        spread = (k % _SPREADS + 1) / _SPREADS
+        sizes, angles = rng.uniform(-spread, spread, (2, topology.size))
+        sizes[topology.held] = 0
+        start = network.take(
+            network.slack_phase * network.magnitude * (1 + sizes) * np.exp(1j * np.pi * angles)
+        )
+        with suppress(BreakdownError):
+            if (rough := polar_newton(network, start, tuning.LOG2_ROUGH_TOLERANCE)).converged:
+                refined = correct(system, system.point(rough.point))
+                gaps = np.abs(found - refined.point[:-1]).max(axis=1)
+                if refined.converged and np.all(gaps > tuning.SAME_SOLUTION):
+                    found = np.vstack([found, refined.point[:-1]])
+    return found
 
-    def __init__(self, network: Network, voltage: Array) -> None:
-        self.voltages = voltage[None]
+
+class Search:
+    """It works in double. `voltages` has the solutions so far, starting with the given ones."""
+
+    def __init__(self, network: Network, voltages: Array) -> None:
+        self.voltages, voltage = voltages, voltages[0]
         #: The pieces of curve that were followed, and those of them that had to be given up.
         self.followed = self.lost = 0
         #: Whether a curve met a solution that is singular, and so perhaps one of infinitely many.
@@ -87,7 +112,8 @@ class Search:
         self._freed = (
             _heavier_loads(network, voltage) if self.is_partial else _every_equation(network)
         )
-        self._waiting, self._done = deque(self._tasks_of(0)), set[_Task]()
+        self._waiting = deque(task for k in range(len(voltages)) for task in self._tasks_of(k))
+        self._done: set[_Task] = set()
 
     def _tasks_of(self, solution: int) -> list[_Task]:
         signs = ((1,) if solution == 0 else ()) if self.is_partial else (1, -1)

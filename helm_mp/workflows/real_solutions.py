@@ -16,12 +16,13 @@ from helm_mp.equations.system import power_flow
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
-from helm_mp.loadability.solution_search import Ending, Search
+from helm_mp.loadability.solution_search import Ending, Search, from_scattered_starts
 from helm_mp.loadability.stability import dv_dq
 from helm_mp.proofs import krawczyk
 from helm_mp.solvers import tuning
 from helm_mp.solvers.newton import correct
 from helm_mp.solvers.outcome import Outcome
+from helm_mp.solvers.remarks import voltage_remarks
 from helm_mp.solvers.working_precision import guarded, in_double
 from helm_mp.workflows import solve as solve_workflow
 from helm_mp.workflows.series import warn_of_stored_limits
@@ -51,7 +52,7 @@ class Found:
 class Searched:
     topology: Topology
     backend: Backend
-    #: The operating point, and then the others by their distance from it.
+    #: The operating point if there is one, and then the others by their distance from it.
     found: list[Found]
     ending: Ending
     #: The pieces of curve that were followed, and those of them that had to be given up.
@@ -75,20 +76,29 @@ def solutions(topology: Topology, backend: Backend, certify: bool, time_limit: o
             "nearest to the operating point."
         )
     first = solve_workflow.solve(topology, tol=0).outcome
-    if first.status != "converged":
-        raise HelmError(
-            f"{name} has no operating point to start from, since its power flow ends in "
-            f"'{first.status}': solve it first, to see why."
-        )
+    has_operating_point = first.status == "converged"
     with double.active():
-        search = Search(first.network, first.voltage)
+        network = Network(topology, double)
+        starts = first.voltage[None] if has_operating_point else from_scattered_starts(network)
+        if not len(starts):
+            raise HelmError(
+                f"{name} has no operating point, since its power flow ends in '{first.status}', "
+                "and Newton's method found no other solution to start from. That is no proof that "
+                "there is none: try a lighter load."
+            )
+        search = Search(network, starts)
         ending = search.run(seconds)
     distances = np.abs(search.voltages - first.voltage).max(axis=1)
     # Rounded, so that solutions which mirror each other keep the order in which they were found.
     voltages = search.voltages[np.argsort(distances.round(8), kind="stable")]
     settings = {"time_limit": None if time_limit is None else str(time_limit)}
     with backend.active():
-        found = _refined(Network(topology, backend), voltages, first.method, settings)
+        found = _refined(
+            Network(topology, backend),
+            voltages,
+            first.method if has_operating_point else None,
+            settings,
+        )
     if certify:
         _certify(found)
     singular = search.met_singular or len(found) < len(voltages)
@@ -98,7 +108,7 @@ def solutions(topology: Topology, backend: Backend, certify: bool, time_limit: o
 
 
 def _refined(
-    network: Network, voltages: Array, first_method: str, settings: Document
+    network: Network, voltages: Array, first_method: str | None, settings: Document
 ) -> list[Found]:
     backend, topology, found = network.backend, network.topology, []
     fine = guarded(network) if backend.adjustable else backend
@@ -114,11 +124,19 @@ def _refined(
             # V conj(I) = 0 at such a bus, so a voltage that is no more than rounding is zero.
             zeros = np.flatnonzero(is_idle & (fine.log2(voltage) < -fine.bits / 2))
             voltage[zeros] = fine.zeros(len(zeros))
-            method = "curves followed from the operating point" if k else first_method
+            origin = (
+                "the operating point"
+                if first_method
+                else "Newton's solutions from scattered starts"
+            )
+            method = first_method if first_method and not k else f"curves followed from {origin}"
             method += f", in double precision; then Newton in {fine}"
             with backend.active():
                 outcome = Outcome(network, network.take(voltage), "converged", method)
-            found.append(Found(Solved(topology, outcome, settings), k == 0, zeros))
+            outcome = outcome.remarking(*voltage_remarks(topology, network, outcome.voltage))
+            found.append(
+                Found(Solved(topology, outcome, settings), bool(first_method) and not k, zeros)
+            )
     return found
 
 

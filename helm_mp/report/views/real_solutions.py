@@ -87,6 +87,8 @@ class SolutionsView(NumericView[Searched]):
     def _remarks(self) -> list[str]:
         search = self.subject
         remarks = [f"The count is a lower bound. {_ENDINGS[search.ending]}"]
+        if not any(found.is_operating for found in search.found):
+            remarks.append("None of them is an operating point: plain solve finds none.")
         if search.lost:
             remarks.append(f"{search.lost} of {search.followed} curves were lost before their end.")
         if search.met_singular:
