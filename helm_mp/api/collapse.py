@@ -55,8 +55,17 @@ class Collapse(Result[CollapseView]):
 
     @property
     def limited_by(self) -> str:
-        """Either "fold", or "limit" if reaching a reactive limit causes the collapse at once."""
+        """How the curve ends: "fold", "limit" or "zero_voltage".
+
+        At a "limit", reaching a reactive limit causes the collapse at once. At "zero_voltage", a
+        load of constant current has taken its bus's voltage to zero.
+        """
         return self._nose.limited_by
+
+    @property
+    def remark(self) -> str:
+        """What is unusual about the curve or its end, if anything."""
+        return self._nose.remark
 
     @property
     def strict_load_factor(self) -> Any:

@@ -22,7 +22,7 @@ from helm_mp.core.caching import cached_property
 from helm_mp.equations.system import Equations, Point, square_slope
 
 # A border's row is scaled down by this much, so that it is chosen last as a pivot.
-_BORDER_WEIGHT = 2.0**-8
+_BORDER_WEIGHT = 2.0**-20
 
 #: The real and the imaginary part of a vector, or their continuations to complex coordinates.
 Parts = tuple[Array, Array]

@@ -7,6 +7,8 @@ from helm_mp.equations.system import Equations
 
 # log2 of the roundings that a bus's mismatch may add up. FLINT's all go towards zero.
 _ROUNDING_BITS = 6
+# Below this log2 |V|, the tolerance on a power shrinks with the voltage.
+_LOG2_SMALL_VOLTAGE = -3
 
 
 def mismatch(equations: Equations, voltage: Array) -> Array:
@@ -38,16 +40,20 @@ def residual(equations: Equations, voltage: Array) -> Scalar:
 def solves(equations: Equations, voltage: Array, log2_tolerance: float) -> bool:
     """Whether each error is within the tolerance, or is no more than rounding can reach.
 
-    Rounding excuses at most three quarters of the digits, so that noise never passes.
+    Rounding excuses at most three quarters of the digits, so that noise never passes. Any power
+    balances at a voltage that vanishes, so there it is the current that has to.
     """
     backend = equations.backend
     with np.errstate(divide="ignore", invalid="ignore"):
         sizes = backend.log2(voltage)
-        terms = np.concatenate([2 * sizes + np.log2(equations.network.admittance_sums), sizes])
+        smallness = np.minimum(sizes - _LOG2_SMALL_VOLTAGE, 0)
+        powers = 2 * sizes - smallness + np.log2(equations.network.admittance_sums)
+        terms = np.concatenate([powers, sizes])
         # A share of a pool carries the rounding of all its members.
         layout = equations.layout
         if len(members := np.append(layout.active_members, layout.reactive_members)):
             terms[members] = np.logaddexp2.reduce(terms)
         rounding = np.minimum(terms + _ROUNDING_BITS - backend.bits, -backend.bits / 4)
         errors = backend.log2(_errors(equations, voltage))
-        return bool(np.all(errors <= np.fmax(rounding, log2_tolerance)))
+        allowed = log2_tolerance + np.append(smallness, np.zeros(len(sizes)))
+        return bool(np.all(errors <= np.fmax(rounding, allowed)) and np.all(sizes > -np.inf))

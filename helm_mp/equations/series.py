@@ -20,7 +20,11 @@ def _carries_power(equations: Equations, seed: Point) -> Array:
     sources = [x for x in (equations.current(seed.v), *power.coefficients) if x is not None]
     flowing: Array = np.any([equations.backend.log2(x) > -np.inf for x in sources], axis=0)
     loaded = (load.buses for load in equations.loads)
-    flowing[np.concatenate([equations.network.topology.pv, layout.active_members, *loaded])] = True
+    flowing[
+        np.concatenate(
+            [equations.network.topology.pv, layout.pinned, layout.active_members, *loaded]
+        )
+    ] = True
     return flowing
 
 

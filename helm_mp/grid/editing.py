@@ -141,7 +141,7 @@ def _with_new_row(table: Table, values: Mapping[str, object]) -> Table:
     source = np.vstack([whole, np.array(defaults + [0] * (whole.shape[1] - len(defaults)), object)])
     columns = {name: Column([*x.cells, DEFAULTS.get(name, 0)]) for name, x in table.columns.items()}
     lines = None if table.lines is None else np.append(table.lines, 0)
-    origins = None if table.origins is None else np.append(table.origins, None)
+    origins = None if table.origins is None else np.array([*table.origins, None], object)
     return _with_row(Table(table.name, columns, lines, source, origins), len(table), values)
 
 

@@ -341,7 +341,7 @@ def _add_static_generators(net: Any, numbers: dict[int, int], builder: CaseBuild
 
 def _branch_origins(net: Any) -> dict[int, str]:
     """The element behind each row of the converted branch table. Three rows make a trafo3w."""
-    origins = {}
+    origins: dict[int, str] = {}
     for key, (first, end) in net["_pd2ppc_lookups"]["branch"].items():
         indices = (
             net[key].index[net["_impedance_bb_switches"]] if key == "switch" else net[key].index

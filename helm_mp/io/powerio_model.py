@@ -94,8 +94,8 @@ def _from_model(model: Any, name: str) -> CaseBuilder:
             ends = (builder.bus(switch[end])["bus_i"] for end in ("from_id", "to_id"))
             builder.switches.append((next(ends), next(ends)))
     for k, link in enumerate(_in_service(model.hvdc), 1):
-        ends = [link[end] for end in ("from_id", "to_id") if end in link]
-        builder.add_dc_link("DC line", k, ends or [0])
+        buses = [link[end] for end in ("from_id", "to_id") if end in link]
+        builder.add_dc_link("DC line", k, buses or [0])
     for what, elements in (
         ("a storage unit", model.storage),
         ("a static var compensator", model.static_var_compensators),

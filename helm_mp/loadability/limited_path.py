@@ -21,7 +21,7 @@ from helm_mp.loadability.direction import Direction
 from helm_mp.solvers import tuning
 from helm_mp.solvers.automatic import solve_automatically
 from helm_mp.solvers.newton import iterate
-from helm_mp.solvers.paths.arclength import follow_until
+from helm_mp.solvers.paths.arclength import follow_until, stops_rising
 from helm_mp.solvers.q_limits import enforce_q_limits
 
 LIMITS = ("Qmax", "Qmin")
@@ -53,6 +53,7 @@ class LimitedPath:
     points: list[Array]
     heading: Array
     ending: Ending
+    crossings: list[float]
 
 
 def follow_limits(direction: Direction) -> LimitedPath:
@@ -60,13 +61,15 @@ def follow_limits(direction: Direction) -> LimitedPath:
     start, voltage, switches, direction = _solved_start(direction)
     points, heading = [np.append(voltage, float(start))], np.append(0 * voltage, 1)
     ending: Ending = "limit"
+    crossings: list[float] = []
     with progress("Reactive limits") as advance:
         while heading[-1].real > 0:
             equations = direction(Network(direction.end, get_backend()))
             margins = _Margins(direction, equations)
             followed = follow_until(equations, points[-1], heading, margins.has_ended)
             points, tangent = points + followed.points, followed.tangent
-            if tangent is None or points[-1][-1].real > tuning.HIGHEST_LOAD_FACTOR:
+            crossings += followed.crossings
+            if tangent is None or points[-1][-1].real >= tuning.HIGHEST_LOAD_FACTOR:
                 ending = "lost" if tangent is None else "endless"
                 break
             heading = tangent
@@ -88,7 +91,7 @@ def follow_limits(direction: Direction) -> LimitedPath:
                     heading = -heading
                 switches.append(replace(switch, is_critical=is_critical))
             advance()
-    return LimitedPath(start, switches, direction, points, heading, ending)
+    return LimitedPath(start, switches, direction, points, heading, ending, crossings)
 
 
 def _solved_start(direction: Direction) -> tuple[Fraction, Array, list[LimitEvent], Direction]:
@@ -122,6 +125,7 @@ class _Margins:
 
     def __init__(self, direction: Direction, equations: Equations) -> None:
         self._equations, network = equations, equations.network
+        self._stops_rising = stops_rising(equations, tuning.HIGHEST_LOAD_FACTOR)
         self._topology = topology = network.topology
         start = direction.start.case.gen["Qg"].floats[topology.gen_rows] if direction.start else 0
         high, low = (network.gen(name) for name in LIMITS)
@@ -148,8 +152,7 @@ class _Margins:
         return np.stack([self._high - output, output - self._low]) + tuning.Q_MARGIN
 
     def has_ended(self, point: Array, tangent: Array) -> bool:
-        is_rising = tangent[-1].real > 0 and point[-1].real <= tuning.HIGHEST_LOAD_FACTOR
-        return not is_rising or bool(np.any(self(point) < 0))
+        return self._stops_rising(point, tangent) or bool(np.any(self(point) < 0))
 
     def passed(self, point: Array) -> tuple[str, int, Array] | None:
         """The limit that is passed furthest, its node, and the rows of the generators at it."""

@@ -1,5 +1,6 @@
 """The loadability limit: where the operating branch ends, as the load grows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -19,10 +20,9 @@ from helm_mp.precision.digits import checking_backend, fold_digits, right_digits
 from helm_mp.solvers import loading, tuning
 from helm_mp.solvers.folds import locate_end, refine_fold
 from helm_mp.solvers.paths.arclength import follow_until
+from helm_mp.solvers.remarks import crossing_remark, vanishing_remark
 from helm_mp.solvers.working_precision import guarded, in_double
 
-# A branch is entered this many p.u. from the nose, where a fold that is not simple is singular.
-_OFF_THE_NOSE = 1e-3
 # Shares are rounded to this many decimals, so that identical buses get identical ones.
 _SHARE_DECIMALS = 9
 
@@ -48,10 +48,21 @@ class Nose:
     direction: Array
     method: str
     is_simple: bool = True
-    limited_by: Literal["fold", "limit"] = "fold"
+    limited_by: Literal["fold", "limit", "zero_voltage"] = "fold"
     switched: tuple[Switched, ...] = ()
     #: With reactive limits, the way up to the nose.
     path: LimitedPath | None = None
+    #: The load factors at which other branches meet this one.
+    crossings: Sequence[float] = ()
+
+    @property
+    def remark(self) -> str:
+        topology, near = self.network.topology, self.backend.approximate
+        node = (
+            int(np.abs(near(self.voltage)).argmin()) if self.limited_by == "zero_voltage" else None
+        )
+        crossing = crossing_remark(self.crossings, "a load factor of", near(self.load_factor).real)
+        return " ".join(filter(None, (vanishing_remark(topology, node), crossing)))
 
     @property
     def backend(self) -> Backend:
@@ -65,7 +76,8 @@ class Nose:
     def weakest_buses(self, count: int) -> dict[int, float]:
         """The buses whose |V| falls fastest, with their share of the first one's fall."""
         topology, voltage = self.network.topology, self.backend.approximate(self.voltage)
-        change = topology.per_bus(np.abs((self.direction * voltage.conj()).real / np.abs(voltage)))
+        radial = np.exp(1j * np.angle(np.where(voltage == 0, self.direction, voltage)))
+        change = topology.per_bus(np.abs((self.direction / radial).real))
         # Where every magnitude is held, only angles can give way.
         if change.max() < 1e-6 * np.abs(self.direction).max():
             change = topology.per_bus(np.abs(self.direction))
@@ -85,7 +97,10 @@ class Nose:
         with rough.backend.active():
             equations = self.loading(rough).between(0, factor)
             upper = [] if self.path else _branch(equations, tip, self.direction)[::-1]
-            both = np.array([*upper, tip, *_branch(equations, tip, -self.direction)])
+            has_lower = self.limited_by != "zero_voltage"
+            both = np.array(
+                [*upper, tip, *(_branch(equations, tip, -self.direction) if has_lower else ())]
+            )
         both[:, -1] *= factor
         if self.path:
             upper = self.path.points[:-1]
@@ -98,7 +113,7 @@ def _branch(equations: Equations, tip: Array, direction: Array) -> list[Array]:
         return bool(point[-1].real <= 0 or tangent[-1].real > 0)
 
     heading = np.append(direction / np.abs(direction).max(), 0)
-    points = follow_until(equations, tip + _OFF_THE_NOSE * heading, heading, has_ended).points
+    points = follow_until(equations, tip + tuning.OFF_THE_NOSE * heading, heading, has_ended).points
     for point in points[-1:]:
         point[-1] = max(point[-1].real, 0)
     return points
@@ -111,34 +126,47 @@ def find_collapse(direction: Direction, backend: Backend, q_limits: bool = False
     network = Network(direction.end, backend)
     rough = in_double(network)
     with rough.backend.active():
-        before, stages = _raise_load(direction, direction(rough))
-    return _fold_near(direction, network, before, f"the load raised in {counted(stages, 'stage')}")
+        raised = _raise_load(direction, direction(rough))
+    method = f"the load raised in {counted(raised.stages, 'stage')}"
+    nose = _fold_near(direction, network, raised.point, raised.heading, method)
+    return replace(nose, crossings=raised.crossings)
 
 
-def _raise_load(direction: Direction, equations: Equations) -> tuple[Array, int]:
-    """The voltages and the load factor at which staged continuation stalls, and its stages."""
+def _raise_load(direction: Direction, equations: Equations) -> loading.Raised:
     if (start := loading.lighter_solution(equations, direction.present)) is None:
         load = "at any load " if direction.present else ""
         raise HelmError(
             f"{direction.end.case.name}: found no solution {load}to start from. Solve it first, "
             "to see why."
         )
-    (factor, voltage), stages = start, 0
-    while factor < tuning.HIGHEST_LOAD_FACTOR:
-        target = tuning.LOAD_GROWTH * factor or 1.0
-        path = loading.change_load(equations, voltage, factor, target, tuning.LOG2_ROUGH_TOLERANCE)
-        factor, voltage = factor + (target - factor) * path.z, path.voltage
-        stages += path.stages
-        if not path.converged:
-            return np.append(voltage, factor), stages
-    raise _no_nose(direction)
+    factor, voltage = start
+    raised = loading.raise_load(
+        equations, voltage, factor, tuning.HIGHEST_LOAD_FACTOR, tuning.LOG2_ROUGH_TOLERANCE
+    )
+    if raised.arrived:
+        raise _no_nose(direction)
+    return raised
 
 
 def _no_nose(direction: Direction) -> HelmError:
+    with (double := get_backend()).active():
+        equations = direction(Network(direction.end, double))
+    rises = [(np.arange(direction.end.size), equations.power(0, 1))]
+    rises += [(load.buses, load.power(0, 1)) for load in equations.loads]
+    name, meaning = direction.end.case.name, f" {direction.meaning}".rstrip()
+    if not any(
+        rise is not None and np.any(rise[np.isin(buses, direction.end.free)])
+        for buses, rise in rises
+    ):
+        return HelmError(
+            f"{name} has no nose{meaning}, since nothing grows but at a slack: choose a direction "
+            "with loads that grow."
+        )
     return HelmError(
-        f"{direction.end.case.name} does not collapse below a load factor of "
-        f"{f'{tuning.HIGHEST_LOAD_FACTOR:g} {direction.meaning}'.strip()}, so it has no nose in "
-        "this direction: check that it has loads that grow, other than at a slack bus."
+        f"{name} does not collapse below a load factor of {tuning.HIGHEST_LOAD_FACTOR:g}{meaning}, "
+        "so it has no nose: what grows never exhausts the grid, as with loads of constant "
+        "impedance or reactive load at a PV bus, so give it some constant power or another "
+        "direction."
     )
 
 
@@ -150,13 +178,15 @@ def _not_located(direction: Direction, factor: float) -> HelmError:
     )
 
 
-def _fold_near(direction: Direction, network: Network, last: Array, method: str) -> Nose:
+def _fold_near(
+    direction: Direction, network: Network, last: Array, heading: Array | None, method: str
+) -> Nose:
     backend, rough = network.backend, in_double(network)
     with rough.backend.active():
         system = RectangularSystem(direction(rough))
         before = system.point(last[:-1], last[-1].real)
-        fold = refined = locate_end(system, before)
-    method += ", then Newton on the fold equations"
+        fold = refined = locate_end(system, before, heading)
+    method += f", then {fold.method}" if fold else ""
     if fold and (backend.adjustable or fold.start is not None):
         refined, fine = refine_fold(network, direction, fold)
         method += f", in double precision; then Newton at {fine.digits} digits"
@@ -165,9 +195,11 @@ def _fold_near(direction: Direction, network: Network, last: Array, method: str)
     size, point = network.topology.size, backend.array(refined.point)
     digits, checked = fold_digits(network, direction, fold, point)
     tangent = rough.backend.array((checked or fold).tangent)[:-1]
-    upwards = tangent * np.vdot(tangent, (before - fold.point)[:-1]).real
+    way_back = before - fold.point if heading is None else -heading
+    upwards = tangent * np.vdot(tangent, way_back[:-1]).real
     factor, is_simple = backend.re(point[-1]), (checked or fold).is_simple
-    return Nose(direction, network, factor, digits, point[:size], upwards, method, is_simple)
+    nose = Nose(direction, network, factor, digits, point[:size], upwards, method, is_simple)
+    return nose if fold.vanishing is None else replace(nose, limited_by="zero_voltage")
 
 
 def _with_limits(given: Direction, backend: Backend) -> Nose:
@@ -199,8 +231,7 @@ def _with_limits(given: Direction, backend: Backend) -> Nose:
         "continuation, with Newton at each limit"
     )
     if path.ending == "fold":
-        before = last - _OFF_THE_NOSE * path.heading / np.abs(path.heading[:-1]).max()
-        nose = _fold_near(direction, network, before, method)
+        nose = _fold_near(direction, network, last, path.heading, method)
     else:
         better = located(path.switches[-1], checking_backend(fine))
         digits = int(right_digits(backend, point[-1:], better[-1:])[0])
@@ -208,4 +239,4 @@ def _with_limits(given: Direction, backend: Backend) -> Nose:
             method += f", in double precision; then Newton at {fine.digits} digits"
         factor, upwards = backend.re(point[-1]), -path.heading[:-1]
         nose = Nose(direction, network, factor, digits, point[:-1], upwards, method, True, "limit")
-    return replace(nose, switched=tuple(switched), path=path)
+    return replace(nose, switched=tuple(switched), path=path, crossings=path.crossings)

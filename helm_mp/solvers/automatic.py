@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+import numpy as np
+
 from helm_mp.backends import Array
 from helm_mp.core.errors import BreakdownError, warn
 from helm_mp.core.exact import log2_of
@@ -14,7 +16,9 @@ from helm_mp.grid.network import Network
 from helm_mp.solvers import loading, tuning
 from helm_mp.solvers.folds import Fold, locate_end, refine_fold
 from helm_mp.solvers.loading import Branch
+from helm_mp.solvers.newton import polar_newton
 from helm_mp.solvers.outcome import Outcome, status_of
+from helm_mp.solvers.remarks import crossing_remark, vanishing_remark
 from helm_mp.solvers.working_precision import guarded, in_double
 
 _DOUBTS = {
@@ -34,6 +38,8 @@ class _Search:
     remark: str = ""
     nose: Fold | None = None
     branch: Branch = Branch.OPERATING
+    #: What has to be said of any singular Jacobian on the way.
+    crossing: str = ""
 
 
 def solve_automatically(
@@ -53,7 +59,10 @@ def solve_automatically(
     if found.nose:
         point = backend.array(found.nose.point)
         voltage, factor = point[: network.topology.size], backend.re(point[-1])
-        return Outcome(network, voltage, "collapse", found.method, load_factor=factor)
+        ended = Outcome(network, voltage, "collapse", found.method, load_factor=factor)
+        return ended.remarking(
+            vanishing_remark(network.topology, found.nose.vanishing), found.crossing
+        )
     voltage, remark = network.take(found.voltage), found.remark
     if backend.adjustable or not found.converged:
         converged = solves(power_flow(network), voltage, log2_tolerance)
@@ -64,7 +73,35 @@ def solve_automatically(
         warn(f"{network.topology.case.name}: {remark}")
     elif converged or found.converged:
         remark = "" if converged else f"Rounding to {backend} hides the solution: use more digits."
-    return Outcome(network, voltage, status_of(converged), found.method, remark)
+    return Outcome(network, voltage, status_of(converged), found.method, remark).remarking(
+        found.crossing
+    )
+
+
+def branch_doubt(network: Network, voltage: Array) -> str:
+    """Why a solution that was found in another way is not plain `solve`'s, if it is not."""
+    rough, near = in_double(network), network.backend.approximate(voltage)
+    with rough.backend.active():
+        try:
+            found = _search(rough, tuning.LOG2_ROUGH_TOLERANCE, 1)
+            # Voltages that meet a loose tolerance are not yet where their solution is.
+            polished = polar_newton(rough, near, tuning.LOG2_ROUGH_TOLERANCE)
+        except BreakdownError:
+            return ""
+        near = polished.point if polished.converged else near
+        gap = np.abs(found.voltage - near).max()
+        if found.converged and gap < tuning.ANOTHER_SOLUTION:
+            return _DOUBTS.get(found.branch, found.crossing)
+        branch = loading.branch_of(loading.proportional(rough), near, 1)
+    doubt = "These voltages solve the case, but are not its operating point"
+    doubt += ", and lie on a low branch" if branch is Branch.LOW else ""
+    if found.nose:
+        return (
+            f"{doubt}: the operating branch ends at {found.nose.point[-1].real:.7g} of this load."
+        )
+    if found.converged:
+        return f"{doubt}: plain solve finds one that is {gap:.3g} p.u. away."
+    return _DOUBTS.get(branch, "")
 
 
 def _search(network: Network, log2_tolerance: float, usual_load: float) -> _Search:
@@ -77,7 +114,8 @@ def _search(network: Network, log2_tolerance: float, usual_load: float) -> _Sear
         f"The continuation stopped at z = {path.z:.6g} of 1, and located no collapse point. That "
         "is no proof that there is no solution: try more digits, or another model."
     )
-    first = _Search(path.voltage, path.converged, method, remark, branch=branch)
+    crossing = crossing_remark(path.crossings, "the embedding's z =")
+    first = _Search(path.voltage, path.converged, method, remark, None, branch, crossing)
     if path.converged and branch is Branch.OPERATING:
         return first
     lighter = loading.lighter_solution(proportional, usual_load if usual_load < 1 else 0.5)
@@ -94,15 +132,17 @@ def _raise_load(
     network: Network, voltage: Array, factor: float, log2_tolerance: float, method: str, remark: str
 ) -> _Search:
     proportional = loading.proportional(network)
-    path = loading.change_load(proportional, voltage, factor, 1, log2_tolerance)
-    method += f" in {counted(path.stages, 'stage')}"
-    if not path.converged:
-        system = RectangularSystem(proportional)
-        nose = locate_end(system, system.point(path.voltage, factor + (1 - factor) * path.z))
+    raised = loading.raise_load(proportional, voltage, factor, 1, log2_tolerance)
+    method += f" in {counted(raised.stages, 'stage')}"
+    reached = _Search(raised.point[:-1], raised.arrived, method, remark)
+    if not raised.arrived:
+        nose = locate_end(RectangularSystem(proportional), raised.point, raised.heading)
         if nose and _is_short(network, nose, 0):
-            method += "; Newton on the fold equations"
-            return _Search(path.voltage, False, method, nose=nose)
-    return _Search(path.voltage, path.converged, method, remark)
+            reached = _Search(reached.voltage, False, f"{method}; {nose.method}", nose=nose)
+    last = network.backend.approximate(raised.point[-1]).real
+    return replace(
+        reached, crossing=crossing_remark(raised.crossings, "a part of this load of", last)
+    )
 
 
 def _is_short(network: Network, nose: Fold, margin: float) -> bool:
@@ -129,9 +169,9 @@ def _search_precisely(network: Network, log2_tolerance: float, usual_load: float
     if first.nose and _is_short(rough, first.nose, tuning.TOO_CLOSE_TO_CALL):
         nose, _ = refine_fold(network, loading.proportional, first.nose)
         remark = "The collapse point that double precision found did not hold at more digits."
-        return _Search(first.voltage, False, method, remark, nose)
+        return _Search(first.voltage, False, method, remark, nose, crossing=first.crossing)
     remark = "The last digits did not converge: the load may be at its very limit."
     with backend.active():
         fine = network.on(backend)
         found = _raise_load(fine, fine.take(first.voltage), 1, log2_tolerance, f"{method},", remark)
-    return replace(found, branch=first.branch)
+    return replace(found, branch=first.branch, crossing=first.crossing)

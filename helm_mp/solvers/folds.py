@@ -34,20 +34,35 @@ class Fold:
     #: If the curve ends in a zero voltage instead, the node that has it.
     vanishing: int | None = None
 
+    @property
+    def method(self) -> str:
+        if self.vanishing is None:
+            return "Newton on the fold equations"
+        return "Newton along the curve towards a zero voltage"
+
     def system(self, equations: Equations) -> RectangularSystem:
         """The kind of system that its point belongs to."""
         is_real = len(self.point) == equations.layout.buses + 1
         return RectangularSystem(equations) if is_real else DoubledSystem(equations)
 
 
-def locate_end(system: RectangularSystem, point: Array) -> Fold | None:
-    """The end of a real curve next to this point, at which a continuation has stalled."""
+def locate_end(system: RectangularSystem, point: Array, heading: Array | None) -> Fold | None:
+    """The end of a real curve next to this point. With a heading, it is all but reached."""
     buses = system.equations.vanishing_buses(system.backend.re(point[-1]))
     sizes = system.backend.log2(point[buses])
     if np.any(sizes < np.log2(tuning.NEARLY_VANISHED) + 1) and (
         end := _approach(system, point, int(buses[sizes.argmin()]))
     ):
         return end
+    if heading is not None:
+        # A fold that is not simple has to be approached, but a sharp one may then be missed.
+        fold = locate_fold(
+            system, point - tuning.OFF_THE_NOSE * heading / np.abs(heading[:-1]).max()
+        )
+        is_here = fold and abs(fold.point[-1] - point[-1]) < tuning.TOO_CLOSE_TO_CALL * abs(
+            point[-1]
+        )
+        return fold if is_here else _newton(system, point, heading)
     return locate_fold(system, point)
 
 
@@ -61,7 +76,17 @@ def locate_fold(system: RectangularSystem, point: Array) -> Fold | None:
     fold = _newton(system, point, tangent)
     if fold and _degeneracy(system, fold.point, start, fold.tangent) < tuning.LOG2_DEGENERACY:
         return fold
-    return _approach(system, start) or fold
+    approached = _approach(system, start)
+    # From so far back, the approach may pass a sharp fold and end at another.
+    is_another = (
+        fold
+        and approached
+        and (
+            system.backend.log2(approached.point[-1] - fold.point[-1])
+            > np.log2(tuning.TOO_CLOSE_TO_CALL)
+        )
+    )
+    return fold if is_another else approached or fold
 
 
 def refine_fold(

@@ -5,7 +5,7 @@ A "loading" is a set of equations in which z is the load factor, and nothing els
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -19,6 +19,7 @@ from helm_mp.equations.polynomial import fading
 from helm_mp.equations.system import Equations, power_flow
 from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
+from helm_mp.solvers.paths.arclength import follow_until, stops_rising
 from helm_mp.solvers.paths.restarted_series import Path, follow
 
 
@@ -76,6 +77,42 @@ def change_load(
     goal = loading.at(end)
     embedding = start_from(goal if start == end else loading.between(start, end), voltage)
     return follow(embedding, goal, log2_tolerance, from_solution=True)
+
+
+@dataclass(frozen=True)
+class Raised:
+    """How far the load could be raised."""
+
+    #: The last voltages and load factor, and whether they are those that were asked for.
+    point: Array
+    arrived: bool
+    stages: int
+    #: The load factors at which other branches meet this one.
+    crossings: list[float]
+    #: The way on from there, if the curve was followed right up to its end.
+    heading: Array | None = None
+
+
+def raise_load(
+    loading: Equations, voltage: Array, start: float, end: float, log2_tolerance: float
+) -> Raised:
+    """Along the arclength in double, and by staged continuation where that cannot be used."""
+    backend, stages, crossings = loading.backend, 0, list[float]()
+    if start < end and not backend.adjustable:
+        point, upwards = np.append(voltage, start), np.append(0 * voltage, 1)
+        followed = follow_until(loading, point, upwards, stops_rising(loading, end))
+        if followed.tangent is not None:
+            point, stages, crossings = followed.points[-1], followed.steps, followed.crossings
+            is_at_fold = not followed.tangent[-1].real > 0
+            if is_at_fold or end >= tuning.HIGHEST_LOAD_FACTOR:
+                return Raised(point, point[-1].real >= end, stages, crossings, followed.tangent)
+            voltage, start = point[:-1], min(point[-1].real, end)
+        elif end >= tuning.HIGHEST_LOAD_FACTOR:
+            return Raised([point, *followed.points][-1], False, followed.steps, followed.crossings)
+    path = change_load(loading, voltage, start, end, log2_tolerance)
+    crossings += [start + (end - start) * z for z in path.crossings]
+    point = np.append(path.voltage, backend.array([start + (end - start) * path.z]))
+    return Raised(point, path.converged, stages + path.stages, crossings)
 
 
 def lighter_solution(loading: Equations, first_try: float) -> tuple[float, Array] | None:

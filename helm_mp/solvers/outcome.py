@@ -1,6 +1,6 @@
 """What a solver hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from helm_mp.backends import Array, Scalar
@@ -26,6 +26,9 @@ class Outcome:
     switched: tuple[int, ...] = ()
     #: For one series that ran out of precision: the digits that may be enough.
     suggested_digits: int | None = None
+
+    def remarking(self, *sentences: str) -> "Outcome":
+        return replace(self, remark=" ".join(filter(None, (self.remark, *sentences))))
 
 
 def status_of(converged: bool) -> Status:

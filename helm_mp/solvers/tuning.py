@@ -25,7 +25,9 @@ HALVED_DIGITS = 100
 # The guard against stepping over a fold
 #: A singular Jacobian within a step this short, with the curve still smooth, lies on the curve.
 #: Any nearer, and rounding alone would break the symmetry that puts it there.
-CROSSING_RESOLUTION = 2.0**-22
+CROSSING_RESOLUTION = 2.0**-19
+#: An asymmetry e moves a fold e^(1/3) p.u. off the symmetric curve. This is for e = 1e-11.
+ROUNDING_FOLD = 2e-4
 #: After a step had to be shortened, each one that succeeds may be longer by this factor.
 STEP_RECOVERY = 1.25
 #: A crossing this near the nose, relative to its load factor, is the nose itself.
@@ -34,8 +36,6 @@ SAME_LOAD_FACTOR = 1e-5
 # Voltages that fall to zero
 #: In one step such a voltage may lose this part of itself, so that it cannot pass through zero.
 VANISHING_STEP = 0.75
-#: A stage's mismatch acts as a constant power, which would hide a small voltage. So it is less.
-LOG2_VANISHING_STEP_ERROR = -30.0
 #: Below this many p.u. such a voltage is followed to zero.
 NEARLY_VANISHED = 2.0**-7
 
@@ -46,16 +46,20 @@ STAGE_TERMS = 12
 STAGE_MEMORY_IN_TERMS = 30
 #: The last term that a step may leave, relative to the first or to 1 p.u.
 LOG2_STEP_ERROR = -10.0
+#: The same on a way that has to be gone with care.
+LOG2_CAREFUL_STEP_ERROR = -28.0
 #: A step this small a part of the remaining way means that a singularity lies ahead.
 STAGE_STALL = 1e-4
+#: It is a plain fold if the second term of that step is this near the first ...
+LOG2_PLAIN_FOLD = -8
+#: ... and otherwise the stages go on, until they are as small as this.
+LEAST_STAGE = 1e-11
 #: A path that takes more stages than this is creeping up to a singularity.
-MOST_STAGES = 250
+MOST_STAGES = 400
 #: Restarts at z = 1 that may be spent on the last digits. Each multiplies the digits by 13.
 MOST_REFINEMENTS = 8
 #: The parts of the first load to try, when that cannot be solved from a flat start.
 LIGHTER_LOADS = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 32, 1 / 256, 1 / 4096, 0)
-#: The load grows by this factor from one target to the next, in the search for the nose.
-LOAD_GROWTH = 8
 #: A case that has not collapsed at this load factor is taken to have no nose.
 HIGHEST_LOAD_FACTOR = 1e9
 #: A nose that double precision puts this near the load asked for may lie on either side of it.
@@ -66,6 +70,14 @@ TOO_CLOSE_TO_CALL = 1e-6
 LOW_VOLTAGE = 0.5
 #: At no load, a voltage below this has vanished.
 VANISHED_VOLTAGE = 1e-3
+
+# Remarks on a solution
+#: A magnitude within this many p.u. of its set point is on neither side of it.
+SET_POINT_TOLERANCE = 1e-7
+#: A voltage above this multiple of its island's highest set point is worth a remark.
+FAR_ABOVE_SET_POINTS = 1.25
+#: Two solutions that differ by more than this, per unit, are not the same one.
+ANOTHER_SOLUTION = 1e-3
 
 # Predictor and corrector
 #: The error that a point on the way may keep.
@@ -80,6 +92,8 @@ STEP_STALL = 1e-5
 MOST_STEPS = 1000
 #: At this distance before a fold, in p.u., the curve is close to a parabola and well conditioned.
 LOG2_BEFORE_FOLD = -6
+#: A fold that is not simple is singular, so a curve is entered this many p.u. away from it.
+OFF_THE_NOSE = 1e-3
 #: A bordered matrix that is this much nearer singular at a fold than before it may be singular.
 LOG2_DEGENERACY = log2(100)
 
@@ -108,6 +122,8 @@ WEAKEST_BUSES = 12
 LEAST_MIXTURES = 2
 #: ... and on a small grid, where they cost little, enough to have this many curves in all.
 LEAST_CURVES = 32
+#: Without an operating point, the search begins with Newton's method from this many starts.
+SCATTERED_STARTS = 400
 #: Curves are followed in batches of about this many buses, which stay in the cache.
 BATCH_BUSES = 3000
 #: The sign of z is examined at this many points of a step. Two zeros may be close together.

@@ -23,9 +23,10 @@ from helm_mp.precision import search
 from helm_mp.proofs import krawczyk
 from helm_mp.solvers import newton as newton_method
 from helm_mp.solvers import one_series, tuning
-from helm_mp.solvers.automatic import solve_automatically
+from helm_mp.solvers.automatic import branch_doubt, solve_automatically
 from helm_mp.solvers.outcome import Outcome, status_of
 from helm_mp.solvers.q_limits import enforce_q_limits
+from helm_mp.solvers.remarks import voltage_remarks
 from helm_mp.workflows.series import ModelLike, VoltageSeries, warn_of_stored_limits
 from helm_mp.workflows.solved_flow import Solved
 
@@ -62,6 +63,16 @@ def from_series(
     return Outcome(
         network, voltage, "not_converged", method, remark, order=order, suggested_digits=suggested
     )
+
+
+def checked(given: Topology, outcome: Outcome) -> Outcome:
+    """With all that has to be said of its voltages. One series' answer has its branch checked."""
+    if outcome.status != "converged":
+        return outcome
+    doubt = branch_doubt(outcome.network, outcome.voltage) if outcome.order else ""
+    if doubt:
+        warn(f"{given.case.name}: {doubt}")
+    return outcome.remarking(doubt, *voltage_remarks(given, outcome.network, outcome.voltage))
 
 
 def solve(
@@ -135,9 +146,9 @@ def solve(
     if q_limits and not is_asked:
         note = "with reactive limits, as the network's stored options ask"
         outcome = replace(outcome, method=f"{outcome.method}; {note}")
-    if is_plain and outcome.status != "converged" and (hint := dispatch_hint(topology)):
-        outcome = replace(outcome, remark=f"{outcome.remark} {hint}".strip())
-    solved = Solved(given, outcome, settings)
+    if is_plain and outcome.status != "converged":
+        outcome = outcome.remarking(dispatch_hint(topology))
+    solved = Solved(given, checked(given, outcome), settings)
     if certify_path:
         solved.certify_path()
     elif certify:
@@ -168,7 +179,7 @@ def newton(topology: Topology, backend: Backend, tol: object) -> Solved:
         "" if found.converged else "Newton's method needs a good start, and `solve` needs none."
     )
     outcome = Outcome(network, found.point, status_of(found.converged), method, remark)
-    return Solved(topology, outcome, {"tol": None if tol is None else str(tol)})
+    return Solved(topology, checked(topology, outcome), {"tol": None if tol is None else str(tol)})
 
 
 def to_pq(topology: Topology, digits: int | None) -> Topology:

@@ -25,7 +25,7 @@ from helm_mp.precision import search
 from helm_mp.precision.forecast import USUAL_TERMS, Forecast
 from helm_mp.singularities.branch_points import BranchPoints
 from helm_mp.solvers import newton, one_series, tuning
-from helm_mp.solvers.automatic import solve_automatically
+from helm_mp.solvers.automatic import branch_doubt, solve_automatically
 from helm_mp.solvers.outcome import status_of
 from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.series import (
@@ -59,6 +59,10 @@ class ModelRun:
         self.series, self.search, self.backend = series, found, series.backend
         self.status = status_of(found.ending == "converged")
         self.verdict = f"Model {series.label} {one_series.verdict(found, series.expansion)}"
+        if self.status == "converged" and (
+            doubt := branch_doubt(series.expansion.network, found.voltage)
+        ):
+            self.verdict += f" {doubt}"
         #: The one whose poles are plotted; None if its coefficients overflow.
         self.approximation: Approximation | None = None
         with contextlib.suppress(BreakdownError):

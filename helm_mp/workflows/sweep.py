@@ -25,7 +25,7 @@ from helm_mp.workflows.sweep_plan import AUTO, Settings, read_plan
 AXES = ("case", "model", "digits", "load_factor", "order")
 _RESULTS = (
     *("status", "residual", "right_decimals", "lowest_vm", "collapse_factor"),
-    *("seconds", "method", "error"),
+    *("seconds", "method", "error", "remark"),
 )
 # Runs that differ only in their order share a series.
 _latest = threading.local()
@@ -65,7 +65,7 @@ def _solve(case: CaseData, run: Settings) -> Solved:
     with series.backend.active():
         tolerance = solve_workflow.read_tolerance(run.tol)
         outcome = solve_workflow.from_series(series.expansion, series.label, order, tolerance)
-    return Solved(series.topology, outcome, {})
+    return Solved(series.topology, solve_workflow.checked(series.topology, outcome), {})
 
 
 def sweep_row(case: CaseData, run: Settings) -> Document:
@@ -79,6 +79,7 @@ def sweep_row(case: CaseData, run: Settings) -> Document:
         "lowest_vm": f"{magnitudes.min():.6g}",
         "collapse_factor": None if factor is None else f"{backend.approximate(factor).real:#.7g}",
         "method": solved.outcome.method,
+        "remark": solved.outcome.remark,
         "seconds": round(time.perf_counter() - start, 3),
         # Rows without this were stored when `right_decimals` of a failed run counted rounding.
         "decimals_are_of_the_solution": True,

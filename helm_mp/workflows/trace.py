@@ -89,7 +89,7 @@ def trace_down(solved: Solved, points: int) -> Traced:
     topology, backend = solved.topology, solved.backend
     z = _grid(topology, points, backend)[::-1]
     with backend.active():
-        table = homotopy.by_homotopy(solved.network, solved.voltage, z)
+        table, crossings = homotopy.by_homotopy(solved.network, solved.voltage, z)
         residuals = homotopy.residuals(
             RectangularSystem(loading.proportional(solved.network)), z, table
         )
@@ -99,6 +99,8 @@ def trace_down(solved: Solved, points: int) -> Traced:
             "first."
         )
     method = "real homotopy in the load factor, with Newton at each point"
+    if crossings:
+        method += f"; other branches meet this one at {crossings[0]:.6g}"
     if len(table) < len(z):
         method += f"; the branch turns back below {float(z[len(table) - 1]):g}"
     return Traced(topology, backend, z[: len(table)], table, residuals, method, {})

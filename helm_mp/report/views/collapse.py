@@ -12,6 +12,7 @@ from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table, as_text
 from helm_mp.report.views.base import NumericView
 from helm_mp.report.views.case import left_out
+from helm_mp.report.views.solution import bus_records
 from helm_mp.workflows.collapse import Collapsed
 
 #: How many of the weakest buses a table lists, and a plot draws.
@@ -41,7 +42,6 @@ class CollapseView(NumericView[Collapsed]):
 
     def content(self) -> Document:
         nose = self.subject.nose
-        voltages = zip(nose.network.topology.buses, self.backend.export(self.values()), strict=True)
         return {
             "load_factor": numbers.full(self.backend.export(nose.load_factor)),
             "right_digits": nose.digits,
@@ -49,15 +49,14 @@ class CollapseView(NumericView[Collapsed]):
             "limited_by": nose.limited_by,
             "switched": [*map(numbers.in_full, self.switched())],
             "method": nose.method,
+            "remark": nose.remark,
             "not_modelled": list(nose.network.topology.case.not_modelled),
             "is_simple": nose.is_simple,
             "weakest_buses": [
                 {"bus": bus, "share": round(share, 4)}
                 for bus, share in nose.weakest_buses(LISTED).items()
             ],
-            "buses": [
-                {"bus": bus, **numbers.parts(v), "vm": numbers.full(abs(v))} for bus, v in voltages
-            ],
+            "buses": bus_records(nose.network, nose.voltage),
         } | certificate_record(self.subject.certificate)
 
     def records(self) -> Records:
@@ -92,6 +91,7 @@ class CollapseView(NumericView[Collapsed]):
         ]
         if nose.path:
             report += self._limits()
+        report += [nose.remark] if nose.remark else []
         if not nose.is_simple:
             report.append(
                 "The fold is not simple: several parts of the grid collapse at this load."
@@ -113,7 +113,8 @@ class CollapseView(NumericView[Collapsed]):
                 "collapse at once: without its voltage control, the load can only fall."
             )
         else:
-            ending = f"The curve ends in a fold, with {len(rows)} of the PV buses at a limit."
+            end = "in a fold, " if nose.limited_by == "fold" else ""
+            ending = f"The curve ends {end}with {len(rows)} of the PV buses at a limit."
         before_the_end = zip(
             rows, nose.switched[: -1 if nose.limited_by == "limit" else None], strict=False
         )

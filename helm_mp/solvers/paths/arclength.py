@@ -22,6 +22,7 @@ from helm_mp.equations.rectangular import Bordered, RectangularSystem
 from helm_mp.equations.series import LowerOrders
 from helm_mp.equations.system import Equations
 from helm_mp.solvers import tuning
+from helm_mp.solvers.newton import correct
 from helm_mp.solvers.paths.walk import Place, walk
 
 
@@ -98,6 +99,13 @@ class Curves:
             noise = patternless(len(entries)).real * np.abs(entries).max() * np.finfo(float).eps
             return Bordered(self._system, entries + noise, self._copies)
 
+    def corrected(self, point: Array, heading: Array) -> Array:
+        """One curve's point, to full accuracy."""
+        found = correct(
+            self._system, point, self._system.coordinates(heading / np.abs(heading).max())
+        )
+        return found.point if found.converged else point
+
     def arc(self, start: Array, headings: Array, factors: Bordered, longest: float = 1) -> Arc:
         """Correct the points, and expand the curves there for as far as that is accurate."""
         units, points = np.abs(start).clip(min=1), start
@@ -133,6 +141,7 @@ class Followed:
     tangent: Array | None
     #: The z of each point at which another branch meets the curve.
     crossings: list[float]
+    steps: int
 
 
 @dataclass(frozen=True)
@@ -157,6 +166,14 @@ def _first_event(arc: Arc, has_ended: Callable[[Array, Array], bool]) -> tuple[l
     return samples[1:], False
 
 
+def _lies_on(arc: Arc, point: Array) -> bool:
+    """Whether the point is as near a piece of curve as an asymmetry of one rounding leaves it."""
+    s = 0.5
+    for _ in range(tuning.ARC_SAMPLES):
+        s = np.clip(s + (point[-1] - arc.at(s)[0, -1]).real / arc.tangent(s)[0, -1].real, 0, 1)
+    return bool(np.abs(arc.at(s)[0] - point).max() < tuning.ROUNDING_FOLD)
+
+
 def follow_until(
     equations: Equations, point: Array, heading: Array, has_ended: Callable[[Array, Array], bool]
 ) -> Followed:
@@ -167,7 +184,10 @@ def follow_until(
         leg = _Leg(points, heading, curves.linearise(points[-1][None], heading[None]))
         return Place(leg, points[-1][-1].real, leg.factors.matrix, length, is_last)
 
+    leap: tuple[Arc, Place[_Leg]] | None = None
+
     def step(here: Place[_Leg], longest: float) -> Place[_Leg] | None:
+        nonlocal leap
         leg = here.state
         room = tuning.VANISHING_STEP * np.abs(leg.points[-1][vanishing]).min(initial=np.inf)
         arc = curves.arc(leg.points[-1][None], leg.heading[None], leg.factors, min(longest, room))
@@ -175,11 +195,33 @@ def follow_until(
             return None
         samples, is_last = _first_event(arc, has_ended)
         points, end = [arc.at(s)[0] for s in samples], samples[-1]
-        return place(points, arc.tangent(end)[0], arc.lengths[0] * end, is_last)
+        if longest < np.inf:
+            # So near a singular point, the arc's own error would pass for an asymmetry.
+            points[-1] = curves.corrected(points[-1], arc.tangent(end)[0])
+        reached = place(points, arc.tangent(end)[0], arc.lengths[0] * end, is_last)
+        if longest == np.inf or leap is None:
+            leap = arc, reached
+        elif is_last and reached.state.heading[-1].real <= 0 and _lies_on(leap[0], points[-1]):
+            # A fold this sharp is made by rounding, so the leap was right.
+            return replace(leap[1], length=0)
+        return reached
 
-    result = Followed([], None, [])
-    for reached in walk(place([point], heading, 0, False), step, result.crossings):
-        result.points.extend(reached.state.points)
-        if reached.is_last:
-            return replace(result, tangent=reached.state.heading)
-    return result
+    points, tangent, crossings, steps = list[Array](), None, list[float](), 0
+    for reached in walk(place([point], heading, 0, False), step, crossings):
+        points, steps = points + reached.state.points, steps + 1
+        tangent = reached.state.heading if reached.is_last else None
+    return Followed(points, tangent, crossings, steps)
+
+
+def stops_rising(equations: Equations, highest: float) -> Callable[[Array, Array], bool]:
+    """The test of whether a curve has turned back, lost a voltage, or reached this z."""
+    vanishing = equations.vanishing_buses(1.0)
+
+    def has_ended(point: Array, tangent: Array) -> bool:
+        is_rising = tangent[-1].real > 0 and point[-1].real < highest
+        falls = (tangent[vanishing] * point[vanishing].conj()).real < 0
+        return not is_rising or bool(
+            np.any(falls & (np.abs(point[vanishing]) < tuning.NEARLY_VANISHED))
+        )
+
+    return has_ended

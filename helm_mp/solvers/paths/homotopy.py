@@ -20,19 +20,21 @@ def residuals(system: RectangularSystem, points: Sequence[Fraction], voltages: A
     return np.array([system.backend.largest(system.residual(system.point(v, z))) for z, v in pairs])
 
 
-def by_homotopy(network: Network, voltage: Array, load_factors: Sequence[Fraction]) -> Array:
-    """Follow a solution through these load factors, as far as it goes without turning back.
+def by_homotopy(
+    network: Network, voltage: Array, load_factors: Sequence[Fraction]
+) -> tuple[Array, list[float]]:
+    """A solution at these load factors, until it turns back, and where its Jacobian is singular.
 
     The equations stay regular where a voltage vanishes, which no series from z = 0 can reach.
     """
     system, backend = RectangularSystem(loading.proportional(network)), network.backend
-    point, rows = system.point(voltage, 1), []
+    point, rows, crossings = system.point(voltage, 1), [], list[float]()
     with progress("Homotopy", len(load_factors)) as advance:
         for factor in load_factors:
             reached = tracking.track(system, point, backend.number(factor))
             if not (reached.arrived and (found := correct(system, reached.point)).converged):
                 break
-            point = found.point
+            point, crossings = found.point, [*crossings, *reached.crossings]
             rows.append(point[:-1])
             advance()
-    return np.stack(rows) if rows else backend.zeros((0, system.buses))
+    return np.stack(rows) if rows else backend.zeros((0, system.buses)), crossings

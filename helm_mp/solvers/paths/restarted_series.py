@@ -41,6 +41,10 @@ class _Stage:
     converged: bool = False
 
 
+class _DoubtError(Exception):
+    pass
+
+
 def follow(
     embedding: Embedding, goal: Equations, log2_tolerance: float, from_solution: bool = False
 ) -> Path:
@@ -50,74 +54,100 @@ def follow(
     A singular matrix is an error at a model's seed. Anywhere else, and when starting
     `from_solution`, it only ends the path.
     """
-    vanishing, crossings = goal.vanishing_buses(), list[float]()
+    path = None
+    if not len(goal.vanishing_buses()):
+        with suppress(_DoubtError):
+            path = _follow(embedding, goal, log2_tolerance, is_careful=False)
+    path = path or _follow(embedding, goal, log2_tolerance, is_careful=True)
+    if not (path.z or from_solution):
+        # Raises if the seed's matrix is singular, which would otherwise pass for a fold at z = 0.
+        Expansion(embedding)
+    return path
 
-    def step(place: Place[_Stage], longest: float) -> Place[_Stage] | None:
-        try:
-            return _next_stage(place.state, goal, log2_tolerance, longest, vanishing)
-        except BreakdownError:
-            return None
 
+def _follow(embedding: Embedding, goal: Equations, log2_tolerance: float, is_careful: bool) -> Path:
+    """Long stages leave a mismatch, which would hide a small asymmetry or a small voltage.
+
+    So at any sign of those, the way is gone again with care.
+    """
+    stepper, crossings = _Stepper(goal, log2_tolerance, is_careful), list[float]()
     last, stages = _Stage(embedding.seed, None), 0
     with progress("Stages") as advance, suppress(BreakdownError):
         first = Expansion(embedding, check_regular=False)
         start = Place(_Stage(embedding.seed, first), 0, first.jacobian.matrix)
-        for place in walk(start, step, crossings, tuning.MOST_STAGES):
+        for place in walk(start, stepper.step, crossings, tuning.MOST_STAGES):
             last, stages = place.state, stages + 1
             advance()
-    if not (stages or from_solution):
-        # Raises if the seed's matrix is singular, which would otherwise pass for a fold at z = 0.
-        Expansion(embedding)
     converged = last.converged or solves(goal, last.voltage, log2_tolerance)
     return Path(last.voltage, 1 - last.remaining, max(stages, 1), converged, tuple(crossings))
 
 
-def _next_stage(
-    stage: _Stage, goal: Equations, log2_tolerance: float, longest: float, vanishing: Array
-) -> Place[_Stage] | None:
+class _Stepper:
     """Lengths are parts of the whole way, and a step is a part of what remains."""
-    if (expansion := stage.expansion) is None or stage.refinements > tuning.MOST_REFINEMENTS:
-        return None
-    most = min(longest / stage.remaining, 1) if stage.remaining else 1
-    voltage, step, converged = _sum(expansion, goal, log2_tolerance, most, vanishing)
-    if step < min(tuning.STAGE_STALL, most):
-        return None
-    remaining, length = stage.remaining * (1 - step), stage.remaining * step
-    if converged:
-        matrix = None
-        # A change this small is a refinement, which cannot have left its branch.
-        if goal.backend.log2(expansion.terms[1]).max() > np.log2(tuning.CROSSING_RESOLUTION):
-            with suppress(BreakdownError):
-                matrix = Jacobian(goal, voltage).matrix
-        return Place(_Stage(voltage, None, 0, converged=True), 1, matrix, length, is_last=True)
-    rest = goal if step == 1 else expansion.equations.between(step, 1)
-    onward = Expansion(start_from(rest, voltage), check_regular=False)
-    reached = _Stage(voltage, onward, remaining, stage.refinements + (step == 1))
-    return Place(reached, 1 - remaining, onward.jacobian.matrix, length)
 
+    def __init__(self, goal: Equations, log2_tolerance: float, is_careful: bool) -> None:
+        self._goal, self._log2_tolerance, self._is_careful = goal, log2_tolerance, is_careful
+        self._vanishing = goal.vanishing_buses()
 
-def _sum(
-    expansion: Expansion, goal: Equations, log2_tolerance: float, most: float, vanishing: Array
-) -> tuple[Array, float, bool]:
-    """The voltages reached, the part of the way covered, and whether they solve the goal."""
-    backend, terms = expansion.backend, expansion.terms
-    sizes: list[float] = []
-    for n in range(1, tuning.STAGE_TERMS + 1):
-        term = terms[n] if n < len(terms) else expansion.grow()
-        sizes.append(float(backend.log2(backend.largest(term))))
-        if n == 1 and len(vanishing):
-            room = backend.log2(terms[0][vanishing]) - backend.log2(term[vanishing])
-            most = min(most, tuning.VANISHING_STEP * 2 ** min(room.min(), 1))
-        if most == 1 and sizes[-1] <= max(log2_tolerance, -backend.bits):
-            voltage = backend.midpoint(sum(terms[1 : n + 1], terms[0]))
-            converged = solves(goal, voltage, log2_tolerance)
-            if converged or sizes[-1] <= -backend.bits:
-                return voltage, 1.0, converged
-    # The last terms must be small beside 1 p.u., and beside the first, which shrinks near a fold.
-    allowed = tuning.LOG2_VANISHING_STEP_ERROR if len(vanishing) else tuning.LOG2_STEP_ERROR
-    step = most
-    for n in (len(sizes) - 1, len(sizes)):
-        room = allowed - sizes[n - 1]
-        step = min(step, 2 ** min(room / n, (room + sizes[0]) / (n - 1), 0))
-    voltage = polynomials.evaluate(terms, backend.re(backend.number(step)))
-    return backend.midpoint(voltage), step, False
+    def step(self, place: Place[_Stage], longest: float) -> Place[_Stage] | None:
+        if longest < np.inf and not self._is_careful:
+            raise _DoubtError
+        try:
+            return self._next_stage(place.state, longest)
+        except BreakdownError:
+            return None
+
+    def _next_stage(self, stage: _Stage, longest: float) -> Place[_Stage] | None:
+        goal, expansion = self._goal, stage.expansion
+        if expansion is None or stage.refinements > tuning.MOST_REFINEMENTS:
+            return None
+        most = min(longest / stage.remaining, 1) if stage.remaining else 1
+        voltage, step, converged = self._sum(expansion, most)
+        if step < min(tuning.STAGE_STALL, most) and self._is_at_an_end(expansion, step):
+            return None
+        remaining, length = stage.remaining * (1 - step), stage.remaining * step
+        if converged:
+            matrix = None
+            # A change this small is a refinement, which cannot have left its branch.
+            if goal.backend.log2(expansion.terms[1]).max() > np.log2(tuning.CROSSING_RESOLUTION):
+                with suppress(BreakdownError):
+                    matrix = Jacobian(goal, voltage).matrix
+            return Place(_Stage(voltage, None, 0, converged=True), 1, matrix, length, is_last=True)
+        rest = goal if step == 1 else expansion.equations.between(step, 1)
+        onward = Expansion(start_from(rest, voltage), check_regular=False)
+        reached = _Stage(voltage, onward, remaining, stage.refinements + (step == 1))
+        return Place(reached, 1 - remaining, onward.jacobian.matrix, length)
+
+    def _is_at_an_end(self, expansion: Expansion, step: float) -> bool:
+        """A fold that shortens the steps shows in the first terms too. A faint one does not yet."""
+        first, second = (expansion.backend.log2(term).max() for term in expansion.terms[1:3])
+        if step < tuning.LEAST_STAGE or second + np.log2(step) > first + tuning.LOG2_PLAIN_FOLD:
+            return True
+        if not self._is_careful:
+            raise _DoubtError
+        sizes = expansion.backend.log2(expansion.terms[0][self._vanishing])
+        return bool(np.any(sizes < np.log2(tuning.NEARLY_VANISHED)))
+
+    def _sum(self, expansion: Expansion, most: float) -> tuple[Array, float, bool]:
+        """The voltages reached, the part of the way covered, and whether they solve the goal."""
+        backend, terms, vanishing = expansion.backend, expansion.terms, self._vanishing
+        sizes: list[float] = []
+        for n in range(1, tuning.STAGE_TERMS + 1):
+            term = terms[n] if n < len(terms) else expansion.grow()
+            sizes.append(float(backend.log2(backend.largest(term))))
+            if n == 1 and len(vanishing):
+                room = backend.log2(terms[0][vanishing]) - backend.log2(term[vanishing])
+                most = min(most, tuning.VANISHING_STEP * 2 ** min(room.min(), 1))
+            if most == 1 and sizes[-1] <= max(self._log2_tolerance, -backend.bits):
+                voltage = backend.midpoint(sum(terms[1 : n + 1], terms[0]))
+                converged = solves(self._goal, voltage, self._log2_tolerance)
+                if converged or sizes[-1] <= -backend.bits:
+                    return voltage, 1.0, converged
+        # The last terms must be small beside 1 p.u. and the first, which shrinks near a fold.
+        allowed = tuning.LOG2_CAREFUL_STEP_ERROR if self._is_careful else tuning.LOG2_STEP_ERROR
+        step = most
+        for n in (len(sizes) - 1, len(sizes)):
+            room = allowed - sizes[n - 1]
+            step = min(step, 2 ** min(room / n, (room + sizes[0]) / (n - 1), 0))
+        voltage = polynomials.evaluate(terms, backend.re(backend.number(step)))
+        return backend.midpoint(voltage), step, False
