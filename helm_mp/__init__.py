@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from helm_mp.api.sweep import Sweep, sweep
     from helm_mp.api.trace import Trace, trace
     from helm_mp.core.errors import HelmError, HelmWarning
-    from helm_mp.embeddings.custom import Model
+    from helm_mp.embeddings.model import Model
     from helm_mp.precision.forecast import Forecast
     from helm_mp.proofs.certificate import Certificate
     from helm_mp.proofs.theory import TheoryCheck
@@ -96,7 +96,7 @@ _HOMES = {
     "api.sweep": ("Sweep", "sweep"),
     "api.trace": ("Trace", "trace"),
     "core.errors": ("HelmError", "HelmWarning"),
-    "embeddings.custom": ("Model",),
+    "embeddings.model": ("Model",),
     "precision.forecast": ("Forecast",),
 }
 

@@ -8,8 +8,8 @@ the seed carries the shifts from the start, and the Laplacian is turned to match
 import numpy as np
 
 from helm_mp.backends import Array, get_backend
+from helm_mp.embeddings.built_in import from_laplacian, no_load_voltage
 from helm_mp.embeddings.embedding import Embedding
-from helm_mp.embeddings.models import from_laplacian, no_load_voltage
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
 

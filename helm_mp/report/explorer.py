@@ -8,8 +8,8 @@ from typing import Any
 from helm_mp.backends import get_backend
 from helm_mp.core import files, limits
 from helm_mp.core.errors import HelmError, quietly
-from helm_mp.embeddings import custom
-from helm_mp.embeddings.models import MODELS
+from helm_mp.embeddings import model as models
+from helm_mp.embeddings.built_in import MODELS
 from helm_mp.grid.case import SLACK
 from helm_mp.grid.topology import Topology
 from helm_mp.report import figures
@@ -50,15 +50,15 @@ class Panel:
             raise HelmError(
                 "explore needs the 'notebook' extra: pip install ipywidgets jupyterlab."
             ) from None
-        chosen = custom.resolve(model)
+        chosen = models.resolve(model)
         self._topology = topology
-        self._models = {name: name for name in MODELS} | {custom.label(chosen): chosen}
+        self._models = {name: name for name in MODELS} | {models.label(chosen): chosen}
         self._series: dict[tuple[str, int | str], VoltageSeries] = {}
         #: The approximant in view.
         self.view: PolesView | None = None
         precisions = ["double", *sorted({*_DIGITS, digits or _DIGITS[0]})]
         self.model = widgets.Dropdown(
-            description="Model", options=[*self._models], value=custom.label(chosen)
+            description="Model", options=[*self._models], value=models.label(chosen)
         )
         self.bus = widgets.Dropdown(description="Bus", options=topology.buses, value=bus)
         self.order = _slider(

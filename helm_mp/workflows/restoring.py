@@ -6,7 +6,7 @@ import numpy as np
 
 from helm_mp.backends import Backend, get_backend
 from helm_mp.core.errors import HelmError
-from helm_mp.embeddings.custom import Model
+from helm_mp.embeddings.model import Model
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io import saved

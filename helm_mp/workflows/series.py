@@ -16,8 +16,8 @@ from helm_mp.core import limits
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError, listing, warn
 from helm_mp.core.limits import Order
-from helm_mp.embeddings import custom
-from helm_mp.embeddings.custom import Model
+from helm_mp.embeddings import model as models
+from helm_mp.embeddings.model import Model
 from helm_mp.embeddings.recurrence import Expansion, check_size
 from helm_mp.equations.rectangular import DoubledSystem
 from helm_mp.equations.series import reactive_power
@@ -55,10 +55,10 @@ _ASSUMED_ERROR_BITS = 12
 
 class VoltageSeries:
     def __init__(self, topology: Topology, model: ModelLike, backend: Backend) -> None:
-        self.topology, self.model, self.backend = topology, custom.resolve(model), backend
-        self.label = custom.label(self.model)
+        self.topology, self.model, self.backend = topology, models.resolve(model), backend
+        self.label = models.label(self.model)
         with backend.active():
-            self.expansion = Expansion(custom.embed(self.model, Network(topology, backend)))
+            self.expansion = Expansion(models.embed(self.model, Network(topology, backend)))
         #: The provenance of the file that the first terms were read from.
         self.saved: Document | None = None
         #: Whether an approximant may raise the digits, until its poles have enough.
@@ -74,7 +74,7 @@ class VoltageSeries:
         return self.expansion.table(self.terms)
 
     def provenance(self) -> Document:
-        settings = custom.settings(self.model) | {"terms": self.terms}
+        settings = models.settings(self.model) | {"terms": self.terms}
         origin = provenance(self.topology.case, self.backend, settings)
         if self.saved is None:
             return origin
@@ -180,7 +180,7 @@ class VoltageSeries:
             raise HelmError(
                 "Model subr1 has no doubled system of the general form: choose another."
             )
-        return custom.embed(self.model, network).equations
+        return models.embed(self.model, network).equations
 
     @precise
     def doubled_system(self) -> DoubledSystem:

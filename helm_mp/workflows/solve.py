@@ -9,7 +9,7 @@ from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.exact import log2_of
 from helm_mp.core.limits import Order
 from helm_mp.core.wording import counted, option
-from helm_mp.embeddings import custom
+from helm_mp.embeddings import model as models
 from helm_mp.embeddings.recurrence import Expansion, check_size
 from helm_mp.equations.residual import solves
 from helm_mp.equations.system import power_flow
@@ -94,12 +94,12 @@ def solve(
     degrees = None if order is None else limits.read_order(order)
     is_asked, q_limits = q_limits, q_limits or given.case.enforces_limits
     is_plain = model is None and order is None
-    chosen = None if is_plain else custom.resolve("canonical" if model is None else model)
+    chosen = None if is_plain else models.resolve("canonical" if model is None else model)
     topology = given if factor == 1 else Topology(given.case.scaled(factor))
     if certify := certify or certify_path:
         krawczyk.check_size(topology)
     settings: Document = {
-        **(custom.settings(chosen) if chosen else {"model": None}),
+        **(models.settings(chosen) if chosen else {"model": None}),
         "order": degrees and list(degrees),
         "tol": None if tol is None else str(tol),
         "scale": str(scale),
@@ -108,8 +108,8 @@ def solve(
 
     def one_round(network: Network) -> Outcome:
         if chosen is not None:
-            expansion = Expansion(custom.embed(chosen, network))
-            return from_series(expansion, custom.label(chosen), degrees, tolerance)
+            expansion = Expansion(models.embed(chosen, network))
+            return from_series(expansion, models.label(chosen), degrees, tolerance)
         goal = Fraction(0) if certify and tolerance is None else tolerance
         return solve_automatically(network, goal, usual_load=float(1 / max(factor, Fraction(1))))
 

@@ -10,9 +10,9 @@ from helm_mp.backends import Array, Scalar, precise
 from helm_mp.core import exact
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
-from helm_mp.embeddings.custom import Model
+from helm_mp.embeddings.built_in import MODELS, model_name
 from helm_mp.embeddings.flat_start import flat_start
-from helm_mp.embeddings.models import MODELS, model_name
+from helm_mp.embeddings.model import Model
 from helm_mp.equations import flows
 from helm_mp.equations.jacobian import matpower_jacobian
 from helm_mp.equations.residual import residual

@@ -16,7 +16,6 @@ from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.core.exact import log2_of
 from helm_mp.core.limits import Order
-from helm_mp.embeddings import custom
 from helm_mp.embeddings.recurrence import check_size
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
@@ -156,7 +155,7 @@ def study(
 ) -> Studied:
     """The arguments are those of `helm_mp.study`."""
     listed = [models] if isinstance(models, ModelLike) else models
-    if not (chosen := list(dict.fromkeys(map(custom.resolve, listed)))):
+    if not (chosen := list(dict.fromkeys(map(models.resolve, listed)))):
         raise HelmError("A study needs a model: give one, such as 4.")
     tolerance = tuning.DEFAULT_TOLERANCE if (given := read_tolerance(tol)) is None else given
     degrees = _PAPERS_ORDER if order is None else limits.read_order(order)

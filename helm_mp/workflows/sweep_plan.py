@@ -11,7 +11,7 @@ from typing import Any
 from helm_mp.backends import get_backend
 from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError, suggest
-from helm_mp.embeddings.models import model_name
+from helm_mp.embeddings.built_in import model_name
 
 AUTO, DOUBLE = "auto", "double"
 

@@ -14,7 +14,7 @@ from helm_mp.api.case import topology_of
 from helm_mp.backends.flint import BallBackend
 from helm_mp.backends.pattern import Pattern
 from helm_mp.backends.taylor import Jet, TaylorModel
-from helm_mp.embeddings.models import model_3
+from helm_mp.embeddings.built_in import model_3
 from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.network import Network
 from helm_mp.proofs import path_proof

@@ -122,7 +122,7 @@ def poles(
     """
     from helm_mp.api.case import topology_of
     from helm_mp.api.result import view_of
-    from helm_mp.embeddings.models import model_name
+    from helm_mp.embeddings.built_in import model_name
     from helm_mp.report.pole_plot import read_window
     from helm_mp.report.views.poles import poles_document
     from helm_mp.workflows.series import PLOTTED_BRANCH_POINTS

@@ -11,9 +11,9 @@ from helm_mp.backends.flint import FlintBackend
 from helm_mp.core import exact
 from helm_mp.core.errors import HelmError
 from helm_mp.core.exact import flint_precision
+from helm_mp.embeddings.built_in import MODELS, general_model, model_name, no_load_voltage
 from helm_mp.embeddings.embedding import Embedding
 from helm_mp.embeddings.formulas import Formula
-from helm_mp.embeddings.models import MODELS, general_model, model_name, no_load_voltage
 from helm_mp.equations.polynomial import Analytic
 from helm_mp.equations.residual import mismatch
 from helm_mp.grid.network import Network
