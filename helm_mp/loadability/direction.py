@@ -90,8 +90,8 @@ def _at_buses(topology: Topology, buses: list[int]) -> Direction:
     is_loaded = np.any([case.bus[name].floats != 0 for name in INJECTIONS["bus"]], axis=0)
     if not is_loaded[rows].any():
         raise HelmError(
-            f"{case.name} has no load at bus {listing(buses)}, so nothing would grow: give it one, "
-            f"or choose from {listing(topology.row_numbers[is_loaded])}."
+            f"{case.name} has no load at bus {listing(buses)}, so it has no nose in this "
+            f"direction: give it one, or choose from {listing(topology.row_numbers[is_loaded])}."
         )
     unloaded = case.bus
     for name in INJECTIONS["bus"]:

@@ -159,14 +159,13 @@ def _no_nose(direction: Direction) -> HelmError:
         for buses, rise in rises
     ):
         return HelmError(
-            f"{name} has no nose{meaning}, since nothing grows but at a slack: choose a direction "
-            "with loads that grow."
+            f"{name} does not collapse{meaning}, since nothing grows but at a slack: it has no "
+            "nose in this direction, so choose one with loads that grow."
         )
     return HelmError(
         f"{name} does not collapse below a load factor of {tuning.HIGHEST_LOAD_FACTOR:g}{meaning}, "
-        "so it has no nose: what grows never exhausts the grid, as with loads of constant "
-        "impedance or reactive load at a PV bus, so give it some constant power or another "
-        "direction."
+        "so it has no nose in this direction: what grows never exhausts the grid, as with constant "
+        "impedances or reactive load at a PV bus, so add some constant power or choose another."
     )
 
 

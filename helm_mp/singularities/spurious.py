@@ -18,6 +18,8 @@ _ROUNDING_SHARE = 0.7
 _NEIGHBOURS = 3
 # Poles are in a row, and their residues in phase, within this angle.
 _ALIGNED = np.radians(15)
+# In a row, one gap is at most this many times the next.
+_UNEVEN = 5
 
 
 def spurious_poles(rational: Rational) -> Array:
@@ -66,5 +68,6 @@ def _carries_a_measure(poles: Array, phases: Array) -> Array:
     nearest_two = np.argsort(np.abs(poles[:, None] - poles), axis=1)[:, 1:3]
     first, second = (poles[nearest_two] - poles[:, None]).T
     in_a_row = np.abs(np.sin(np.angle(first * second.conj()))) < np.sin(_ALIGNED)
+    in_a_row &= np.abs(first) < _UNEVEN * np.abs(second - first)
     in_phase = np.cos(phases[nearest_two] - phases[:, None]) > np.cos(_ALIGNED)
     return np.asarray(in_a_row & in_phase.all(axis=1))

@@ -99,8 +99,8 @@ class Approximation:
         """
         top, bottom = self.rational.order
         reach, equal = max(top, bottom) // 2 + _LEAST_REACH, None
-        for steps in (range(1, reach + 1), range(-1, -min(top // 2 + 1, top, bottom) - 1, -1)):
-            for step in steps:
+        for steps in (range(1, reach + 1), range(-1, -min(max(top // 2, 1), top, bottom) - 1, -1)):
+            for step in steps if top > 1 or not equal else ():
                 try:
                     other = self._at_order((top + step, bottom + step))
                 except _TooFewTermsError:

@@ -39,7 +39,9 @@ def test_every_stock_case(name):
 
 
 @pytest.mark.parametrize(("options", "right"), BACKENDS, ids=BACKEND_NAMES)
-@pytest.mark.parametrize("path", sorted(CASES.glob("*.m")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(x.with_suffix(".m") for x in CASES.glob("*.csv")), ids=lambda path: path.stem
+)
 def test_every_awkward_case(path, options, right):
     solution = helm_mp.solve(path, **options)
     assert solution.status == "converged"
