@@ -7,8 +7,8 @@ from typer import Option
 
 import helm_mp
 from helm_mp.cli import options
-from helm_mp.cli.delivery import deliver, prepare, print_json, show_steps, wrote
-from helm_mp.core import files, limits
+from helm_mp.cli.delivery import deliver, prepare, show_steps, wrote
+from helm_mp.core import files
 from helm_mp.core.errors import HelmError
 
 
@@ -121,40 +121,24 @@ def poles(
     Several models or orders are overlaid. --out takes png, pdf, svg, tex, csv and json.
     """
     from helm_mp.api.case import topology_of
-    from helm_mp.api.result import view_of
-    from helm_mp.embeddings.built_in import model_name
+    from helm_mp.api.result import Savable
     from helm_mp.report.pole_plot import read_window
-    from helm_mp.report.views.poles import poles_document
-    from helm_mp.workflows.series import PLOTTED_BRANCH_POINTS
+    from helm_mp.report.views.cloud import CloudView
+    from helm_mp.report.views.poles import OverlayView
+    from helm_mp.workflows.poles import PoleQuestion
 
     precision, edges = options.read_digits(digits), read_window(window)
-    orders, names = [*map(limits.read_order, order)], [*map(model_name, model or ())]
     if all_buses == (bus is not None):
         raise HelmError("Give either --bus N or --all-buses.")
-    if all_buses and len(orders) * len(names) > 1:
-        raise HelmError("--all-buses draws one cloud: give one --model and one --order.")
-    grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Approximant.formats)
-    if bus is not None:
-        topology_of(grid).position(bus)
-    terms, approximants = max(map(sum, orders)) + 1, []
-    for name in names:
-        each = helm_mp.expand(grid, name, terms, digits=precision, backend=backend, jobs=jobs)
-        if branch_points:
-            each.branch_points(PLOTTED_BRANCH_POINTS)
-        if bus is None:
-            deliver(each.pole_cloud(orders[0], edges), as_json, out, width, no_title)
-            return
-        approximants += [each.pade(bus, degrees) for degrees in orders]
-    for approximant in approximants:
-        approximant.poles()
-    if as_json:
-        print_json(poles_document([*map(view_of, approximants)]))
-    else:
-        print("\n\n".join(approximant.summary() for approximant in approximants), flush=True)
-    wrote(
-        helm_mp.save_poles(approximants, path, edges, width=width, no_title=no_title)
-        for path in out or ()
+    question = PoleQuestion(model or (), order, branch_points, precision, backend, jobs)
+    grid = topology_of(
+        prepare(case, shares, slack, to_pq, precision, out, helm_mp.Approximant.formats)
     )
+    if bus is None:
+        deliver(Savable(CloudView(question.cloud(grid), edges)), as_json, out, width, no_title)
+    else:
+        view = OverlayView(question.approximations(grid, bus), edges)
+        deliver(Savable(view), as_json, out, width, no_title)
 
 
 def portrait(

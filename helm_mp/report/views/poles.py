@@ -116,6 +116,27 @@ class PolesView(NumericView[Approximation]):
         return save_poles([self], path, layout, window)
 
 
+class OverlayView(PolesView):
+    """Several approximants. In JSON the first stands as if alone, and the others follow."""
+
+    def __init__(self, subjects: Sequence[Approximation], window: Any) -> None:
+        super().__init__(subjects[0])
+        self._views, self._window = [*map(PolesView, subjects)], window
+        for subject in subjects:
+            subject.checked_roots("poles")
+
+    def document(self) -> Document:
+        return poles_document(self._views)
+
+    def report(self) -> Report:
+        return [block for view in self._views for block in (*view.report(), "")]
+
+    def save(
+        self, path: files.PathLike, layout: Layout = figures.DEFAULT_LAYOUT, window: Any = None
+    ) -> Path:
+        return save_poles(self._views, path, layout, self._window)
+
+
 def branch_point_records(points: BranchPoints) -> Document:
     return {
         "branch_points": [numbers.parts(x.z) | {"digits": x.digits, "bus": x.bus} for x in points],

@@ -1,0 +1,42 @@
+"""The poles of several models and orders, at one bus or at all."""
+
+from collections.abc import Iterable
+
+from helm_mp.core import limits
+from helm_mp.core.errors import HelmError
+from helm_mp.embeddings.model import Model, resolve
+from helm_mp.grid.topology import Topology
+from helm_mp.precision.search import Digits
+from helm_mp.workflows.approximation import Approximation
+from helm_mp.workflows.cloud import Cloud, cloud
+from helm_mp.workflows.series import PLOTTED_BRANCH_POINTS, VoltageSeries, expand
+
+
+class PoleQuestion:
+    def __init__(
+        self,
+        models: Iterable[object],
+        orders: Iterable[object],
+        branch_points: bool,
+        digits: Digits,
+        backend: str | None,
+        jobs: int | None,
+    ) -> None:
+        self._orders, self._models = [*map(limits.read_order, orders)], [*map(resolve, models)]
+        self._branch_points, self._arithmetic = branch_points, (digits, backend, jobs)
+
+    def _series(self, topology: Topology, model: Model | str) -> VoltageSeries:
+        series = expand(topology, model, max(map(sum, self._orders)) + 1, *self._arithmetic)
+        if self._branch_points:
+            series.branch_points(PLOTTED_BRANCH_POINTS)
+        return series
+
+    def approximations(self, topology: Topology, bus: int) -> list[Approximation]:
+        topology.position(bus)
+        every_series = (self._series(topology, model) for model in self._models)
+        return [series.pade(bus, order) for series in every_series for order in self._orders]
+
+    def cloud(self, topology: Topology) -> Cloud:
+        if len(self._orders) * len(self._models) > 1:
+            raise HelmError("--all-buses draws one cloud: give one --model and one --order.")
+        return cloud(self._series(topology, self._models[0]), self._orders[0])
