@@ -7,6 +7,7 @@ Exits with 1 if anything that docs/paper.md lists as reproduced misses its toler
 
 import argparse
 import csv
+import re
 import warnings
 from functools import cache
 from pathlib import Path
@@ -65,7 +66,7 @@ def results_table(report: Report) -> None:
     report.heading("The results table")
     rows, worst = [], 0.0
     for row in published("results_table"):
-        name, model = row["case"], row["model"].replace("subr2", "subr2-paper")
+        name, model = row["case"], re.sub(r"(subr.)", r"\1-paper", row["model"])
         case = papers_case(name)
         if model == "matpower":
             ours = f"{helm_mp.newton(case, tol=1e-8).residual:.4e}", ""
@@ -76,7 +77,7 @@ def results_table(report: Report) -> None:
             seconds = min(
                 timed(lambda c=case, m=model: helm_mp.solve(c, m, (8, 7))) for _ in range(10)
             )
-            if model != "subr1":
+            if model != "subr1-paper" or name in ("case9", "case30"):
                 wanted = np.array([float(row["residual"]), float(row["delta"])])
                 worst = np.max([worst, *(np.abs(found - wanted) / (1e-3 * wanted + 2e-13))])
         label = "Newton" if model == "matpower" else model
@@ -92,7 +93,7 @@ def results_table(report: Report) -> None:
                 f"{seconds:.4f}",
             )
         )
-    report.at_most("35 rows of Models 1 to 4 and Subr. 2, in units of 0.1 % + 2e-13", worst, 1)
+    report.at_most("37 rows: all but five of Subr. 1, in units of 0.1 % + 2e-13", worst, 1)
     report.text(
         'The printed "[15/15]" is [8/7]. Newton is stopped at 1e-8, and its residual is below '
         "that only by chance. The published times are from another machine and language."
@@ -104,7 +105,7 @@ def subr1_tables(report: Report) -> None:
     report.heading("Subr. 1")
     rows = []
     for row in published("subr1_tables"):
-        found = errors(row["case"], "subr1", int(row["printed_order"].split("/")[0]))
+        found = errors(row["case"], "subr1-paper", int(row["printed_order"].split("/")[0]))
         rows.append(
             (
                 row["case"],
@@ -115,19 +116,19 @@ def subr1_tables(report: Report) -> None:
                 f"{found[1]:.1e}",
             )
         )
-    slow = [errors("case9", "subr1", n)[0] for n in (15, 25, 60)]
-    falls_slowly = 1e-5 < slow[0] < 1e-1 and slow[0] > slow[1] > slow[2] > 1e-12
+    matching = [row[2] == row[3] and row[4] == row[5] for row in rows[:4]]
     report.check(
-        "Subr. 1 on case9, from 16, 26 and 61 terms",
-        ", ".join(f"{r:.0e}" for r in slow),
-        "a slow fall",
-        falls_slowly,
+        "Subr. 1 on case9, its table up to [20/20]",
+        f"{sum(matching)} rows",
+        "4 rows",
+        all(matching),
     )
-    best = min(errors("case39", "subr1", n)[0] for n in range(5, 61, 5))
+    best = min(errors("case39", "subr1-paper", n)[0] for n in range(5, 61, 5))
     report.check("Subr. 1 on case39, best up to 61 terms", f"{best:.2g}", "above 0.1", best > 0.1)
     report.text(
-        "The behaviour is reproduced, but NOT the digits. The model has three real equations for "
-        "two unknowns at a PV bus, and the paper does not say which it drops."
+        "The digits match where every set point is 1, as in case9 and case30, until rounding "
+        "shows. "
+        "Elsewhere this is the nearest reading that was found, and its digits do NOT match."
     )
     report.table(("case", "printed order", *both("residual", "Delta")), rows)
 

@@ -27,7 +27,8 @@ def test_notebook(path, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, cli, tmp_path):
     for plan in blocks(page, "toml"):
-        (tmp_path / "study.toml").write_text(plan)
+        named = re.match(r"# (\w+\.toml)", plan)
+        (tmp_path / (named[1] if named else "study.toml")).write_text(plan)
     for case in blocks(page, "matlab"):
         (tmp_path / "my_case.m").write_text(case)
     names = {}

@@ -6,9 +6,9 @@ from typing import Any
 from helm_mp.api.approximant import Approximant
 from helm_mp.api.case import CaseLike, topology_of
 from helm_mp.core import files
+from helm_mp.embeddings.model import ModelLike
 from helm_mp.report.explorer import Panel
 from helm_mp.report.figures import read_layout
-from helm_mp.workflows.series import ModelLike
 
 
 class Explorer:

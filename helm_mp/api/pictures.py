@@ -9,12 +9,12 @@ from helm_mp.api.result import Savable
 from helm_mp.core import limits
 from helm_mp.core.exact import Array
 from helm_mp.core.limits import Order
+from helm_mp.embeddings.model import ModelLike
 from helm_mp.precision.search import AUTO, Digits
 from helm_mp.report.pole_plot import read_window
 from helm_mp.report.views.cloud import CloudView
 from helm_mp.report.views.portrait import PortraitView, read_show
 from helm_mp.workflows import series as work
-from helm_mp.workflows.series import ModelLike
 
 
 class Portrait(Savable[PortraitView]):

@@ -8,6 +8,7 @@ from helm_mp.api.pictures import PoleCloud
 from helm_mp.api.result import Result
 from helm_mp.core import exact, limits
 from helm_mp.core.limits import Order
+from helm_mp.embeddings.model import ModelLike
 from helm_mp.precision.forecast import Forecast
 from helm_mp.precision.search import Digits
 from helm_mp.proofs.theory import TheoryCheck
@@ -17,7 +18,6 @@ from helm_mp.report.views.series import SeriesView
 from helm_mp.singularities.branch_points import BranchPoints
 from helm_mp.workflows import series as work
 from helm_mp.workflows.cloud import cloud
-from helm_mp.workflows.series import ModelLike
 
 
 class Series(Result[SeriesView]):

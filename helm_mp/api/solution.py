@@ -7,6 +7,7 @@ from helm_mp.api.case import Case, topology_of
 from helm_mp.api.result import Result
 from helm_mp.api.trace import Trace
 from helm_mp.core.limits import Order
+from helm_mp.embeddings.model import ModelLike
 from helm_mp.io.documents import Records
 from helm_mp.proofs.certificate import Certificate
 from helm_mp.report.views.solution import SolutionView
@@ -243,7 +244,7 @@ class Solution(Result[SolutionView]):
         """
         return self._subject.certify(radius)
 
-    def certify_path(self, model: int | str | None = None) -> Certificate:
+    def certify_path(self, model: ModelLike | None = None) -> Certificate:
         """Try to prove that a curve of regular solutions leads here from an embedding's seed.
 
         The curve runs over real z from 0 to 1. That does not make this the operating solution:
@@ -251,9 +252,9 @@ class Solution(Result[SolutionView]):
 
         Parameters
         ----------
-        model : int or str, optional
-            A built-in model. The default is the one that gave these voltages, or else the canonical
-            embedding from which plain `solve` starts.
+        model : int, str or Model, optional
+            One whose formulas are polynomials in z. The default is the one that gave these
+            voltages, or else the canonical embedding from which plain `solve` starts.
 
         Returns
         -------

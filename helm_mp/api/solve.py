@@ -8,10 +8,10 @@ from helm_mp.api.solution import Solution
 from helm_mp.backends import get_backend
 from helm_mp.core import files
 from helm_mp.core.limits import Order
+from helm_mp.embeddings.model import ModelLike
 from helm_mp.precision.search import Digits
 from helm_mp.workflows import solve as solve_workflow
 from helm_mp.workflows.restoring import restore
-from helm_mp.workflows.series import ModelLike
 from helm_mp.workflows.solved_flow import Solved
 
 

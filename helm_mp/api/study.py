@@ -9,13 +9,13 @@ from helm_mp.api.result import Documented
 from helm_mp.api.series import Series
 from helm_mp.core import files
 from helm_mp.core.limits import Order
+from helm_mp.embeddings.model import ModelLike
 from helm_mp.io.documents import Records
 from helm_mp.precision.forecast import Forecast
 from helm_mp.precision.search import Digits
 from helm_mp.report.figures import Axes, read_layout
 from helm_mp.report.views.study import StudyView
 from helm_mp.workflows import study as work
-from helm_mp.workflows.series import ModelLike
 
 
 class Run:

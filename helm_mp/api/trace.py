@@ -6,9 +6,9 @@ from helm_mp.api.case import CaseLike, topology_of
 from helm_mp.api.result import Result
 from helm_mp.backends import get_backend
 from helm_mp.core.limits import Order
+from helm_mp.embeddings.model import ModelLike
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.trace import TraceView
-from helm_mp.workflows.series import ModelLike
 from helm_mp.workflows.trace import Traced, trace_series
 
 

@@ -8,7 +8,10 @@ from typer import Argument, Option
 
 from helm_mp.core.errors import HelmError
 
-_MODELS = "1, 2, 3, 4, subr1, subr2, subr2-paper, trias, trias-patent or canonical"
+_MODELS = (
+    "1, 2, 3, 4, canonical, load, subr1, subr1-paper, subr2, subr2-paper, trias, trias-patent, or "
+    "your own as FILE.toml"
+)
 _ORDER = "The true Padé order, from L + M + 1 terms. One number means L = M."
 
 

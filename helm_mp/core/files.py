@@ -5,7 +5,9 @@ import contextlib
 import os
 import secrets
 import time
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from helm_mp.core import limits
 from helm_mp.core.errors import HelmError
@@ -52,6 +54,16 @@ def decode(data: bytes) -> str:
             "cp1252" if encoding == "utf-8" else encoding, errors="replace"
         )
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Floats stay text, so that 1.1 is exactly 11/10."""
+    try:
+        return tomllib.loads(decode(read_bytes(path)), parse_float=lambda x: x.replace("_", ""))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise HelmError(
+            f"{path} is not valid TOML: {error}. Correct that line; text needs quotes."
+        ) from None
 
 
 def ending(path: PathLike, allowed: tuple[str, ...]) -> str:

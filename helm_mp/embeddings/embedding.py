@@ -1,10 +1,15 @@
 """An embedding: equations in z, and the voltages that solve them at z = 0."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
 
 from helm_mp.backends import Array
+from helm_mp.equations.jacobian import singular
 from helm_mp.equations.polynomial import Polynomial, ZFunction, fading
 from helm_mp.equations.system import Equations
+from helm_mp.grid.network import Network
 
 
 @dataclass(frozen=True)
@@ -13,10 +18,48 @@ class Embedding:
 
     equations: Equations
     seed: Array
-    #: Whether PV buses obey Subramanian's first, cubic, power equation instead.
-    cubic_pv: bool = False
+    #: Whether PV buses obey Subramanian's first, cubic, equation instead: its real part, or all.
+    cubic_pv: Literal["real", "complex"] | None = None
     #: The part of the equations' power that is no injection: (z - 1) b.
     faded: ZFunction = field(default_factory=Polynomial)
+    #: What a result has to say of the seed.
+    note: str = ""
+
+
+def no_load_voltage(
+    network: Network,
+    y: Array | None = None,
+    voltage: Array | None = None,
+    is_known: Array | None = None,
+    currents: Array | None = None,
+) -> Array:
+    """The voltages at which no current enters any bus but the slacks, with Y or these entries.
+
+    With `is_known`, those buses keep their `voltage` too. With `currents`, those enter instead.
+    """
+    backend, topology, y = network.backend, network.topology, network.y if y is None else y
+    order, pattern, sources = topology.free_block
+    result: Array = (network.slack_voltage if voltage is None else voltage).copy()
+    entries, is_given = (
+        y[sources],
+        np.zeros(len(order), bool) if is_known is None else is_known[order],
+    )
+    result[order[~is_given]] = backend.number(0)
+    rhs = -(network.matrix(y) @ result)[order]
+    rhs = rhs if currents is None else rhs + currents[order]
+    entries[is_given[pattern.rows]], rhs[is_given] = backend.number(0), backend.number(0)
+    entries[pattern.diagonal[is_given]] = backend.number(1)
+    try:
+        result[order] += backend.factorise(pattern, entries).solve(rhs)
+    except ZeroDivisionError:
+        raise singular(network) from None
+    return result
+
+
+def from_laplacian(goal: Equations, laplacian: Array, seed: Array) -> Embedding:
+    """Taps, charging and shunts grow with z as the injections do, so the seed draws no current."""
+    y = Polynomial(laplacian, goal.y[0] - laplacian)
+    return start_from(replace(goal.with_growing_load(), y=y), seed)
 
 
 def start_from(equations: Equations, seed: Array) -> Embedding:

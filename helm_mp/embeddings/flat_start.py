@@ -8,9 +8,9 @@ the seed carries the shifts from the start, and the Laplacian is turned to match
 import numpy as np
 
 from helm_mp.backends import Array, get_backend
-from helm_mp.embeddings.built_in import from_laplacian, no_load_voltage
-from helm_mp.embeddings.embedding import Embedding
+from helm_mp.embeddings.embedding import Embedding, from_laplacian, no_load_voltage
 from helm_mp.equations.system import Equations
+from helm_mp.grid.case import SLACK
 from helm_mp.grid.network import Network
 
 # A shift below this many radians is like an ordinary angle across a line, and needs no turning.
@@ -21,14 +21,20 @@ _HARMLESS_SHUNT = 0.1
 _WEIGHT_RANGE = 1e4
 
 
+def _flat(goal: Equations) -> Array:
+    slack: Array = goal.slack[0]
+    return slack[goal.network.topology.reference]
+
+
 def flat_start(goal: Equations) -> tuple[Embedding, str]:
     """The embedding that ends in these equations, and its name."""
     network, backend = goal.network, goal.backend
-    laplacian, seed = network.laplacian(), network.slack_voltage
+    laplacian, flat = network.laplacian(), _flat(goal)
+    seed = flat
     if (angles := _turning_angles(network)) is not None:
         pattern, turn = network.topology.pattern, backend.phasor(backend.re(backend.array(angles)))
         laplacian = laplacian * turn[pattern.rows] * backend.conj(turn)[pattern.columns]
-        seed = network.take(backend.midpoint(turn * abs(seed)))
+        seed = np.where(network.topology.kinds == SLACK, flat, backend.midpoint(turn * abs(flat)))
     turned = "" if angles is None else " with its seed turned by the phase shifts"
     return from_laplacian(goal, backend.midpoint(laplacian), seed), f"canonical embedding{turned}"
 
@@ -43,7 +49,7 @@ def tapped_start(goal: Equations) -> Embedding | None:
     if not np.any(shunts > _HARMLESS_SHUNT):
         return None
     entries = network.without_shunts()
-    return from_laplacian(goal, entries, no_load_voltage(network, entries))
+    return from_laplacian(goal, entries, no_load_voltage(network, entries, _flat(goal)))
 
 
 def _turning_angles(network: Network) -> Array | None:

@@ -1,11 +1,9 @@
-"""Formulas in z and a bus's own values, evaluated as power series without `eval`."""
+"""Formulas in z and a bus's own values, which are parsed and walked, but never executed."""
 
 import ast
 import operator
 from collections.abc import Callable, Mapping
-from typing import Any
-
-import flint
+from typing import Any, Protocol
 
 from helm_mp.core import exact, limits
 from helm_mp.core.errors import HelmError
@@ -19,20 +17,24 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_HOLOMORPHIC = ("sqrt", "exp", "log", "sin", "cos", "tan", "atan")
-_OF_CONSTANTS: dict[str, Callable[[Any], Any]] = {
-    "conj": lambda x: x.conjugate(),
-    "conjugate": lambda x: x.conjugate(),
-    "abs": lambda x: flint.acb(abs(x)),
-    "Abs": lambda x: flint.acb(abs(x)),
-    "re": lambda x: flint.acb(x.real),
-    "im": lambda x: flint.acb(x.imag),
-}
-_CONSTANTS: dict[str, Callable[[], Any]] = {
-    "pi": flint.acb.pi,
-    "E": lambda: flint.acb(1).exp(),
-    "I": lambda: flint.acb(0, 1),
-}
+HOLOMORPHIC = ("sqrt", "exp", "log", "sin", "cos", "tan", "atan")
+#: The functions that only take what does not depend on z, with sympy's names for them.
+_OF_CONSTANTS = {x: x for x in ("conj", "abs", "re", "im")} | {"conjugate": "conj", "Abs": "abs"}
+_CONSTANTS = ("pi", "E", "I")
+# A formula may be as long as this many of the longest numbers.
+_LONG_NUMBERS = 8
+
+
+class Algebra(Protocol):
+    """What a formula is evaluated in. Its values have Python's arithmetic."""
+
+    def number(self, decimal: str) -> Any: ...
+
+    def constant(self, name: str) -> Any: ...
+
+    def apply(self, function: str, x: Any) -> Any: ...
+
+    def power(self, base: Any, exponent: Any) -> Any: ...
 
 
 class Formula:
@@ -40,23 +42,42 @@ class Formula:
 
     def __init__(self, text: str, names: tuple[str, ...], role: str) -> None:
         self.text, self._role = text.strip().replace("^", "**"), role
+        if len(self.text) > limits.LITERAL_LENGTH * _LONG_NUMBERS:
+            raise self.error("it is too long; simplify it")
         try:
             self._tree = ast.parse(self.text, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self._error("it is not an expression; write one like 'm + z*(M - m)'") from None
+            raise self.error("it is not an expression; write one like 'm + z*(M - m)'") from None
         self.uses: set[str] = set()
+        self._literals: dict[int, str] = {}
         self._check(self._tree, names, 0)
 
-    def _error(self, problem: str) -> HelmError:
-        return HelmError(f"{self._role} = {self.text[:200]!r}: {problem}.")
+    def __str__(self) -> str:
+        return f"{self._role} = {self.text[:200]!r}"
 
-    def _check(self, node: ast.expr, names: tuple[str, ...], depth: int) -> None:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self.text, tuple(self.uses), self._role)
+
+    def radicand(self) -> "Formula | None":
+        """What it is the square root of, if it is one."""
+        match self._tree:
+            case ast.Call(ast.Name("sqrt"), [argument]):
+                return Formula(
+                    f"({ast.get_source_segment(self.text, argument)})", tuple(self.uses), self._role
+                )
+        return None
+
+    def error(self, problem: str) -> HelmError:
+        return HelmError(f"{self}: {problem}.")
+
+    def _check(self, node: ast.expr, names: tuple[str, ...], depth: int) -> bool:
+        """Tell whether the node depends on z."""
         if depth > limits.NESTING:
-            raise self._error(f"it nests deeper than the limit of {limits.NESTING}; simplify it")
+            raise self.error(f"it nests deeper than the limit of {limits.NESTING}; simplify it")
         children: list[ast.expr] = []
         match node:
             case ast.Constant(int() | float() | complex()):
-                self._literal(node)
+                self._literals[id(node)] = self._literal(node)
             case ast.Name(name) if name in names or name in _CONSTANTS:
                 self.uses.add(name)
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
@@ -64,63 +85,61 @@ class Formula:
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
                 children = [operand]
             case ast.Call(ast.Name(name), [argument], []) if name in (
-                *_HOLOMORPHIC,
+                *HOLOMORPHIC,
                 *_OF_CONSTANTS,
             ):
                 children = [argument]
             case _:
-                raise self._error(
+                raise self.error(
                     f"{ast.get_source_segment(self.text, node)} is not known; use "
-                    f"{', '.join(names)}, arithmetic, and {', '.join(_HOLOMORPHIC)}, "
+                    f"{', '.join(names)}, arithmetic, and {', '.join(HOLOMORPHIC)}, "
                     "conj, abs, re, im"
                 )
-        for child in children:
-            self._check(child, names, depth + 1)
+        varying = [self._check(child, names, depth + 1) for child in children]
+        match node:
+            case ast.Call(ast.Name(name)) if name in _OF_CONSTANTS and varying[0]:
+                raise self.error(f"{name} of z is not holomorphic; apply it to constants only")
+        return any(varying) or (isinstance(node, ast.Name) and node.id == "z")
 
     def _literal(self, node: ast.expr) -> str:
         try:
             return exact.literal((ast.get_source_segment(self.text, node) or "").rstrip("jJ"))
         except HelmError as error:
-            raise self._error(str(error)) from None
+            raise self.error(str(error)) from None
 
-    def __call__(self, values: Mapping[str, Any]) -> Any:
-        """A FLINT ball or series, inside `exact.flint_precision`."""
+    def __call__(self, algebra: Algebra, values: Mapping[str, Any]) -> Any:
         try:
-            return self._evaluate(self._tree, values)
+            return self._evaluate(self._tree, algebra, values)
         except HelmError:
             raise
         except (ValueError, ZeroDivisionError):
-            raise self._error("it is singular at this z; choose a function that is not") from None
+            raise self.error("it is singular at this z; choose a function that is not") from None
 
-    def _evaluate(self, node: ast.expr, values: Mapping[str, Any]) -> Any:
+    def _evaluate(self, node: ast.expr, algebra: Algebra, values: Mapping[str, Any]) -> Any:
+        def value(child: ast.expr) -> Any:
+            return self._evaluate(child, algebra, values)
+
         match node:
             case ast.Name(name):
-                return values[name] if name in values else _CONSTANTS[name]()
+                return algebra.constant(name) if name in _CONSTANTS else values[name]
             case ast.BinOp(left, ast.Pow(), ast.Constant(int(count))) if count <= limits.TERMS:
                 # By products, since a series that starts at zero has no logarithm.
-                base = self._evaluate(left, values)
-                return _power(base, count)
+                return _power(value(left), count) if count else algebra.number("1")
+            case ast.BinOp(left, ast.Pow(), right):
+                return algebra.power(value(left), value(right))
             case ast.BinOp(left, op, right):
-                operands = [self._evaluate(side, values) for side in (left, right)]
-                if any(isinstance(x, flint.acb_series) for x in operands):
-                    operands = [flint.acb_series(x) for x in operands]
-                return _OPERATORS[type(op)](*operands)
+                return _OPERATORS[type(op)](value(left), value(right))
             case ast.UnaryOp(op, operand):
-                return _OPERATORS[type(op)](self._evaluate(operand, values))
+                return -value(operand) if isinstance(op, ast.USub) else value(operand)
             case ast.Call(ast.Name(name), [argument]):
-                x = self._evaluate(argument, values)
-                if name in _HOLOMORPHIC:
-                    return getattr(x, name)()
-                if isinstance(x, flint.acb_series):
-                    raise self._error(f"{name} of z is not holomorphic; apply it to constants only")
-                return _OF_CONSTANTS[name](x)
-        size = exact.ball(self._literal(node), flint.ctx.prec)
+                return algebra.apply(_OF_CONSTANTS.get(name, name), value(argument))
+        number = algebra.number(self._literals[id(node)])
         is_imaginary = isinstance(node, ast.Constant) and isinstance(node.value, complex)
-        return flint.acb(0, size) if is_imaginary else flint.acb(size)
+        return number * algebra.constant("I") if is_imaginary else number
 
 
 def _power(base: Any, count: int) -> Any:
-    if count == 0:
-        return flint.acb(1)
+    if count == 1:
+        return base
     half = _power(base, count // 2)
     return half * half * base if count % 2 else half * half

@@ -1,54 +1,48 @@
-"""A user's own member of the paper's general model."""
+"""A user's own embedding, from Python or from a TOML file."""
 
-from collections.abc import Mapping, Sequence
+import os
+from pathlib import Path
 from typing import Any
 
-import flint
-import numpy as np
-
-from helm_mp.backends import Array, Scalar
-from helm_mp.backends.flint import FlintBackend
-from helm_mp.core import exact
-from helm_mp.core.errors import HelmError
-from helm_mp.core.exact import flint_precision
-from helm_mp.embeddings.built_in import MODELS, general_model, model_name, no_load_voltage
-from helm_mp.embeddings.embedding import Embedding
-from helm_mp.embeddings.formulas import Formula
-from helm_mp.equations.polynomial import Analytic
-from helm_mp.equations.residual import mismatch
-from helm_mp.grid.network import Network
-
-_OF_GRID = ("slack", "no_load", "M", "S")
-_OF_SEED = (*_OF_GRID, "v", "m", "Yv")
-_NAMES = {"seed": _OF_GRID, "a": _OF_SEED, "b": _OF_SEED, "L": (*_OF_SEED, "z")}
-_OTHERS = "else"
-# Formulas are evaluated with this many more digits than the series.
-_GUARD_DIGITS = 10
+from helm_mp.core import files
+from helm_mp.core.errors import HelmError, suggest
+from helm_mp.embeddings.built_in import ALTERED, MODELS, definition_of, model_name
+from helm_mp.embeddings.definition import DEFAULTS, OTHERS, Definition
 
 
 class Model:
-    """The paper's general model, with your own seed, a, b and L(z).
+    """An embedding of your own, in which z may stand anywhere.
 
-        conj(V) (Y V + (z - 1) a) + (z - 1) b = z conj(S),     |V| = L(z) at PV buses
+        conj(V) (Y(z) V + (z - 1) a) + (z - 1) b = conj(injection),    Y(z) = Y0 + growth (Y - Y0)
 
-    Each is a number, a formula as text, or a sympy expression, in these values of a bus:
+    with |V| = L at PV buses and V = slack at slacks. Each formula is a number, text or a sympy
+    expression, in z and these values of a bus:
 
-        slack    its slack's voltage          v    the seed (slacks keep their own voltage)
-        no_load  its voltage without load     m    abs(v)
-        M        its set magnitude, or 1      Yv   the current that the seed draws
-        S        its injection, per unit      z    the embedding parameter, in L only
+        slack    its slack's set voltage      S, Sg, Sd  its injection, generation and load
+        no_load  its voltage without load     v, m       its seed, and abs(v)
+        M        its set magnitude, or 1      Yv         the current Y0 v that the seed draws
 
     Parameters
     ----------
     name : str
         What tables and plots call the model.
-    seed : formula
-        The voltages at z = 0.
+    seed : formula, array, Solution or "solved"
+        The voltages at z = 0. A formula for all buses leaves out the slacks, which start where
+        `slack` does. An array follows `case.buses`. "solved" is the operating solution of the
+        model's own equations at z = 0.
     a, b : formula
-        A current and a power that fade with z. The seed must solve conj(v) (Yv - a) = b.
+        A current and a power that fade with z. The seed must solve the equations at z = 0.
     L : formula or list
         The magnitude at PV buses, which must run from m at z = 0 to M at z = 1. A list holds
         the coefficients of a polynomial in z, from the constant up.
+    injection : formula
+        What each bus injects, per unit. It must be S at z = 1.
+    slack : formula
+        The voltage of each slack, which must be its set voltage at z = 1.
+    Y0 : {"Y", "laplacian", "no_shunts"}
+        The matrix at z = 0.
+    growth : formula
+        How each bus's row of Y grows, from 0 at z = 0 to 1 at z = 1.
 
     Attributes
     ----------
@@ -74,179 +68,96 @@ class Model:
         a: object = 0,
         b: object = 0,
         L: object = "m + z*(M - m)",
+        injection: object = "z*S",
+        slack: object = "slack",
+        Y0: str = "Y",
+        growth: object = "z",
     ) -> None:
         self.name = str(name)
-        if self.name.lower() in MODELS:
-            raise HelmError(f"{name!r} is the name of a built-in model: choose another.")
         given = {"seed": seed, "a": a, "b": b, "L": L}
-        self._formulas = {role: _by_bus(role, value) for role, value in given.items()}
+        given |= {"injection": injection, "slack": slack, "Y0": Y0, "growth": growth}
+        self._definition = Definition(given)
+        # The second release left these two names free.
+        if (key := self.name.lower()) in MODELS.keys() - {"load", "subr1-paper"} and (
+            key in ALTERED
+            or _without_spaces(self._definition) != _without_spaces(definition_of(key))
+        ):
+            raise HelmError(
+                f"{name!r} is the name of a built-in model, which has other formulas: choose "
+                "another."
+            )
 
     def __repr__(self) -> str:
         parts = {
-            role: texts[_OTHERS] if len(texts) == 1 else texts
+            role: texts[OTHERS] if isinstance(texts, dict) and len(texts) == 1 else texts
             for role, texts in self.definition().items()
         }
         return f"Model({self.name!r}, {', '.join(f'{k}={v!r}' for k, v in parts.items())})"
 
-    def definition(self) -> dict[str, dict[str, str]]:
+    def definition(self) -> dict[str, Any]:
         """Give the formulas as text, such that `Model(name, **definition)` is the same model.
 
         Returns
         -------
         dict
-            For each of seed, a, b and L, the formula for each bus number and for "else".
+            For seed, a, b, L and any other keyword that was given, the formula for each bus number
+            and for "else". Y0, and a seed that is listed or solved, stand as they are.
 
         Examples
         --------
         >>> helm_mp.Model(a="Yv").definition()["a"]
         {'else': 'Yv'}
         """
-        return {
-            role: {str(bus): formula.text for bus, formula in formulas.items()}
-            for role, formulas in self._formulas.items()
-        }
+        return self._definition.texts()
 
 
-def _text(role: str, value: object) -> str:
-    if isinstance(value, str) or hasattr(value, "free_symbols"):
-        return str(value.as_expr() if hasattr(value, "as_expr") else value)
-    if role == "L" and isinstance(value, Sequence):
-        return " + ".join(f"({_text('a', term)})*z**{k}" for k, term in enumerate(value))
-    if isinstance(value, complex) or hasattr(value, "_mpc_"):
-        number: Any = value
-        return f"{_text(role, number.real)} + ({_text(role, number.imag)})*I"
+#: A built-in model by its name or number, a TOML file, or a `Model`.
+ModelLike = int | str | os.PathLike[str] | Model
+
+
+def _without_spaces(definition: Definition) -> str:
+    return str(definition.texts()).replace(" ", "")
+
+
+def definition_in(model: Model | str) -> Definition:
+    return model._definition if isinstance(model, Model) else definition_of(model)  # noqa: SLF001
+
+
+def read_model(path: Path) -> Model:
+    content, keys = files.read_toml(path), ["name", *DEFAULTS]
     try:
-        return exact.to_text(exact.from_python(value))
-    except HelmError:
-        raise HelmError(
-            f"{role} = {value!r:.60} is no formula: give a number, text, a sympy expression, or "
-            "a dict of them by bus number."
-        ) from None
+        for key in (key for key in content if key not in keys):
+            raise HelmError(
+                f"unknown key {key!r}.{suggest(key, keys)} The keys are {', '.join(keys)}."
+            )
+        return Model(**{"name": path.stem} | content)
+    except HelmError as error:
+        raise HelmError(f"{path}: {error}") from None
 
 
-def _by_bus(role: str, value: object) -> dict[int | str, Formula]:
-    given = value if isinstance(value, Mapping) else {_OTHERS: value}
-    if _OTHERS not in given or not all(str(key).isdecimal() or key == _OTHERS for key in given):
-        raise HelmError(f"The keys of {role} must be bus numbers, and {_OTHERS!r} for the rest.")
-    return {
-        key if key == _OTHERS else int(key): Formula(_text(role, text), _NAMES[role], role)
-        for key, text in given.items()
-    }
+def is_file(model: object) -> bool:
+    return isinstance(model, str | os.PathLike) and str(model).lower().endswith(".toml")
 
 
-def embed(model: "Model | str", network: Network) -> Embedding:
-    """The model's embedding of a network."""
+def resolve(model: object) -> Model | str:
     if isinstance(model, Model):
-        return _Instance(model, network).embedding
-    return MODELS[model](network)
+        return model
+    return read_model(Path(str(model))) if is_file(model) else model_name(model)
 
 
-def settings(model: "Model | str") -> dict[str, object]:
+def label(model: Model | str) -> str:
+    return model.name if isinstance(model, Model) else model
+
+
+def settings(model: Model | str) -> dict[str, object]:
     """What a provenance records of the model, which is enough to make it again."""
     if isinstance(model, Model):
         return {"model": model.name, "definition": model.definition()}
     return {"model": model}
 
 
-def resolve(model: object) -> "Model | str":
-    return model if isinstance(model, Model) else model_name(model)
-
-
-def label(model: "Model | str") -> str:
-    return model.name if isinstance(model, Model) else model
-
-
-class _Instance:
-    """A model on one network. It is also that embedding's profile of L(z)^2."""
-
-    def __init__(self, model: Model, network: Network) -> None:
-        self._model, self._network = model, network
-        self._backend, self._topology = backend, topology = network.backend, network.topology
-        self._fine = FlintBackend(backend.digits + _GUARD_DIGITS)
-        self._values: dict[str, Array] = {}
-        self._terms: list[Array] = []
-        self._formulas = formulas = {
-            role: {
-                bus if bus == _OTHERS else topology.position(bus): formula
-                for bus, formula in _by_bus(role, texts).items()
-            }
-            for role, texts in model.definition().items()
-        }
-
-        self._name(slack=network.slack_voltage, M=network.magnitude, S=network.power)
-        if any("no_load" in f.uses for role in formulas.values() for f in role.values()):
-            self._name(no_load=no_load_voltage(network))
-        seed = self._constants("seed", network.slack_voltage.copy())
-        self._name(v=seed, m=np.abs(seed), Yv=network.admittance @ seed)
-        a, b = (self._constants(role, backend.zeros(topology.size)) for role in "ab")
-        self.embedding = general_model(network, seed, a, b, square=Analytic(self.about))
-        self._check(seed)
-
-    def _name(self, **values: Array) -> None:
-        with self._fine.active():
-            self._values |= {name: self._fine.array(array) for name, array in values.items()}
-
-    def _evaluate(self, role: str, position: int, **more: Any) -> Any:
-        formulas = self._formulas[role]
-        formula = formulas.get(position, formulas[_OTHERS])
-        return formula({name: array[position] for name, array in self._values.items()} | more)
-
-    def _constants(self, role: str, result: Array) -> Array:
-        free = self._topology.free
-        with self._fine.active():
-            values = [self._evaluate(role, position) for position in free]
-        result[free] = self._backend.array(values)
-        self._require(self._backend.log2(result) < np.inf, f"{role} is not finite", "correct it")
-        return result
-
-    def _magnitudes(self, z: object, terms: int, squared: bool) -> list[Array]:
-        """Taylor coefficients about z at the PV buses."""
-        table = np.empty((terms, len(self._topology.pv)), dtype=object)
-        # Balls widen along a series, and the extra bits keep their midpoints sharp.
-        with flint_precision(self._fine.bits + 4 * terms, terms):
-            variable = flint.acb_series([self._fine.number(z), 1])
-            for column, position in enumerate(self._topology.pv.tolist()):
-                series = flint.acb_series(self._evaluate("L", position, z=variable))
-                series = series * series if squared else series
-                table[:, column] = [series[k] for k in range(terms)]
-        return [self._backend.array(row) for row in table]
-
-    def about(self, z: Scalar, count: int) -> list[Array | None]:
-        return self._magnitudes(z, count, squared=True)
-
-    def coefficient(self, n: int) -> Array:
-        if n >= len(self._terms):
-            known = len(self._terms)
-            self._terms += self._magnitudes(0, 2 ** max(n.bit_length(), 4), squared=True)[known:]
-        backend, term = self._backend, self._terms[n]
-        real = self._agree(backend.im(term), 0, np.maximum(backend.log2(term), 0))
-        self._require(
-            real, "L(z) is not real for real z", "take abs or re of what is complex", True
-        )
-        return backend.re(term)
-
-    def _agree(self, left: Array, right: Any, scale: Any = 0) -> Array:
-        return np.asarray(self._backend.log2(left - right) <= scale + 8 - self._backend.bits)
-
-    def _require(self, holds: Array, problem: str, remedy: str, at_pv: bool = False) -> None:
-        numbers = self._topology.numbers[self._topology.pv if at_pv else slice(None)]
-        for bus in numbers[~holds]:
-            raise HelmError(f"Model {self._model.name!r}: {problem} at bus {bus}; {remedy}.")
-
-    def _check(self, seed: Array) -> None:
-        backend, network, topology = self._backend, self._network, self._topology
-        pv = topology.pv
-        self._require(backend.log2(seed) > -np.inf, "the seed is zero", "choose one that is not")
-        power = mismatch(self.embedding.equations, seed)
-        with np.errstate(divide="ignore"):
-            balanced = self._agree(
-                power, 0, 2 * backend.log2(seed) + np.log2(network.admittance_sums)
-            )
-        remedy = "choose a and b such that conj(v) (Yv - a) = b, for example a = 'Yv'"
-        self._require(balanced, "the seed does not solve the equations at z = 0", remedy)
-        self.coefficient(1)
-        (start,), (end,) = (self._magnitudes(z, 1, squared=False) for z in (0, 1))
-        starts_right = self._agree(start, np.abs(seed[pv]))
-        self._require(starts_right, "L(0) is not the seed's magnitude", "start L at m", True)
-        ends_right = self._agree(end, network.magnitude[pv])
-        self._require(ends_right, "L(1) is not the set point M", "end L at M", True)
+def from_settings(recorded: dict[str, Any]) -> Model | str:
+    name: str = recorded["model"]
+    if not (definition := recorded.get("definition")):
+        return name
+    return Model(name, **definition)

@@ -7,10 +7,12 @@ import numpy as np
 
 from helm_mp.backends import Array, Backend
 from helm_mp.core import limits
+from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError
 from helm_mp.core.progress import progress
 from helm_mp.core.wording import option
 from helm_mp.embeddings.embedding import Embedding
+from helm_mp.embeddings.subramanian import ComplexCubic, CubicPower
 from helm_mp.equations.jacobian import Jacobian
 from helm_mp.equations.series import LowerOrders
 
@@ -45,7 +47,8 @@ class Expansion:
 
     def _forget_sums(self) -> None:
         self._lower = LowerOrders(self.equations, self._seed, is_real=True)
-        self._cubic = _CubicPower(self.embedding) if self.embedding.cubic_pv else None
+        kind = self.embedding.cubic_pv
+        self._cubic = kind and (CubicPower if kind == "real" else ComplexCubic)(self.embedding)
 
     def extend(self, terms: int) -> None:
         """Grow to at least this many terms. An interruption loses none of them."""
@@ -86,7 +89,14 @@ class Expansion:
         self.terms.append(term)
         return term
 
+    @cached_property
+    def _slack_derivatives(self) -> tuple[Array, Array]:
+        by_v, by_w = self.equations.balance_derivatives(self._seed)
+        return self.network.matrix(by_v), by_w
+
     def _solve(self, n: int) -> Array:
+        if isinstance(self._cubic, ComplexCubic):
+            return self._cubic.term()
         backend, balance = self.backend, self._lower.balance()
         if self._cubic:
             balance[self.network.topology.pv] = self._cubic.balance(n)
@@ -94,8 +104,8 @@ class Expansion:
         if (rise := self.equations.slack[n]) is None:
             return backend.midpoint(self._seed.v * self.jacobian.solve(-balance, held_re))
         # Where the slacks move with z, their part of V[n] is known and goes to the right side.
-        y0: Array = self.equations.matrices[0]
-        balance += self._seed.w * (y0 @ rise)
+        by_v, by_w = self._slack_derivatives
+        balance = balance + by_v @ rise + by_w * backend.conj(rise)
         return backend.midpoint(self._seed.v * self.jacobian.solve(-balance, held_re) + rise)
 
 
@@ -104,35 +114,3 @@ def _resume(embedding: Embedding, terms: list[Array]) -> Expansion:
         expansion = Expansion(embedding, check_regular=False)
         expansion.adopt(terms)
     return expansion
-
-
-class _CubicPower:
-    """What stands for the balance at PV buses in Subramanian's first model, the paper's (24).
-
-        M^2 I(z) = z (2 P V - V^2 conj(Y V))
-
-    It is turned back by the seed's angle. With the magnitude that is one real equation too many,
-    and only its real part is kept.
-    """
-
-    def __init__(self, embedding: Embedding) -> None:
-        self._network = network = embedding.equations.network
-        self._backend, self._pv, self._a = (
-            network.backend,
-            network.topology.pv,
-            embedding.equations.a,
-        )
-        self._twice_p = 2 * self._backend.re(network.power[self._pv])
-        self._turn = self._backend.conj(embedding.seed[self._pv])
-        self._square, self._cube = self._backend.convolution(), self._backend.convolution()
-        self.take(embedding.seed)
-
-    def take(self, voltage: Array) -> None:
-        v, current = voltage[self._pv], (self._network.admittance @ voltage)[self._pv]
-        cube = self._cube.push(self._square.push(v, v), self._backend.conj(current))
-        self._next = (cube - self._twice_p * v) / self._network.magnitude[self._pv] ** 2
-
-    def balance(self, n: int) -> Array:
-        """Its coefficient n, while that of V is still zero."""
-        a = self._a[n]
-        return (self._next if a is None else self._next + a[self._pv]) * self._turn

@@ -127,6 +127,14 @@ class Network:
         own = series / (tap * backend.conj(tap))
         return self._assemble(own, *across, series, backend.zeros(self.topology.size))
 
+    def without_row_sums(self) -> Array:
+        """The entries of Y less the shunts that make a flat profile at the slacks' angles draw."""
+        entries, phase = self.y.copy(), self.slack_phase
+        entries[self.topology.pattern.diagonal] -= self.backend.divide(
+            self.admittance @ phase, phase
+        )
+        return self.backend.midpoint(entries)
+
     def matrix(self, entries: Array) -> Matrix:
         return self.admittance if entries is self.y else self._matrix(entries)
 

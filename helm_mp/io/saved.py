@@ -29,12 +29,16 @@ def checksum(content: Document) -> str:
     ).hexdigest()
 
 
-def sealed(content: Document, case: CaseData, internal: Records) -> Document:
+def sealed(
+    content: Document, case: CaseData, internal: Records, is_newest: bool = False
+) -> Document:
     """With the case itself and the entries of its internal buses, so that it stands alone."""
     whole = content | {"case": _case_to_json(case)}
     if case.extensions():
         whole |= {"format": EXTENDED_FORMAT, "internal": internal}
-    if _NEWEST_COLUMNS & {name for table in case.tables for name in table.extensions()}:
+    if is_newest or _NEWEST_COLUMNS & {
+        name for table in case.tables for name in table.extensions()
+    }:
         whole["format"] = NEWEST_FORMAT
     return whole | {"checksum": checksum(whole)}
 

@@ -77,7 +77,10 @@ def jacobian_gap(system: DoubledSystem, voltage: Array) -> Scalar:
     """
     backend, seed = system.backend, system.point(voltage, 0)
     matrix = backend.matrix(system.places.pattern, system.derivative(seed))
-    is_quadratic = all(load.power[0] is None for load in system.equations.loads)
+    is_quadratic = not any(
+        (x := load.power[0]) is not None and np.any(backend.log2(x) > -np.inf)
+        for load in system.equations.loads
+    )
     length = backend.power_of_two(-6 if is_quadratic else -backend.bits // 3)
     products, differences = [], []
     for numbers in np.random.default_rng(0).integers(-64, 65, (_DIRECTIONS, 2 * system.buses)):

@@ -10,12 +10,13 @@ from helm_mp.core import files, limits
 from helm_mp.core.errors import HelmError, quietly
 from helm_mp.embeddings import model as models
 from helm_mp.embeddings.built_in import MODELS
+from helm_mp.embeddings.model import ModelLike
 from helm_mp.grid.case import SLACK
 from helm_mp.grid.topology import Topology
 from helm_mp.report import figures
 from helm_mp.report.figures import Layout
 from helm_mp.report.views.poles import PolesView
-from helm_mp.workflows.series import ModelLike, VoltageSeries, new_series
+from helm_mp.workflows.series import VoltageSeries, new_series
 
 _DIGITS = (30, 50, 100, 150, 200)
 # The slider reaches at least this order, a little past the paper's.

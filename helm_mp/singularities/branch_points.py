@@ -31,6 +31,8 @@ _LARGE_GRID = 1000
 DIGITS_PER_ORDER = 2
 # The poles of at most this many buses are searched: half the fastest growing, half spread evenly.
 _MOST_BUSES = 600
+# A fold is on the real axis if this much of its |z| is real.
+_ON_THE_AXIS = 0.9999
 # An estimate may lie this factor further out than its branch point.
 _OVERSHOOT = 1.1
 
@@ -140,8 +142,12 @@ def _search(
     # A fold on the real axis stops the tracking there, however faint it is in the series.
     for sign in (1, -1) if radius < np.inf else ():
         z = sign * min(search.reach(count), max(4 * radius, 2))
-        has_fold = any(sign * found.z.real > 0.9999 * abs(found.z) for found in search.found)
-        if not (has_fold or search.is_clear_up_to(z)):
+        known = [abs(x.z) for x in search.found if sign * x.z.real > _ON_THE_AXIS * abs(x.z)]
+        # A faint fold may lie before one that is known. That matters most on the way to z = 1.
+        if known and sign < 0:
+            continue
+        z = _ON_THE_AXIS * known[0] if known else z
+        if not search.is_clear_up_to(z):
             search.along_the_way_to(z, must_stop=True)
     return [x.z for x in doubts if abs(x.z) < search.reach(count) and not search.explains(x)]
 

@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from itertools import groupby
 from pathlib import Path
 from typing import Any, TypeVar
@@ -36,7 +36,10 @@ class _Journal:
         files.clear_drafts(self._folder)
 
     def _entry(self, run: Any, case: CaseData) -> tuple[Path, Document]:
-        identity = json.loads(json.dumps(asdict(run) | {"case": case.sha256}))
+        # A setting that came later counts only if it is used, so earlier runs keep their names.
+        unused = {x.name for x in fields(run) if getattr(run, x.name) == x.default}
+        settings = {name: value for name, value in asdict(run).items() if name not in unused}
+        identity = json.loads(json.dumps(settings | {"case": case.sha256}))
         return self._folder / f"{checksum(identity)[:32]}.json", identity
 
     def find(self, run: object, case: CaseData) -> Document | None:

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from helm_mp.backends import Backend, get_backend
+from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.core.errors import HelmError
-from helm_mp.embeddings.model import Model
+from helm_mp.core.version import NEWEST_FORMAT
+from helm_mp.embeddings.definition import OTHERS
+from helm_mp.embeddings.model import from_settings
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io import saved
@@ -45,10 +47,23 @@ def _by_node(content: Document, topology: Topology) -> Records:
     return [entries[node] for node in range(topology.size)]
 
 
+def _migrated(definition: Document, topology: Topology) -> Document:
+    """Formats 1 and 2 ignore a model's seed, a and b at the slacks, and L where no |V| is held."""
+
+    def only_at(role: str, nodes: Array) -> Document:
+        texts = definition[role].items()
+        return {bus: x for bus, x in texts if bus == OTHERS or topology.position(int(bus)) in nodes}
+
+    shared = {str(bus): "0" for bus in topology.numbers[topology.sharing]}
+    migrated = {role: only_at(role, topology.free) | shared for role in "ab"}
+    return migrated | {"seed": only_at("seed", topology.free), "L": only_at("L", topology.held)}
+
+
 def _series(content: Document, topology: Topology, backend: Backend) -> VoltageSeries:
-    definition = content["provenance"]["settings"].get("definition")
-    model = Model(content["model"], **definition) if definition else content["model"]
-    series = VoltageSeries(topology, model, backend)
+    settings = content["provenance"]["settings"] | {"model": content["model"]}
+    if settings.get("definition") and content["format"] < NEWEST_FORMAT:
+        settings["definition"] = _migrated(settings["definition"], topology)
+    series = VoltageSeries(topology, from_settings(settings), backend)
     columns = [
         saved.numbers(backend, entry["coefficients"]) for entry in _by_node(content, topology)
     ]

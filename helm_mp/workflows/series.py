@@ -17,7 +17,7 @@ from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError, listing, warn
 from helm_mp.core.limits import Order
 from helm_mp.embeddings import model as models
-from helm_mp.embeddings.model import Model
+from helm_mp.embeddings.model import Model, ModelLike, definition_in
 from helm_mp.embeddings.recurrence import Expansion, check_size
 from helm_mp.equations.rectangular import DoubledSystem
 from helm_mp.equations.series import reactive_power
@@ -39,9 +39,8 @@ from helm_mp.singularities.branch_points import (
 )
 from helm_mp.solvers import tuning
 from helm_mp.solvers.one_series import voltages_along
+from helm_mp.solvers.seeds import embed
 from helm_mp.workflows.approximation import Approximation, Origin
-
-ModelLike = int | str | Model
 
 #: The branch points that are sought unless told otherwise: one on each side, as a rule.
 BRANCH_POINTS = 2
@@ -54,11 +53,13 @@ _ASSUMED_ERROR_BITS = 12
 
 
 class VoltageSeries:
-    def __init__(self, topology: Topology, model: ModelLike, backend: Backend) -> None:
+    def __init__(
+        self, topology: Topology, model: ModelLike, backend: Backend, is_checked: bool = True
+    ) -> None:
         self.topology, self.model, self.backend = topology, models.resolve(model), backend
         self.label = models.label(self.model)
         with backend.active():
-            self.expansion = Expansion(models.embed(self.model, Network(topology, backend)))
+            self.expansion = Expansion(embed(self.model, Network(topology, backend), is_checked))
         #: The provenance of the file that the first terms were read from.
         self.saved: Document | None = None
         #: Whether an approximant may raise the digits, until its poles have enough.
@@ -76,6 +77,8 @@ class VoltageSeries:
     def provenance(self) -> Document:
         settings = models.settings(self.model) | {"terms": self.terms}
         origin = provenance(self.topology.case, self.backend, settings)
+        if note := self.expansion.embedding.note:
+            origin["notes"].append(f"Model {self.label}: {note}.")
         if self.saved is None:
             return origin
         unchanged = self.saved["settings"] == origin["settings"]
@@ -119,7 +122,9 @@ class VoltageSeries:
     @cached_property
     def finer(self) -> VoltageSeries:
         """The same series with more digits, against which this one is checked."""
-        return VoltageSeries(self.topology, self.model, correct.checking_backend(self.backend))
+        return VoltageSeries(
+            self.topology, self.model, correct.checking_backend(self.backend), False
+        )
 
     def _recomputed(self, position: int, terms: int, fine: Backend) -> Array:
         if self.backend.adjustable or self.topology.size <= _MOST_RECOMPUTED_BUSES:
@@ -178,9 +183,9 @@ class VoltageSeries:
         """The model's equations for this case at any precision."""
         if self.expansion.embedding.cubic_pv:
             raise HelmError(
-                "Model subr1 has no doubled system of the general form: choose another."
+                f"Model {self.label} has no doubled system of the general form: choose another."
             )
-        return models.embed(self.model, network).equations
+        return embed(self.model, network, is_checked=False).equations
 
     @precise
     def doubled_system(self) -> DoubledSystem:
@@ -189,7 +194,7 @@ class VoltageSeries:
     def _with_digits(self, digits: int) -> Expansion:
         """The same series on flint, for estimates that this one has too few digits for."""
         return VoltageSeries(
-            self.topology, self.model, get_backend(digits, jobs=self.backend.jobs)
+            self.topology, self.model, get_backend(digits, jobs=self.backend.jobs), False
         ).expansion
 
     def forecast(self, tolerance: Fraction, terms: int | None = None) -> Forecast:
@@ -241,11 +246,14 @@ class VoltageSeries:
     def check_equations(self) -> Any:
         from helm_mp.proofs.oracle import largest_defect
 
-        if isinstance(self.model, Model):
-            raise HelmError("sympy knows only the built-in models: use check_theory() on your own.")
         bits = self.backend.bits
         table = exported.numbers(self.backend.export(self.table()), bits)
-        defect = largest_defect(self.topology, self.model, table, self.backend.digits)
+        defect = largest_defect(
+            self.topology,
+            definition_in(self.model) if isinstance(self.model, Model) else self.model,
+            table,
+            self.backend.digits,
+        )
         return exported.context(bits).mpf(defect)
 
 

@@ -10,6 +10,7 @@ from helm_mp.core.exact import log2_of
 from helm_mp.core.limits import Order
 from helm_mp.core.wording import counted, option
 from helm_mp.embeddings import model as models
+from helm_mp.embeddings.model import ModelLike
 from helm_mp.embeddings.recurrence import Expansion, check_size
 from helm_mp.equations.residual import solves
 from helm_mp.equations.system import power_flow
@@ -27,7 +28,8 @@ from helm_mp.solvers.automatic import branch_doubt, solve_automatically
 from helm_mp.solvers.outcome import Outcome, status_of
 from helm_mp.solvers.q_limits import enforce_q_limits
 from helm_mp.solvers.remarks import voltage_remarks
-from helm_mp.workflows.series import ModelLike, VoltageSeries, warn_of_stored_limits
+from helm_mp.solvers.seeds import embed
+from helm_mp.workflows.series import VoltageSeries, warn_of_stored_limits
 from helm_mp.workflows.solved_flow import Solved
 
 # Rounding that leaves fewer decimals than this shows in a table, and gets a warning.
@@ -52,6 +54,7 @@ def from_series(
     else:
         voltage = one_series.voltages_along(expansion, order, [1])[0]
     method = f"Model {model}, one series, [{order[0]}/{order[1]}] Padé approximants"
+    method += f"; {note}" if (note := expansion.embedding.note) else ""
     if solves(power_flow(network), voltage, log2_tolerance):
         return Outcome(network, voltage, "converged", method, order=order)
     rounding = one_series.log2_rounding_error(expansion, order, voltage)
@@ -108,7 +111,7 @@ def solve(
 
     def one_round(network: Network) -> Outcome:
         if chosen is not None:
-            expansion = Expansion(models.embed(chosen, network))
+            expansion = Expansion(embed(chosen, network))
             return from_series(expansion, models.label(chosen), degrees, tolerance)
         goal = Fraction(0) if certify and tolerance is None else tolerance
         return solve_automatically(network, goal, usual_load=float(1 / max(factor, Fraction(1))))

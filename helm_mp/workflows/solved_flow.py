@@ -1,7 +1,8 @@
 """A solved power flow, with all that follows from its voltages."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,18 @@ from helm_mp.backends import Array, Scalar, precise
 from helm_mp.core import exact
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
-from helm_mp.embeddings.built_in import MODELS, model_name
+from helm_mp.embeddings import model as models
+from helm_mp.embeddings.built_in import ALTERED
+from helm_mp.embeddings.embedding import Embedding
 from helm_mp.embeddings.flat_start import flat_start
+from helm_mp.embeddings.functions_of_z import HIGHEST_DEGREE
 from helm_mp.embeddings.model import Model
 from helm_mp.equations import flows
 from helm_mp.equations.jacobian import matpower_jacobian
 from helm_mp.equations.residual import residual
 from helm_mp.equations.system import power_flow
 from helm_mp.grid.case import PQ
+from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records, provenance
 from helm_mp.loadability.stability import dv_dq
@@ -26,6 +31,7 @@ from helm_mp.proofs.certificate import Certificate, certify, outside_the_limits
 from helm_mp.proofs.path_proof import certify_path
 from helm_mp.solvers.conversion import at_solved_q
 from helm_mp.solvers.outcome import Outcome
+from helm_mp.solvers.seeds import embed
 
 GENERATOR = ("row", "bus", "pg_mw", "qg_mvar")
 BRANCH = (
@@ -145,22 +151,32 @@ class Solved:
     def certify_path(self, model: object = None) -> Certificate:
         """By default, about the model that gave the voltages, or else the flat start."""
         given = self.provenance()["settings"]
-        if isinstance(model, Model) or (model is None and "definition" in given):
-            raise _no_path_proof("A model of your own has formulas that are not enclosed in balls")
-        chosen = given.get("model") if model is None else model_name(model)
-        if chosen in ("subr1", "subr2-paper"):
-            raise _no_path_proof(f"Model {chosen} does not end in the power flow's own equations")
-        if chosen is None:
+        if model is None and given.get("model") is None:
             with self.backend.active():
                 name = f"the {flat_start(power_flow(self.network))[1]}"
+            embedding_of: Callable[[Network], Embedding] = _flat_embedding
         else:
-            name = f"Model {chosen}"
-        embed = MODELS[chosen] if chosen else lambda network: flat_start(power_flow(network))[0]
+            chosen = models.from_settings(given) if model is None else models.resolve(model)
+            name, embedding_of = (
+                f"Model {models.label(chosen)}",
+                partial(embed, chosen, is_checked=False),
+            )
+            self._check_provable(chosen)
         voltages, local = self.backend.export(self.voltage), self.certify()
         self.certificate = certify_path(
-            self.topology, embed, name, voltages, self.backend.digits, local
+            self.topology, embedding_of, name, voltages, self.backend.digits, local
         )
         return self.certificate
+
+    @precise
+    def _check_provable(self, model: Model | str) -> None:
+        if model in ALTERED:
+            raise _no_path_proof(f"Model {model} does not end in the power flow's own equations")
+        if not embed(model, self.network).equations.is_polynomial:
+            raise _no_path_proof(
+                f"Model {models.label(model)} has a formula that is no polynomial in z of degree "
+                f"up to {HIGHEST_DEGREE}, nor for L the square root of one"
+            )
 
     def certify(self, radius: object = None) -> Certificate:
         wanted = None if radius is None else exact.setting(radius, "radius")
@@ -169,6 +185,10 @@ class Solved:
         if self.provenance()["settings"].get("q_limits"):
             self.certificate = outside_the_limits(self.certificate)
         return self.certificate
+
+
+def _flat_embedding(network: Network) -> Embedding:
+    return flat_start(power_flow(network))[0]
 
 
 def _no_path_proof(cause: str) -> HelmError:

@@ -16,6 +16,7 @@ from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.core.exact import log2_of
 from helm_mp.core.limits import Order
+from helm_mp.embeddings.model import Model, ModelLike, resolve
 from helm_mp.embeddings.recurrence import check_size
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
@@ -29,7 +30,6 @@ from helm_mp.solvers.outcome import status_of
 from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.series import (
     PLOTTED_BRANCH_POINTS,
-    ModelLike,
     VoltageSeries,
     warn_of_stored_limits,
 )
@@ -154,8 +154,8 @@ def study(
     jobs: int | None,
 ) -> Studied:
     """The arguments are those of `helm_mp.study`."""
-    listed = [models] if isinstance(models, ModelLike) else models
-    if not (chosen := list(dict.fromkeys(map(models.resolve, listed)))):
+    listed = [models] if isinstance(models, str) or not isinstance(models, Iterable) else models
+    if not (chosen := list(dict.fromkeys(map(resolve, listed)))):
         raise HelmError("A study needs a model: give one, such as 4.")
     tolerance = tuning.DEFAULT_TOLERANCE if (given := read_tolerance(tol)) is None else given
     degrees = _PAPERS_ORDER if order is None else limits.read_order(order)
@@ -178,12 +178,14 @@ def study(
                     series.expansion, log2_of(tolerance), highest, reference
                 )
                 runs.append(ModelRun(series, found, shown, degrees, tolerance))
-        settings = {
+        settings: Document = {
             "models": [series.label for series in every_series],
             "bus": shown,
             "tol": "1e-8" if tol is None else str(tol),
             "order": list(degrees),
         }
+        if own := {x.name: x.definition() for x in chosen if isinstance(x, Model)}:
+            settings["definitions"] = own
         return Studied(topology, arithmetic, runs, source, log2_of(tolerance), settings)
 
     def more_digits(result: Studied, tried: int) -> int | None:

@@ -1,5 +1,6 @@
 """A grid of power flows that can be interrupted and resumed."""
 
+import json
 import threading
 import time
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ import numpy as np
 from helm_mp.backends import get_backend
 from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError
+from helm_mp.embeddings.model import from_settings
 from helm_mp.grid.case import CaseData
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records
@@ -58,7 +60,8 @@ def _solve(case: CaseData, run: Settings) -> Solved:
     key = case.sha256, _without_order(run)
     if getattr(_latest, "key", None) != key:
         topology = Topology(case.scaled(exact.setting(run.load_factor, "scale")))
-        model = "canonical" if run.model == AUTO else run.model
+        name, definition = "canonical" if run.model == AUTO else run.model, run.definition
+        model = from_settings({"model": name, "definition": definition and json.loads(definition)})
         _latest.series = VoltageSeries(topology, model, get_backend(digits, backend, 1))
         _latest.key = key
     series, order = _latest.series, None if run.order == AUTO else limits.read_order(run.order)

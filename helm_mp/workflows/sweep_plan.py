@@ -1,8 +1,8 @@
 """A sweep's TOML file, checked and unfolded into runs."""
 
 import itertools
+import json
 import math
-import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 from helm_mp.backends import get_backend
 from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError, suggest
-from helm_mp.embeddings.built_in import model_name
+from helm_mp.embeddings import model as models
 
 AUTO, DOUBLE = "auto", "double"
 
@@ -27,12 +27,19 @@ class Settings:
     order: str
     tol: str | None
     backend: str | None
+    #: A model of the user's own, as JSON, so that a change to its file is a new run.
+    definition: str | None = None
 
 
 def _case(value: object) -> str:
     if not isinstance(value, str | Path):
         raise HelmError(f"{value!r} is no case: give a stock name or a path, in quotes.")
     return str(value)
+
+
+def _model(value: object) -> tuple[str, str | None]:
+    model = AUTO if value == AUTO else models.resolve(value)
+    return (model, None) if isinstance(model, str) else (model.name, json.dumps(model.definition()))
 
 
 def _digits(value: object) -> int | str:
@@ -54,7 +61,7 @@ def _backend(value: object) -> str:
 
 _AXES: dict[str, tuple[Callable[[Any], Any], object]] = {
     "cases": (_case, None),
-    "models": (lambda value: AUTO if value == AUTO else model_name(value), AUTO),
+    "models": (_model, AUTO),
     "digits": (_digits, DOUBLE),
     "load_factors": (_number, 1),
     "orders": (
@@ -68,21 +75,12 @@ _SHARED = {"tol": _number, "backend": _backend}
 def read_plan(plan: files.PathLike | Mapping[str, Any]) -> tuple[list[Settings], Path]:
     """The runs, with the order varying fastest; and the folder that case paths start from."""
     if isinstance(plan, Mapping):
-        return _unfold(plan, "The sweep"), Path()
+        return _unfold(plan, "The sweep", Path()), Path()
     path = Path(plan)
-    try:
-        # Floats stay text, so that 1.1 is exactly 11/10.
-        content = tomllib.loads(
-            files.decode(files.read_bytes(path)), parse_float=lambda text: text.replace("_", "")
-        )
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise HelmError(
-            f"{path} is not valid TOML: {error}. Correct that line; text needs quotes."
-        ) from None
-    return _unfold(content, str(path)), path.parent
+    return _unfold(files.read_toml(path), str(path), path.parent), path.parent
 
 
-def _unfold(content: Mapping[str, Any], source: str) -> list[Settings]:
+def _unfold(content: Mapping[str, Any], source: str, home: Path) -> list[Settings]:
     keys = [*_AXES, *_SHARED]
     for key in content:
         if key not in keys:
@@ -96,6 +94,7 @@ def _unfold(content: Mapping[str, Any], source: str) -> list[Settings]:
         try:
             if given is None or not values:
                 raise HelmError("it is missing or empty: give at least one value.")
+            values = [home / str(x) if key == "models" and models.is_file(x) else x for x in values]
             return list(dict.fromkeys(map(read, values)))
         except HelmError as error:
             raise HelmError(f"{source}, key {key!r}: {error}") from None
@@ -109,4 +108,11 @@ def _unfold(content: Mapping[str, Any], source: str) -> list[Settings]:
         checked(key, read, [content[key]]) if key in content else [None]
         for key, read in _SHARED.items()
     ]
-    return [Settings(*values) for values in itertools.product(*axes, *shared)]
+    if len(names := [name for name, _ in axes[1]]) > len({*names}):
+        raise HelmError(f"{source}: two of its models have the same name; give each its own.")
+    return [
+        Settings(case, model, digits, factor, order, tol, backend, definition)
+        for case, (model, definition), digits, factor, order, tol, backend in itertools.product(
+            *axes, *shared
+        )
+    ]

@@ -9,13 +9,15 @@ from helm_mp.backends import Array, Backend
 from helm_mp.core import limits
 from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.exact import log2_of
+from helm_mp.embeddings import model as models
+from helm_mp.embeddings.model import ModelLike
 from helm_mp.embeddings.recurrence import check_size
 from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
 from helm_mp.solvers import loading, one_series, tuning
 from helm_mp.solvers.paths import homotopy
-from helm_mp.workflows.series import ModelLike, new_series
+from helm_mp.workflows.series import new_series
 from helm_mp.workflows.solved_flow import Solved
 
 # A voltage below this is zero, to the accuracy of a path in double.
@@ -80,7 +82,7 @@ def trace_series(
         if not series.expansion.embedding.cubic_pv:
             residuals = homotopy.residuals(RectangularSystem(series.expansion.equations), z, table)
     method = f"Model {series.label}, [{degrees[0]}/{degrees[1]}] Padé approximants"
-    settings = {"model": series.label, "order": list(degrees)}
+    settings = {**models.settings(series.model), "order": list(degrees)}
     return Traced(topology, backend, z, table, residuals, method, settings)
 
 

@@ -154,7 +154,7 @@ def test_a_sympy_profile_is_followed_exactly():
         ({"a": "Yv", "L": "abs(z)"}, "not holomorphic"),
         ({"a": "Yv", "seed": 0}, "seed is zero at bus 2"),
         ({"a": "1/0"}, "not finite at bus 2"),
-        ({"a": "z"}, "z is not known"),
+        ({"seed": "z"}, "z is not known"),
         ({"a": "open('x')"}, "is not known"),
         ({"a": "1 +"}, "not an expression"),
         ({"a": {7: 0, "else": "Yv"}}, "no bus 7"),

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import mpmath
 import numpy as np
@@ -14,13 +15,13 @@ from helm_mp.api.case import topology_of
 from helm_mp.backends.flint import BallBackend
 from helm_mp.backends.pattern import Pattern
 from helm_mp.backends.taylor import Jet, TaylorModel
-from helm_mp.embeddings.built_in import model_3
 from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.network import Network
 from helm_mp.proofs import path_proof
 from helm_mp.proofs.fold_proof import certify_nose
 from helm_mp.proofs.krawczyk import Inverse
 from helm_mp.solvers.loading import proportional
+from helm_mp.solvers.seeds import embed
 
 LINE = helm_mp.new_case().with_new_bus(2, Pd=75).with_new_branch(1, 2, x=0.5)
 
@@ -59,7 +60,7 @@ def test_no_path_goes_through_a_fold(proof):
     """The line can carry two thirds of this load. A forged certificate must not help."""
     past, forged = helm_mp.solve(LINE.scaled(2)), helm_mp.Certificate(True, "1e-9", "")
     refusal = path_proof.certify_path(
-        topology_of(past.case), model_3, "3", past.voltages, 16, forged
+        topology_of(past.case), partial(embed, "3"), "3", past.voltages, 16, forged
     )
     assert refusal.path is False and refusal.stopped_at == pytest.approx(2 / 3, abs=1e-6)
 
@@ -93,7 +94,9 @@ def test_a_link_holds_the_true_curve_and_refuses_another():
         assert link([terms[0], 0.3], voltage(-1)) is None
 
 
-@pytest.mark.parametrize("model", [helm_mp.Model(a="Yv"), "subr1", "subr2-paper"])
+@pytest.mark.parametrize(
+    "model", [helm_mp.Model(a="Yv*exp(z)"), "subr1", "subr1-paper", "subr2-paper"]
+)
 def test_models_whose_path_cannot_be_proved_say_so(model):
     with pytest.raises(helm_mp.HelmError, match="path cannot be proved"):
         helm_mp.solve(TWO_BUS, model, certify_path=True)

@@ -186,7 +186,7 @@ DAMAGE = {
     "cut short": (lambda text, _: text[: len(text) // 2], "damaged"),
     "empty": (lambda *_: "", "damaged"),
     "one digit changed": (lambda text, _: text.replace('"0.0576"', '"0.0577"'), "checksum"),
-    "newer": (lambda _, content: json.dumps(content | {"format": 3}), "format 3.*upgrade"),
+    "newer": (lambda _, content: json.dumps(content | {"format": 4}), "format 4.*upgrade"),
     "someone else's": (lambda *_: "[1]", "not saved by helm_mp"),
     "a report": (lambda *_: '{"format": 1, "kind": "poles"}', "is a report"),
     "a bus missing": (lambda _, content: resealed(content, buses=content["buses"][:1]), "buses"),

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from helm_mp.backends import Array, precise
+from helm_mp.embeddings.model import Model, definition_in
 from helm_mp.io import saved
 from helm_mp.io.documents import Document, Records
 from helm_mp.report import numbers, plots
@@ -39,7 +40,14 @@ class SeriesView(NumericView[VoltageSeries]):
         topology = self.subject.topology
         hidden = (self.subject.coefficients(k, self.subject.terms) for k in topology.internal_nodes)
         internal = [{"coefficients": [*map(numbers.parts, self.backend.export(x))]} for x in hidden]
-        return saved.sealed(self.document(), topology.case, internal)
+        return saved.sealed(self.document(), topology.case, internal, self._needs_newest_format())
+
+    def _needs_newest_format(self) -> bool:
+        """Whether the second release would refuse the model, or extend its series differently."""
+        model = self.subject.model
+        if not isinstance(model, Model):
+            return model in ("load", "subr1-paper")
+        return not definition_in(model).is_of_the_paper or len(self.subject.topology.sharing) > 0
 
     def records(self) -> Records:
         return [
@@ -68,6 +76,8 @@ class SeriesView(NumericView[VoltageSeries]):
 
         headers = ("n", "smallest |V[n]|", "median", "largest", "at bus")
         report: Report = [self._title(), Table(headers, series.terms if len(free) else 0, row)]
+        if note := series.expansion.embedding.note:
+            report.append(f"Model {series.label}: {note}.")
         if series.terms >= _TERMS_FOR_A_RADIUS and (radius := series.radius()) < math.inf:
             report.append(f"The radius of convergence is about {radius:.2g}.")
         return report
