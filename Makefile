@@ -3,13 +3,17 @@ BIN := .venv/bin
 
 KERNEL := helm_mp/backends/kernel
 
-.PHONY: run test test-oldest lint paper lab notebooks benchmark
+.PHONY: run test test-quick test-oldest lint paper lab notebooks benchmark
 
 run: .venv/.has-core
 	$(BIN)/python -m helm_mp.experiment case300 --digits 200
 
 test: .venv/.has-test
 	$(BIN)/python -m pytest -n auto
+
+# All but the tests that are marked slow.
+test-quick: .venv/.has-test
+	$(BIN)/python -m pytest -n auto -m 'not slow'
 
 # The tests again, with every dependency of the package at the lowest version that it declares.
 test-oldest:

@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from helm_mp.api.explorer import Explorer, explore
     from helm_mp.api.outages import Outages, outages
     from helm_mp.api.pictures import PoleCloud, Portrait, portrait
+    from helm_mp.api.power_series import PowerSeries, power_series
     from helm_mp.api.real_solutions import RealSolution, Solutions, solutions
     from helm_mp.api.series import Series, expand
     from helm_mp.api.solution import Solution
     from helm_mp.api.solve import load, newton, solve
+    from helm_mp.api.stahl_set import StahlSet
     from helm_mp.api.study import Run, Study, study
     from helm_mp.api.sweep import Sweep, sweep
     from helm_mp.api.trace import Trace, trace
@@ -45,11 +47,13 @@ __all__ = [
     "Outages",
     "PoleCloud",
     "Portrait",
+    "PowerSeries",
     "RealSolution",
     "Run",
     "Series",
     "Solution",
     "Solutions",
+    "StahlSet",
     "Study",
     "Sweep",
     "TheoryCheck",
@@ -68,6 +72,7 @@ __all__ = [
     "pade",
     "plot_poles",
     "portrait",
+    "power_series",
     "save_poles",
     "solutions",
     "solve",
@@ -88,6 +93,8 @@ _HOMES = {
     "api.explorer": ("Explorer", "explore"),
     "api.outages": ("Outages", "outages"),
     "api.pictures": ("PoleCloud", "Portrait", "portrait"),
+    "api.power_series": ("PowerSeries", "power_series"),
+    "api.stahl_set": ("StahlSet",),
     "api.series": ("Series", "expand"),
     "api.solution": ("Solution",),
     "api.real_solutions": ("RealSolution", "Solutions", "solutions"),

@@ -84,6 +84,7 @@ def portrait(
     digits: Digits = AUTO,
     backend: str | None = None,
     jobs: int | None = None,
+    stahl: bool = False,
 ) -> Portrait:
     """Evaluate one bus's approximant over the z plane.
 
@@ -110,6 +111,8 @@ def portrait(
         The arithmetic. With `digits` the default is flint.
     jobs : int, optional
         How many cores to use; by default all. No digit depends on it.
+    stahl : bool
+        Whether to find and draw Stahl's set.
 
     Returns
     -------
@@ -128,4 +131,6 @@ def portrait(
     series = work.expand(topology, model, sum(degrees) + 1, chosen, backend, jobs)
     if branch_points:
         series.branch_points(work.PLOTTED_BRANCH_POINTS)
+    if stahl:
+        series.stahl()
     return Portrait(PortraitView(series.pade(bus, degrees), show, window))

@@ -1,11 +1,16 @@
 """The voltage series of a model on a case."""
 
+from collections.abc import Iterable
 from typing import Any, Self
+
+import numpy as np
 
 from helm_mp.api.approximant import Approximant
 from helm_mp.api.case import Case, CaseLike, load_case, topology_of
 from helm_mp.api.pictures import PoleCloud
 from helm_mp.api.result import Result
+from helm_mp.api.stahl_set import StahlSet
+from helm_mp.approximants.summation import read_kind
 from helm_mp.core import exact, limits
 from helm_mp.core.limits import Order
 from helm_mp.embeddings.model import ModelLike
@@ -17,6 +22,7 @@ from helm_mp.report.views.cloud import CloudView
 from helm_mp.report.views.series import SeriesView
 from helm_mp.singularities.branch_points import BranchPoints
 from helm_mp.workflows import series as work
+from helm_mp.workflows.approximation import given_points
 from helm_mp.workflows.cloud import cloud
 
 
@@ -139,7 +145,7 @@ class Series(Result[SeriesView]):
         """
         return self._subject.backend.export(self._subject.reactive_power(bus))
 
-    def pade(self, bus: int, order: Order | str | int) -> Approximant:
+    def pade(self, bus: int, order: Order | str | int, *, approximant: str = "pade") -> Approximant:
         """Compute the [L/M] approximant of one bus's voltage, from L + M + 1 terms.
 
         After `expand(..., digits="auto")`, it takes more digits if its poles need them.
@@ -150,6 +156,9 @@ class Series(Result[SeriesView]):
             The bus's number in the case.
         order : tuple, str or int
             The degrees (L, M), or "L/M", or one number for both.
+        approximant : {"pade", "vector"}
+            With "vector", the bus's part of the approximant from as many terms in which all buses
+            share one denominator.
 
         Returns
         -------
@@ -162,7 +171,9 @@ class Series(Result[SeriesView]):
         >>> series.pade(bus=5, order=(5, 5)).degrees
         (5, 5)
         """
-        return Approximant(self._subject.pade(bus, limits.read_order(order)))
+        return Approximant(
+            self._subject.pade(bus, limits.read_order(order), read_kind(approximant))
+        )
 
     def pole_cloud(self, order: Order | str | int, window: Any = None) -> PoleCloud:
         """Compute the poles of every bus's [L/M] approximant, to plot them as one cloud.
@@ -185,20 +196,24 @@ class Series(Result[SeriesView]):
         """
         return PoleCloud(CloudView(cloud(self._subject, limits.read_order(order)), window))
 
-    def voltages(self, order: Order | str | int, z: object = 1) -> Any:
-        """Evaluate every bus's [L/M] approximant at one point.
+    def voltages(
+        self, order: Order | str | int, z: object = 1, *, approximant: str = "pade"
+    ) -> Any:
+        """Evaluate every bus's [L/M] approximant.
 
         Parameters
         ----------
         order : tuple, str or int
             The degrees (L, M), or "L/M", or one number for both.
-        z : number
-            The point. At 1 the embedding is the power flow.
+        z : number or array
+            One point, or any array of them. At 1 the embedding is the power flow.
+        approximant : {"pade", "vector", "quadratic", "conformal"}
+            How the series is summed. Any but Padé takes the L + M + 1 terms of the order.
 
         Returns
         -------
         ndarray of complex
-            The voltages, in the order of `case.buses`.
+            The voltages, in the order of `case.buses` along the last axis.
 
         Examples
         --------
@@ -206,8 +221,9 @@ class Series(Result[SeriesView]):
         >>> print(f"{abs(series.voltages(5)[4]):.6f}")
         1.012654
         """
-        series = self._subject
-        values = series.voltages(limits.read_order(order), z)
+        series, points = self._subject, np.asarray(z, dtype=object)
+        values = series.voltages(read_kind(approximant), limits.read_order(order), [*points.flat])
+        values = values.reshape(*points.shape, -1)
         return series.backend.export(series.topology.per_bus(values))
 
     def radius(self) -> float:
@@ -274,6 +290,31 @@ class Series(Result[SeriesView]):
         True
         """
         return self._subject.branch_points(count)
+
+    def stahl_set(self, branch_points: Iterable[Any] | None = None) -> StahlSet:
+        """Find the cuts on which the poles gather, and so the rate at which Padé converges.
+
+        Pole plots of this series show them from then on. If the poles do not lie on the cuts, as
+        when a branch point is missing, this is an error that says so.
+
+        Parameters
+        ----------
+        branch_points : iterable, optional
+            The ends of the cuts, conjugates included. By default as many of the series' own as the
+            poles call for, up to 12.
+
+        Returns
+        -------
+        StahlSet
+            The set, in double precision.
+
+        Examples
+        --------
+        >>> print(f"{helm_mp.expand('case9', model=4).stahl_set().rate():.2f}")
+        1.59
+        """
+        given = None if branch_points is None else given_points(branch_points)
+        return StahlSet(self._subject.stahl(given).required())
 
     def check_theory(self) -> TheoryCheck:
         """Check the paper's proofs on these terms, by expanding V and W independently.

@@ -56,8 +56,18 @@ class Solution(Result[SolutionView]):
 
     @property
     def order(self) -> Order | None:
-        """The Padé order, if the voltages come from one series."""
+        """The Padé order, if the voltages come from one series' Padé approximants."""
         return self._outcome.order
+
+    @property
+    def approximant(self) -> str | None:
+        """How the series was summed, if the voltages come from one."""
+        return self._outcome.approximant
+
+    @property
+    def terms(self) -> int | None:
+        """How many of its coefficients that took."""
+        return self._outcome.terms
 
     @property
     def load_factor(self) -> Any:

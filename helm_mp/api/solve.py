@@ -28,10 +28,12 @@ def solve(
     certify: bool = False,
     certify_path: bool = False,
     jobs: int | None = None,
+    approximant: str | None = None,
+    terms: int | None = None,
 ) -> Solution:
     """Solve the power flow, with no starting guess.
 
-    With a model or an order it evaluates that one series and does nothing else. Otherwise it
+    With a model, an order, terms or an approximant it evaluates one series. Otherwise it
     finds the operating point by staged continuation, and says how in `method`.
 
     Parameters
@@ -59,6 +61,10 @@ def solve(
         Whether to prove as well that real z leads to it from the embedding's seed.
     jobs : int, optional
         How many cores to use; by default all. No digit depends on it.
+    approximant : {"pade", "vector", "quadratic", "conformal"}, optional
+        How the series is summed. The default is "pade".
+    terms : int, optional
+        Use exactly this many coefficients. Without it or an order, the fewest that meet `tol`.
 
     Returns
     -------
@@ -84,6 +90,8 @@ def solve(
         certify=certify,
         certify_path=certify_path,
         jobs=jobs,
+        approximant=approximant,
+        terms=terms,
     )
     return Solution(solved, grid)
 

@@ -58,7 +58,7 @@ class Run:
 
     @property
     def convergence(self) -> Records:
-        """The order, residual and Delta of every diagonal approximant that was tried."""
+        """The order, terms, residual and Delta of every approximant that was tried."""
         return self._run.convergence()
 
 
@@ -70,7 +70,7 @@ class Study(Documented[StudyView]):
     Attributes
     ----------
     runs : list of Run
-        One for each model.
+        One for each model, and within that for each kind of approximant.
     bus : int
         The bus whose poles are plotted.
 
@@ -150,6 +150,7 @@ def study(
     digits: Digits = None,
     backend: str | None = None,
     jobs: int | None = None,
+    approximant: str | Iterable[str] = "pade",
 ) -> Study:
     """Raise each model's diagonal Padé order until it converges or the precision runs out.
 
@@ -172,6 +173,8 @@ def study(
         The arithmetic. With `digits` the default is flint.
     jobs : int, optional
         How many cores to use; by default all. No digit depends on it.
+    approximant : str or iterable of str
+        "pade", "vector", "quadratic" or "conformal". Each model gets a run with each.
 
     Returns
     -------
@@ -186,5 +189,6 @@ def study(
     """
     grid = load_case(case)
     return Study(
-        work.study(topology_of(grid), models, bus, tol, order, digits, backend, jobs), grid
+        work.study(topology_of(grid), models, bus, tol, order, digits, backend, jobs, approximant),
+        grid,
     )

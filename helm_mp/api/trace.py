@@ -4,6 +4,7 @@ from typing import Any
 
 from helm_mp.api.case import CaseLike, topology_of
 from helm_mp.api.result import Result
+from helm_mp.approximants.summation import read_kind
 from helm_mp.backends import get_backend
 from helm_mp.core.limits import Order
 from helm_mp.embeddings.model import ModelLike
@@ -95,6 +96,7 @@ def trace(
     digits: int | None = None,
     backend: str | None = None,
     jobs: int | None = None,
+    approximant: str = "pade",
 ) -> Trace:
     """Evaluate one series' approximants from z = 0 to 1.
 
@@ -114,6 +116,8 @@ def trace(
         The arithmetic. With `digits` the default is flint.
     jobs : int, optional
         How many cores to use; by default all. No digit depends on it.
+    approximant : {"pade", "vector", "quadratic", "conformal"}
+        How the series is summed. Any but Padé takes the L + M + 1 terms of the order.
 
     Returns
     -------
@@ -127,4 +131,6 @@ def trace(
     (3, 9)
     """
     arithmetic = get_backend(digits, backend, jobs)
-    return Trace(trace_series(topology_of(case), model, order, points, arithmetic))
+    return Trace(
+        trace_series(topology_of(case), model, order, points, arithmetic, read_kind(approximant))
+    )

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from helm_mp.approximants import viskovatov
+from helm_mp.approximants.persistence import persists, spacing_of
 from helm_mp.approximants.rational import Rational
 from helm_mp.backends import Array, Backend
 from helm_mp.core.limits import Order
@@ -97,3 +98,21 @@ def distances(poles: Array, others: Array) -> Array:
             for own, row in zip(poles, others, strict=True)
         ]
     )
+
+
+def persistent_poles(fractions: RoundedFractions, columns: Array) -> Array:
+    """Those of these columns' last convergents that two earlier ones have too, in one list."""
+    last = (len(fractions.a) - 1) // 2 * 2
+    if last < 6:
+        return np.zeros(0, complex)
+    poles, *earlier = (fractions.poles(n, columns) for n in (last, last - 2, last - 4))
+    return poles[which_persist(poles, earlier)]
+
+
+def which_persist(poles: Array, earlier: list[Array]) -> Array:
+    """For a row of poles of each series, given those of the orders before, latest first."""
+    with np.errstate(all="ignore"):
+        spacing, kept = spacing_of(poles), np.isfinite(poles)
+        for back, others in enumerate(earlier, 1):
+            kept &= persists(poles, spacing, distances(poles, others), back)
+    return kept

@@ -18,12 +18,25 @@ class Rational:
     def __init__(self, backend: Backend, coefficients: Array, order: Order) -> None:
         self.backend, self.order = backend, order
         self.coefficients = coefficients[: sum(order) + 1]
-        self.p, self.q = viskovatov.fraction(backend, self.coefficients, order)
+        self.p, self.q = self._fraction()
         if not backend.is_finite(np.append(self.p, self.q)):
             raise BreakdownError(
                 f"The [{order[0]}/{order[1]}] approximant overflows {backend}: choose a lower "
                 f"order, or more digits ({option('digits', 50)})."
             )
+
+    def _fraction(self) -> tuple[Array, Array]:
+        return viskovatov.fraction(self.backend, self.coefficients, self.order)
+
+    def earlier(self, steps: int) -> "Rational":
+        """The one that many steps back on its diagonal."""
+        return Rational(
+            self.backend, self.coefficients, (self.order[0] - steps, self.order[1] - steps)
+        )
+
+    @property
+    def label(self) -> str:
+        return "[{}/{}]".format(*self.order)
 
     @property
     def degrees(self) -> Order:

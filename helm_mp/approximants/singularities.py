@@ -43,12 +43,33 @@ def quadratic_branch_points(backend: Backend, coefficients: Array, degree: int) 
     if not backend.is_finite(f):
         return backend.zeros(0)
     twins = np.stack([f, perturbed(backend, f)])
-    one = backend.zeros(twins.shape)
-    one[:, 0] = backend.number(1)
     square = (toeplitz(backend, twins, range(terms), terms) * twins[:, None]).sum(axis=2)
-    blocks = [toeplitz(backend, x, range(terms), degree + 1) for x in (one, twins, square)]
-    # Columns go by degree, so that an exact equation of low degree is found as such.
-    x = first_dependency(backend, np.stack(blocks, axis=3).reshape(2, terms, -1))[0][0]
-    c, b, a = np.append(x, backend.zeros(-len(x) % 3)).reshape(-1, 3).T
+    c, b, a = _relation(backend, twins, square, degree)
     discriminant = backend.midpoint(np.convolve(b, b) - 4 * np.convolve(a, c))
     return np.asarray(polynomials.roots(backend, discriminant) * scale)
+
+
+def differential_singularities(backend: Backend, coefficients: Array) -> Array:
+    """The roots of A, where A f' + B f + C = O(z^N), with all three of one degree.
+
+    Unlike a quadratic approximant, this fits a singularity with any exponent. See A. J. Guttmann
+    and G. S. Joyce, "On a new method of series analysis in lattice statistics", Journal of Physics
+    A 5 (1972).
+    """
+    degree = len(coefficients) // 3 - 1
+    terms, scale = 3 * degree + 2, polynomials.levelling_scale(backend, coefficients[1:])
+    f = coefficients * polynomials.powers(backend, scale, len(coefficients))
+    twins = np.stack([f, perturbed(backend, f)])
+    slopes = twins[:, 1:] * np.arange(1, len(f))
+    a = _relation(backend, twins[:, :terms], slopes[:, :terms], degree)[2]
+    return np.asarray(polynomials.roots(backend, a) * scale)
+
+
+def _relation(backend: Backend, first: Array, second: Array, degree: int) -> Array:
+    """C, B and A with C + B first + A second = O(z^N), for two series that come with twins."""
+    terms, one = first.shape[1], backend.zeros(first.shape)
+    one[:, 0] = backend.number(1)
+    blocks = [toeplitz(backend, x, range(terms), degree + 1) for x in (one, first, second)]
+    # Columns go by degree, so that an exact equation of low degree is found as such.
+    x = first_dependency(backend, np.stack(blocks, axis=3).reshape(2, terms, -1))[0][0]
+    return np.append(x, backend.zeros(-len(x) % 3)).reshape(-1, 3).T

@@ -55,7 +55,7 @@ def _staircase_values(
     result = backend.zeros((len(wanted), len(z), table.shape[1]))
     one = backend.zeros(result.shape[1:]) + 1
     before, now = np.stack([one, one * 0]), np.stack([one * a[0], one])
-    at_one = list(points) == [1]
+    at_one = len(points) == 1 and isinstance(points[0], int) and points[0] == 1
     for n in range(len(table)):
         if n:
             before, now = now, now + before * (a[n] if at_one else a[n] * z)
@@ -79,9 +79,9 @@ def _solved_values(backend: Backend, table: Array, order: Order, points: Sequenc
     return result
 
 
-def convergents(backend: Backend, table: Array, wanted: Sequence[int]) -> Array:
-    """The value at z = 1 of the wanted convergents (rows), for each series (columns)."""
-    return backend.map_columns(_staircase_values, table[: max(wanted) + 1], wanted, [1])
+def convergents(backend: Backend, table: Array, wanted: Sequence[int], z: object = 1) -> Array:
+    """The value at z of the wanted convergents (rows), for each series (columns)."""
+    return backend.map_columns(_staircase_values, table[: max(wanted) + 1], wanted, [z])
 
 
 def values(backend: Backend, table: Array, order: Order, points: Sequence[object] = (1,)) -> Array:

@@ -68,6 +68,14 @@ Window = Annotated[
 BranchPoints = Annotated[
     bool, Option("--branch-points", help="Also find the nearest branch points.")
 ]
+Stahl = Annotated[
+    bool, Option("--stahl", help="Also find Stahl's set, and the rate that it predicts.")
+]
+_KINDS = "How the series is summed: pade, vector, quadratic or conformal."
+Approximant = Annotated[str | None, Option("--approximant", metavar="KIND", help=_KINDS)]
+Approximants = Annotated[
+    list[str] | None, Option("--approximant", metavar="KIND", help=f"{_KINDS} May repeat.")
+]
 QLimits = Annotated[bool, Option("--q-limits", help="Make PV buses PQ at their reactive limits.")]
 LoadBuses = Annotated[
     list[int] | None,

@@ -34,3 +34,8 @@ def option(name: str, value: object = None) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def model_title(name: str) -> str:
+    """What a legend calls a model: "Model 4", but plain "canonical"."""
+    return f"Model {name}" if name.isdecimal() else name

@@ -299,7 +299,10 @@ class Instance:
         self._check_finite(seed)
         self._check_magnitudes(seed)
         self._check_ends()
-        remedy = "choose a and b such that conj(v) (Yv - a) = b, for example a = 'Yv', or seed = 'solved'"
+        remedy = (
+            "choose a and b such that conj(v) (Yv - a) = b, for example a = 'Yv', or "
+            "seed = 'solved'"
+        )
         problem = "the seed does not solve the equations at z = 0"
         errors, zeros = mismatch(equations, seed), backend.zeros(len(seed))
         self._require(

@@ -11,6 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from helm_mp.approximants.summation import Pade
 from helm_mp.backends import Array
 from helm_mp.core import limits
 from helm_mp.core.exact import log2_of
@@ -67,10 +68,10 @@ class Forecast:
 
 def _trends(expansion: Expansion, orders: int) -> tuple[Array, Array]:
     """For each diagonal order from 1, log10 of the residual, and the digits that rounding costs."""
-    backend, equations, terms = expansion.backend, power_flow(expansion.network), 2 * orders + 1
-    voltages = one_series.diagonal_values(expansion, 1, orders)
+    backend, equations = expansion.backend, power_flow(expansion.network)
+    voltages = one_series.step_values(expansion, Pade(), 1, orders)
     residuals = np.array([backend.log2(residual(equations, voltage)) for voltage in voltages])
-    _, noise = one_series.rounding_by_order(expansion, terms, voltages)
+    _, noise = one_series.rounding_by_step(expansion, Pade(), orders, voltages)
     lost = (noise[1:].max(axis=1) + backend.bits).clip(0, backend.bits)
     return residuals * _LOG10_2, lost * _LOG10_2
 

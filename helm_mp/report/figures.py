@@ -16,7 +16,7 @@ from helm_mp.core.wording import option
 PICTURES = ("png", "pdf", "svg")
 #: Okabe and Ito's palette, which stays distinct to colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-MARKERS, _DASHES = "os^Dvp", ("-", "--", "-.", ":")
+MARKERS, DASHES = "os^Dvp", ("-", "--", "-.", ":")
 # The inches that a width may have, and the height past which a picture is of no use.
 _WIDTHS, _TALLEST = (2, 30), 100
 # What a figure of a given width has, whatever the user's style says. Sizes are in points.
@@ -112,7 +112,7 @@ def line_style(group: int, dashed: bool | None = None) -> dict[str, Any]:
     """A line that its markers and dashes tell from the other groups', also without colour."""
     return {
         "color": colour(group),
-        "linestyle": _DASHES[group % len(_DASHES) if dashed is None else dashed],
+        "linestyle": DASHES[group % len(DASHES) if dashed is None else dashed],
         "marker": MARKERS[group % len(MARKERS)],
         "markersize": marker_size(4.5),
         "markevery": (0.023 * group, 0.11),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from helm_mp.core.exact import Array
 from helm_mp.report import figures
 from helm_mp.report.figures import Layout
 from helm_mp.report.latex import escaped
@@ -52,13 +53,22 @@ def source(plot: PolePlot, layout: Layout) -> str:
     style = f"title style={{text width={side:.2f}in, align=center}}"
     # About 20 characters of the legend fit into an inch, and a symbol takes the room of 6.
     longest = max((len(layer.label) for layer in plot.layers), default=0)
+    circle = _line(
+        np.exp(2j * np.pi * np.linspace(0, 1, 361)), plot.window, "gray, dashed, forget plot"
+    )
+    cuts = [
+        _line(x.points, plot.window, "gray!45, line width=1.6pt")
+        + f"\n\\addlegendentry{{{x.label}}}"
+        for x in plot.layers
+        if x.kind == "cut"
+    ]
     fields = {
         "colours": "\n".join(colours),
         "side": side,
         "title": f"title={{{title}}}, {style},\n  " if title else "",
         "columns": min(max(int(20 * side / (longest + 6)), 1), 4),
         "notes": r"\\ ".join(plot.notes),
-        "plots": "\n".join([_unit_circle(plot.window), *map(_marks, plot.layers)]),
+        "plots": "\n".join([circle, *cuts, *(_marks(x) for x in plot.layers if x.kind != "cut")]),
     }
     return _TEMPLATE % (fields | plot.window._asdict())
 
@@ -78,12 +88,11 @@ def _marks(layer: Layer) -> str:
     return f"\\addplot[only marks, {style}] coordinates {{\n{rows}}};\n\\addlegendentry{{{label}}}"
 
 
-def _unit_circle(window: Window) -> str:
+def _line(line: Array, window: Window, style: str) -> str:
     """Cut to the window here, since TeX overflows on points far outside a small one."""
-    circle = np.exp(2j * np.pi * np.linspace(0, 1, 361))
-    shown = window.holds(circle)
+    shown = window.holds(line)
     if not shown.any():
         return ""
-    points = [f"({z.real:.5f},{z.imag:.5f})" for z in np.where(shown, circle, np.nan * (1 + 1j))]
+    points = [f"({z.real:.5f},{z.imag:.5f})" for z in np.where(shown, line, np.nan * (1 + 1j))]
     rows = "".join(f"  {' '.join(points[k : k + 5])}\n" for k in range(0, len(points), 5))
-    return f"\\addplot[gray, dashed, forget plot, unbounded coords=jump] coordinates {{\n{rows}}};"
+    return f"\\addplot[{style}, unbounded coords=jump] coordinates {{\n{rows}}};"

@@ -8,6 +8,7 @@ import numpy as np
 from helm_mp.core.errors import listing
 from helm_mp.core.exact import Array
 from helm_mp.report.figures import (
+    DASHES,
     MARKERS,
     Axes,
     axes,
@@ -21,18 +22,21 @@ from helm_mp.report.figures import (
     setting,
 )
 
+PADE_ORDER = "Padé order $n$ of $[n/n]$"
 _MOST_CURVES = 6
+_SPREAD = "Median, quartiles and range over the buses"
 # Up to this many points, each one of a curve gets a marker.
 _FEW_POINTS = 25
 
 
 @dataclass(frozen=True)
 class Curve:
-    label: str
+    #: Told by colour and marker.
+    group: str
+    #: Told by dashes.
+    style: str
     x: Sequence[float] | Array
     y: Sequence[float] | Array
-    group: int = 0
-    dashed: bool = False
 
 
 def _powers_of_ten(ax: Axes) -> None:
@@ -48,22 +52,32 @@ def _finite(values: Sequence[float] | Array) -> Array:
 
 
 def convergence(
-    ax: Axes | None, title: str, curves: Sequence[Curve], tolerance: float | None
+    ax: Axes | None, title: str, x_label: str, curves: Sequence[Curve], tolerance: float | None
 ) -> Axes:
+    """The legend names each group once and each style once, however they are combined."""
     ax = axes(ax)
+    groups, styles = (
+        [*dict.fromkeys(x.group for x in curves)],
+        [*dict.fromkeys(x.style for x in curves)],
+    )
     for curve in curves:
-        style = line_style(curve.group, curve.dashed)
-        if len(curve.x) <= _FEW_POINTS:
+        rank = styles.index(curve.style)
+        style = line_style(groups.index(curve.group)) | {"linestyle": DASHES[rank % len(DASHES)]}
+        if len(curve.x) <= _FEW_POINTS and len(groups) < 3:
             style["markevery"] = 1 if len(curve.x) == max(len(x.x) for x in curves) else 2
-        if curve.dashed:
+        if rank:
             # A ring round the other marker shows that two curves coincide.
-            style |= {"markerfacecolor": "none", "markersize": marker_size(9), "zorder": 1.9}
+            style |= {"markerfacecolor": "none", "markersize": marker_size(7), "zorder": 1.9}
             style |= {"linewidth": 0.7 * setting("lines.linewidth"), "markeredgewidth": 0.6}
-        ax.plot(curve.x, _finite(curve.y), label=literal(curve.label), **style)
+        ax.plot(curve.x, _finite(curve.y), label=literal(f"_{curve.group}, {curve.style}"), **style)
+    for k, group in enumerate(groups):
+        ax.plot([], [], label=literal(group), **line_style(k, False) | {"markevery": None})
+    for k, name in enumerate(styles):
+        ax.plot([], [], label=literal(name), color=ink(), linestyle=DASHES[k % len(DASHES)])
     if tolerance is not None and np.isfinite(tolerance):
-        ax.axhline(tolerance, color=ink(), linestyle=":", linewidth=0.8, label="tolerance")
+        ax.axhline(tolerance, color="0.6", linewidth=0.6, label="tolerance", zorder=1)
     _powers_of_ten(ax)
-    return finish(ax, title, "Padé order n of [n/n]", "residual (p.u.)")
+    return finish(ax, title, x_label, "residual (p.u.)")
 
 
 def _spread(ax: Axes, x: Array, table: Array, group: int, label: str) -> None:
@@ -76,10 +90,12 @@ def _spread(ax: Axes, x: Array, table: Array, group: int, label: str) -> None:
     )
     ax.fill_between(x, low, high, color=colour(group), alpha=0.15, linewidth=0)
     ax.fill_between(x, p25, p75, color=colour(group), alpha=0.35, linewidth=0)
-    ax.plot(x, median, label=literal(f"{label}: median, quartiles, range"), **line_style(group))
+    ax.plot(x, median, label=literal(label), **line_style(group))
 
 
-def coefficients(ax: Axes | None, title: str, tables: Mapping[str, Array]) -> Axes:
+def coefficients(
+    ax: Axes | None, title: str, tables: Mapping[str, Array], symbol: str = "V"
+) -> Axes:
     """log10 |V[n]|, from tables with a row for each n and a column for each bus."""
     ax = axes(ax)
     for group, (label, table) in enumerate(tables.items()):
@@ -90,7 +106,8 @@ def coefficients(ax: Axes | None, title: str, tables: Mapping[str, Array]) -> Ax
         elif table.size:
             _spread(ax, n, table, group, label)
     _powers_of_ten(ax)
-    return finish(ax, title, "n", "|V[n]|")
+    is_spread = any(table.shape[1] > 1 for table in tables.values())
+    return finish(ax, title, "$n$", f"$|{symbol}[n]|$", (_SPREAD,) if is_spread else ())
 
 
 def trace(

@@ -13,6 +13,7 @@ from helm_mp.report import figures
 
 # A cluster narrower than this part of the window gets a magnified inset.
 _CROWDED = 0.06
+AXIS_LABELS = ("Re $z$", "Im $z$")
 NOISE_NOTE = "too few digits for this order: some poles are rounding noise"
 
 
@@ -26,6 +27,8 @@ class PoleSet:
     spurious: Array
     branch_points: Array
     is_noise: bool
+    #: The arcs of Stahl's set, with NaN between them.
+    cuts: Array
 
 
 class Window(NamedTuple):
@@ -76,20 +79,26 @@ class Layer:
 
     label: str
     points: Array
-    kind: Literal["zero", "pole", "spurious", "branch", "one", "on picture"]
+    kind: Literal["zero", "pole", "spurious", "branch", "one", "on picture", "cut"]
     group: int = 0
 
 
-def landmarks(branch_points: Array) -> list[Layer]:
+def landmarks(branch_points: Array, cuts: Array) -> list[Layer]:
     return [
+        Layer("Stahl's set", cuts, "cut"),
         Layer("branch point", branch_points, "branch"),
         Layer("z = 1", np.array([1 + 0j]), "one"),
     ]
 
 
 def within(box: Window, layers: Sequence[Layer]) -> list[Layer]:
-    shown = (replace(layer, points=layer.points[box.holds(layer.points)]) for layer in layers)
-    return [layer for layer in shown if len(layer.points)]
+    """A line keeps all its points, since it may leave the window and come back."""
+    shown = ((layer, box.holds(layer.points)) for layer in layers)
+    return [
+        x if x.kind == "cut" else replace(x, points=x.points[held])
+        for x, held in shown
+        if held.any()
+    ]
 
 
 class PolePlot:
@@ -103,7 +112,10 @@ class PolePlot:
             layers.append(Layer(f"{name}poles", each.poles, "pole", group))
         spurious = np.concatenate([each.poles[each.spurious] for each in sets])
         layers.append(Layer("spurious pole", spurious, "spurious"))
-        layers += landmarks(np.concatenate([each.branch_points for each in sets]))
+        layers += landmarks(
+            np.concatenate([each.branch_points for each in sets]),
+            np.concatenate([each.cuts for each in sets]),
+        )
         self.layers = within(box, layers)
         poles = np.concatenate([each.poles for each in sets])
         zeros = np.concatenate([each.zeros for each in sets])
@@ -119,7 +131,7 @@ class PolePlot:
         ax = figures.axes(ax, figures.SQUARE)
         draw_points(ax, self.layers, self.window)
         self._magnify_cluster(ax)
-        return figures.finish(ax, self.title, "Re z", "Im z", tuple(self.notes))
+        return figures.finish(ax, self.title, *AXIS_LABELS, tuple(self.notes))
 
     def _magnify_cluster(self, ax: figures.Axes) -> None:
         """Show the densest cluster again in an empty corner, if it holds a third of the poles."""
@@ -133,7 +145,7 @@ class PolePlot:
         if len(cluster) < 0.36 * len(poles) or not half:
             return
         x, y = ((part.min() + part.max()) / 2 for part in (cluster.real, cluster.imag))
-        everything = np.concatenate([layer.points for layer in self.layers])
+        everything = np.concatenate([layer.points for layer in self.layers if layer.kind != "cut"])
         u, v = (everything.real - box.left) / width, (everything.imag - box.bottom) / height
         for left, bottom in ((0.1, 0.62), (0.62, 0.62), (0.1, 0.07), (0.62, 0.07)):
             if not np.any((np.abs(u - left - 0.15) < 0.23) & (np.abs(v - bottom - 0.16) < 0.22)):
@@ -155,6 +167,22 @@ def draw_points(
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 721))
     ax.plot(circle.real, circle.imag, color="0.5", linewidth=0.7, linestyle="--")
     for layer in layers:
+        if layer.kind == "cut":
+            style = (
+                {"linewidth": 0.6, "color": "white"}
+                if outlined
+                else {"linewidth": 2.2, "color": "0.78"}
+            )
+            outline = [withStroke(linewidth=1.2, foreground="black")] if outlined else []
+            ax.plot(
+                layer.points.real,
+                layer.points.imag,
+                label=layer.label,
+                zorder=1.8,
+                path_effects=outline,
+                **style,
+            )
+            continue
         # Poles are filled and zeros open, so shape alone tells sets and kinds apart.
         shape, ink = (
             figures.MARKERS[layer.group % len(figures.MARKERS)],

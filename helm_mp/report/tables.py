@@ -98,7 +98,9 @@ def as_data_frame(records: Sequence[Mapping[str, object]]) -> Any:
             "to_pandas needs pandas, which is not installed: pip install pandas."
         ) from None
     frame = pandas.DataFrame(records)
-    for name in frame.columns.difference(["case", "model", "error", "method", "remark"]):
+    for name in frame.columns.difference(
+        ["case", "model", "error", "method", "remark", "approximant"]
+    ):
         if any(isinstance(cell, str) for cell in frame[name]):
             with contextlib.suppress(ValueError):
                 frame[name] = [math.nan if pandas.isna(x) else float(x) for x in frame[name]]

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from helm_mp.approximants.many_poles import RoundedFractions
+from helm_mp.approximants.many_poles import RoundedFractions, persistent_poles
 from helm_mp.approximants.singularities import quadratic_branch_points, radius_of_convergence
 from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.core.progress import progress
 from helm_mp.embeddings.recurrence import Expansion
+from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.network import Network
 from helm_mp.precision.digits import fold_digits
 from helm_mp.singularities.chain_ends import ChainEnd, chain_ends
 from helm_mp.singularities.fold_search import FoldSearch, RoughFold
-from helm_mp.solvers.folds import EquationsOf, refine_fold
+from helm_mp.solvers.folds import EquationsOf, locate_fold, refine_fold
+from helm_mp.solvers.paths.tracking import track
 from helm_mp.solvers.working_precision import in_double
 
 # Hermite-Padé approximants of a higher degree cost more than their estimates are worth.
@@ -33,6 +35,10 @@ DIGITS_PER_ORDER = 2
 _MOST_BUSES = 600
 # A fold is on the real axis if this much of its |z| is real.
 _ON_THE_AXIS = 0.9999
+# Stahl's set is checked against the poles of this many buses.
+_SAMPLED_BUSES = 16
+# A fold on the positive axis is sought up to each of these z in turn.
+_POSITIVE_REACH = (1, 4, 16)
 # An estimate may lie this factor further out than its branch point.
 _OVERSHOOT = 1.1
 
@@ -154,11 +160,12 @@ def _search(
 
 def find_branch_points(
     network: Network, equations_of: EquationsOf, guide: Expansion, count: int
-) -> BranchPoints:
+) -> tuple[BranchPoints, Array]:
     """Up to `count` of them, nearest first, and the conjugate of each one that is not real.
 
     `guide` is the same series with the digits for `searched_order`. It gives only the estimates,
-    of which those that Newton on the fold equations confirms are refined on the network.
+    of which those that Newton on the fold equations confirms are refined on the network. The
+    poles that persist at some of its buses are returned too.
     """
     with (fine := guide.backend).active():
         table = guide.table(2 * searched_order(count, network.topology.size) + 1)
@@ -182,7 +189,28 @@ def find_branch_points(
             else:
                 points.unconfirmed.append(found.z)
             advance()
-    return points
+    free = network.topology.free
+    sampled = free[
+        np.linspace(0, len(free) - 1, min(_SAMPLED_BUSES, len(free))).round().astype(int)
+    ]
+    return points, persistent_poles(fractions, sampled)
+
+
+def first_positive_fold(network: Network, equations_of: EquationsOf, seed: Array) -> Scalar | None:
+    """The z at which the real curve from the seed turns back, if it does so within reach."""
+    rough = in_double(network)
+    with rough.backend.active():
+        system = RectangularSystem(equations_of(rough))
+        point = system.point(network.backend.approximate(seed), 0)
+        for z in _POSITIVE_REACH:
+            reached = track(system, point, complex(z))
+            if not reached.arrived:
+                break
+            point = reached.point
+        fold = None if reached.arrived else locate_fold(system, reached.point)
+    if fold and network.backend.adjustable:
+        fold = refine_fold(network, equations_of, fold)[0]
+    return fold and network.backend.re(network.backend.number(fold.point[-1]))
 
 
 def _refined(network: Network, found: RoughFold, estimates: Array) -> list[BranchPoint]:

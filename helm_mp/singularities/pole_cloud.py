@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from helm_mp.approximants.many_poles import distances, poles_of_each
-from helm_mp.approximants.persistence import persists, spacing_of
+from helm_mp.approximants.many_poles import distances, poles_of_each, which_persist
 from helm_mp.backends import Array, Backend
 from helm_mp.core.limits import Order
 
@@ -35,7 +34,5 @@ def poles_of_all(
         (checks,) = poles_of_each(fine, better, orders[:1], error=np.finfo(float).eps)
     with np.errstate(all="ignore"):
         digits = -np.log10(distances(poles, checks) / np.abs(poles)) - 1
-        spacing, persistent = spacing_of(poles), np.isfinite(poles)
-        for back, others in enumerate(earlier, 1):
-            persistent &= persists(poles, spacing, distances(poles, others), back)
+    persistent = which_persist(poles, earlier)
     return Poles(poles, np.nan_to_num(digits).clip(0, MOST_DIGITS).astype(int), persistent)

@@ -8,12 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from helm_mp.approximants import viskovatov
 from helm_mp.approximants.rounding import perturbed
+from helm_mp.approximants.summation import OtherSheetError, Summation
 from helm_mp.backends import Array, Scalar
 from helm_mp.core import limits
 from helm_mp.core.errors import BreakdownError
-from helm_mp.core.limits import Order
 from helm_mp.core.progress import progress
 from helm_mp.core.wording import option
 from helm_mp.embeddings.recurrence import Expansion
@@ -21,130 +20,228 @@ from helm_mp.equations.residual import mismatch, residual, solves
 from helm_mp.equations.system import power_flow
 from helm_mp.solvers import tuning
 
+# A change of the last two bits shows less than the worst that rounding can do.
+_ROUNDING_MARGIN_BITS = 5
+
 _log = logging.getLogger(__name__)
 
 
 def _by_blocks(
-    expansion: Expansion, terms: int, function: Callable[..., Array], *arguments: object
+    expansion: Expansion,
+    summation: Summation,
+    terms: int,
+    function: Callable[..., Array],
+    *arguments: object,
 ) -> Array:
     """function(backend, table, *arguments) for a block of buses at a time, which saves memory."""
-    starts, blocks = range(0, expansion.network.topology.size, tuning.BLOCK_BUSES), []
+    size = expansion.network.topology.size
+    width, blocks = tuning.BLOCK_BUSES if summation.is_columnwise else size, []
     expansion.extend(terms)
-    with progress("Padé approximants", len(starts)) as advance:
+    with progress("Approximants", len(starts := range(0, size, width))) as advance:
         for start in starts:
-            table = expansion.table(terms, slice(start, start + tuning.BLOCK_BUSES))
+            table = expansion.table(terms, slice(start, start + width))
             blocks.append(function(expansion.backend, table, *arguments))
             advance()
     return np.hstack(blocks)
 
 
-def voltages_along(expansion: Expansion, order: Order, points: Sequence[object]) -> Array:
+def voltages_along(
+    expansion: Expansion, summation: Summation, terms: int, points: Sequence[object]
+) -> Array:
     """Every bus's approximant (columns) at each z (rows)."""
     backend = expansion.backend
-    voltages = _by_blocks(expansion, sum(order) + 1, viskovatov.values, order, points)
+    voltages = _by_blocks(expansion, summation, terms, summation.values, points)
     for row, column in np.argwhere(backend.log2(voltages) == np.inf):
         raise BreakdownError(
-            f"The [{order[0]}/{order[1]}] approximant of bus "
-            f"{expansion.network.topology.numbers[column]} overflows {backend} or has a pole at "
-            f"z = {points[row]}: choose another order, or more digits ({option('digits', 50)})."
+            f"The approximant of bus {expansion.network.topology.numbers[column]} at "
+            f"{summation.size(terms)} overflows {backend} or has a pole at z = {points[row]}: "
+            f"choose another order, or more digits ({option('digits', 50)})."
         )
     return voltages
 
 
-def diagonal_values(expansion: Expansion, first: int, last: int) -> Array:
-    """Every bus's approximant (columns) at z = 1, for each of these diagonal orders (rows)."""
-    terms = 2 * last + 1
-    return _by_blocks(expansion, terms, viskovatov.convergents, range(2 * first, terms, 2))
+def step_values(expansion: Expansion, summation: Summation, first: int, last: int) -> Array:
+    """Every bus's approximant (columns) at z = 1, for each of these steps of a search (rows)."""
+    counts = _counts(summation, first, last)
+    return _by_blocks(expansion, summation, counts[-1], summation.sequence, counts)
 
 
-def _with_perturbed_copies(expansion: Expansion, terms: int, badness: Array) -> Array:
-    """The columns of the worst buses, and beside them the same with their last bits changed."""
+def _counts(summation: Summation, first: int, last: int) -> range:
+    return range(summation.stride * first + 1, summation.stride * last + 2, summation.stride)
+
+
+def _with_twins(
+    expansion: Expansion,
+    summation: Summation,
+    terms: int,
+    badness: Array,
+    sum_of: Callable[[Array], Array],
+) -> tuple[Array, Array]:
+    """The sums at the worst buses, and the same from terms whose last bits are changed."""
     backend = expansion.backend
     worst = np.argsort(-backend.log2(badness), kind="stable")[: tuning.PROBED_BUSES]
+    if not summation.is_columnwise:
+        table = expansion.table(terms)
+        return sum_of(table)[:, worst], sum_of(perturbed(backend, table, bits=2))[:, worst]
     probes = expansion.table(terms, worst)
-    return np.hstack([probes, perturbed(backend, probes, bits=2)])
+    both = sum_of(np.hstack([probes, perturbed(backend, probes, bits=2)]))
+    return both[:, : len(worst)], both[:, len(worst) :]
 
 
-def log2_rounding_error(expansion: Expansion, order: Order, voltage: Array) -> float:
+def log2_rounding_error(
+    expansion: Expansion, summation: Summation, terms: int, voltage: Array
+) -> float:
     """A quick estimate of what rounding does to these approximants' values, at the worst buses."""
-    backend, terms = expansion.backend, sum(order) + 1
-    badness = mismatch(power_flow(expansion.network), voltage)
-    values = viskovatov.values(backend, _with_perturbed_copies(expansion, terms, badness), order)[0]
-    plain, moved = values.reshape(2, -1)
-    return max(float(backend.log2(plain - moved).max()) + 5, -backend.bits)
+    backend, badness = expansion.backend, mismatch(power_flow(expansion.network), voltage)
+    try:
+        plain, moved = _with_twins(
+            expansion, summation, terms, badness, lambda x: summation.values(backend, x, [1])
+        )
+    except OtherSheetError:
+        return 0
+    return max(float(backend.log2(plain - moved).max()) + _ROUNDING_MARGIN_BITS, -backend.bits)
 
 
 @dataclass(frozen=True)
 class Step:
-    """The errors of the diagonal approximants [order/order]."""
+    """The errors of the approximants from this many terms."""
 
-    order: int
+    terms: int
     residual: Scalar
     delta: Scalar | None
 
 
 @dataclass
 class Convergence:
+    summation: Summation
     voltage: Array
     steps: list[Step] = field(default_factory=list)
     ending: Literal["converged", "precision", "overflow", "order"] = "order"
-    #: The order of `voltage`, which has the smallest residual.
+    #: The step of `voltage`, which has the smallest residual. For Padé that is its diagonal order.
     best: int = 0
-    #: The order from which rounding changes the values as much as a higher order does.
+    #: The step from which rounding changes the values as much as a further step does.
     onset: int | None = None
     suggested_digits: int | None = None
 
+    def terms_at(self, step: int) -> int:
+        return self.summation.stride * step + 1
 
-def raise_order(
+    @property
+    def terms(self) -> int:
+        return self.terms_at(self.best)
+
+
+def converge(
     expansion: Expansion,
+    summation: Summation,
     log2_tolerance: float,
-    highest: int = tuning.HIGHEST_ORDER,
+    most_terms: int | None = None,
     reference: Array | None = None,
     persist: bool = False,
 ) -> Convergence:
-    """Try every diagonal order until the errors are within the tolerance or the precision runs out.
+    """Take more and more terms, until the errors are within the tolerance or the digits run out.
 
     The residual does not fall steadily, and goes on falling for a while after rounding has set
     in. So the search ends only when rounding has set in and there has long been no gain; or,
-    with `persist`, only at the highest order.
+    with `persist`, only at the most terms.
     """
-    backend, equations = expansion.backend, power_flow(expansion.network)
-    result = Convergence(expansion.terms[0])
-    logs: list[float] = []
-    while len(logs) < highest:
-        done, goal = len(logs), min(_next_order(logs, log2_tolerance), highest)
+    search = _Search(expansion, summation, log2_tolerance, reference)
+    result, logs, goal = search.result, search.logs, 0
+    highest = max(((most_terms or summation.most_terms) - 1) // summation.stride, 1)
+    blocked: OtherSheetError | None = None
+    while goal < highest and result.ending == "order":
+        first = tuning.FIRST_TERMS // summation.stride
+        goal = min(
+            _next_goal(logs, log2_tolerance)
+            if len(logs) == goal > 0
+            else max(3 * goal // 2, first),
+            highest,
+        )
         try:
-            expansion.extend(2 * goal + 1)
+            expansion.extend(result.terms_at(goal))
         except BreakdownError:
-            goal, result.ending = (len(expansion.terms) - 1) // 2, "overflow"
-            if goal <= done:
+            goal, result.ending = (len(expansion.terms) - 1) // summation.stride, "overflow"
+            if goal <= len(logs):
                 break
-        terms = 2 * goal + 1
-        voltages = diagonal_values(expansion, done, goal)
-        for order, voltage in enumerate(voltages[1:], done + 1):
-            error = residual(equations, voltage)
-            delta = None if reference is None else backend.largest(voltage - reference)
-            result.steps.append(Step(order, error, delta))
-            logs.append(float(backend.log2(error)))
-            converged = logs[-1] < max(log2_tolerance, 0) + 1 and solves(
-                equations, voltage, log2_tolerance
+        try:
+            voltages = step_values(expansion, summation, len(logs), goal)
+        except OtherSheetError as error:
+            # Few terms may put a branch point on the way that more of them move off it.
+            is_settled = (
+                blocked and error.z == blocked.z and abs(error.z) < tuning.SURELY_ON_THE_WAY
             )
-            if converged or logs[-1] <= min(logs):
-                result.voltage, result.best = voltage, order
-            if converged:
-                result.ending = "converged"
-                return result
+            if not logs and (is_settled or goal == highest):
+                raise
+            blocked = error
+            continue
+        if search.take(voltages[1:]):
+            return result
         if not persist:
-            _log.info("  up to [%d/%d]: best residual %s", goal, goal, _best(result, expansion))
-        result.onset = result.onset or _rounding_onset(expansion, terms, voltages)
+            _log.info(
+                "  up to %s: best residual %s",
+                summation.size(result.terms_at(goal)),
+                _best(result, expansion),
+            )
+        # Unless a few buses can be summed alone, the test for rounding costs as much as the search.
+        if not result.onset and (
+            summation.is_columnwise or _has_stagnated(logs, first) or goal == highest
+        ):
+            result.onset = _rounding_onset(expansion, summation, goal, voltages)
         if result.onset and not persist and _has_stagnated(logs, result.onset):
             result.ending = "precision"
-            break
     if result.ending != "order":
         result.suggested_digits = _suggest_digits(
-            backend.digits, logs, result.onset, log2_tolerance
+            expansion.backend.digits, logs, result.onset, log2_tolerance
         )
+    result.voltage = search.confirmed(result.terms, result.voltage)
     return result
+
+
+class _Search:
+    def __init__(
+        self,
+        expansion: Expansion,
+        summation: Summation,
+        log2_tolerance: float,
+        reference: Array | None,
+    ) -> None:
+        self._expansion, self._equations = expansion, power_flow(expansion.network)
+        self._log2_tolerance, self._reference = log2_tolerance, reference
+        self.result = Convergence(summation, expansion.terms[0])
+        #: log2 of each step's residual.
+        self.logs: list[float] = []
+
+    def confirmed(self, terms: int, voltage: Array) -> Array:
+        if not (summation := self.result.summation).needs_confirming or terms == 1:
+            return voltage
+        return voltages_along(self._expansion, summation, terms, [1])[0]
+
+    def _has_converged(self, terms: int, voltage: Array) -> bool:
+        tolerance = self._log2_tolerance
+        if not (
+            self.logs[-1] < max(tolerance, 0) + 1 and solves(self._equations, voltage, tolerance)
+        ):
+            return False
+        try:
+            return solves(self._equations, self.confirmed(terms, voltage), tolerance)
+        except OtherSheetError:
+            return False
+
+    def take(self, voltages: Array) -> bool:
+        """Record the next steps, up to the first that converges. Tell whether one does."""
+        backend, result = self._expansion.backend, self.result
+        for step, voltage in enumerate(voltages, len(self.logs) + 1):
+            error, terms = residual(self._equations, voltage), result.terms_at(step)
+            delta = None if self._reference is None else backend.largest(voltage - self._reference)
+            result.steps.append(Step(terms, error, delta))
+            self.logs.append(float(backend.log2(error)))
+            converged = self._has_converged(terms, voltage)
+            if converged or self.logs[-1] <= min(self.logs):
+                result.voltage, result.best = voltage, step
+            if converged:
+                result.ending = "converged"
+                return True
+        return False
 
 
 def _orders_to_go(logs: list[float], log2_tolerance: float) -> float:
@@ -155,32 +252,43 @@ def _orders_to_go(logs: list[float], log2_tolerance: float) -> float:
     return float((best[-1] - log2_tolerance) / gain * (len(logs) - half)) if gain > 3 else math.inf
 
 
-def _next_order(logs: list[float], log2_tolerance: float) -> int:
+def _next_goal(logs: list[float], log2_tolerance: float) -> int:
     """Each round repeats the last one's Padé steps, so aim a little past the goal."""
-    if not logs:
-        return tuning.FIRST_ORDER
     to_go = _orders_to_go(logs, log2_tolerance)
     more = len(logs) if to_go == math.inf else min(1.4 * to_go + 2, 1.5 * len(logs))
     return len(logs) + math.ceil(max(more, len(logs) / 5))
 
 
-def rounding_by_order(expansion: Expansion, terms: int, voltages: Array) -> tuple[Array, Array]:
-    """The slowest buses' diagonal approximants from [0/0], and log2 of what rounding does to each.
+def rounding_by_step(
+    expansion: Expansion, summation: Summation, last: int, voltages: Array
+) -> tuple[Array, Array]:
+    """The slowest buses' approximants from step 0, and log2 of what rounding does to each.
 
-    `voltages` ends in the two highest of them at every bus.
+    `voltages` ends in the last two of them at every bus.
     """
-    backend = expansion.backend
-    probes = _with_perturbed_copies(expansion, terms, voltages[-1] - voltages[-2])
-    values = viskovatov.convergents(backend, probes, range(0, terms, 2))
-    plain, moved = values[:, : values.shape[1] // 2], values[:, values.shape[1] // 2 :]
+    backend, counts = expansion.backend, _counts(summation, 0, last)
+    plain, moved = _with_twins(
+        expansion,
+        summation,
+        counts[-1],
+        voltages[-1] - voltages[-2],
+        lambda x: summation.sequence(backend, x, counts),
+    )
     return plain, backend.log2(plain - moved)
 
 
-def _rounding_onset(expansion: Expansion, terms: int, voltages: Array) -> int | None:
-    """The first order at which rounding changes the values as much as the order itself does."""
-    plain, noise = rounding_by_order(expansion, terms, voltages)
+def _rounding_onset(
+    expansion: Expansion, summation: Summation, last: int, voltages: Array
+) -> int | None:
+    """The first step at which rounding changes the values as much as the step itself does."""
+    try:
+        plain, noise = rounding_by_step(expansion, summation, last, voltages)
+    except OtherSheetError:
+        return last
     change = expansion.backend.log2(plain[1:] - plain[:-1])
     drowned = noise[1:].max(axis=1) >= change.max(axis=1) - 4
+    # With very few terms, a step may change nothing at all.
+    drowned[: tuning.IDLE_STEPS if summation.stride == 1 else 0] = False
     return int(np.argmax(drowned)) + 1 if drowned.any() else None
 
 
@@ -209,15 +317,23 @@ def _best(convergence: Convergence, expansion: Expansion) -> str:
 
 def verdict(convergence: Convergence, expansion: Expansion) -> str:
     """How the search ended, in plain words."""
-    backend, best = expansion.backend, convergence.best
-    reached = f"residual {_best(convergence, expansion)} at [{best}/{best}]"
+    backend, summation = expansion.backend, convergence.summation
+    reached = f"residual {_best(convergence, expansion)} at {summation.size(convergence.terms)}"
+
+    def place(step: int | None) -> str:
+        return (
+            f"order {step}"
+            if summation.name == "pade"
+            else summation.size(convergence.terms_at(step or 0))
+        )
+
     if convergence.ending == "converged":
         return f"converged: {reached}."
     remedy = f"Try {option('digits', convergence.suggested_digits)}."
     cause = {
-        "order": f"The search stopped at order {len(convergence.steps)}; a higher one may do.",
+        "order": f"The search stopped at {place(len(convergence.steps))}; more may do.",
         "overflow": f"The coefficients overflow {backend}. {remedy}",
-        "precision": f"The precision ran out: in {backend}, rounding errors take over near order "
-        f"{convergence.onset}. {remedy}",
+        "precision": f"The precision ran out: in {backend}, rounding errors take over near "
+        f"{place(convergence.onset)}. {remedy}",
     }[convergence.ending]
     return f"did not converge: the best was {reached}. {cause} A solution may exist all the same."

@@ -27,6 +27,10 @@ class Outcome:
     #: For one series that ran out of precision: the digits that may be enough.
     suggested_digits: int | None = None
 
+    #: For one series: how it was summed, and from how many terms.
+    approximant: str | None = None
+    terms: int | None = None
+
     def remarking(self, *sentences: str) -> "Outcome":
         return replace(self, remark=" ".join(filter(None, (self.remark, *sentences))))
 

@@ -142,10 +142,12 @@ Q_MARGIN = 1e-9
 LIMITED_STARTS = ("1", "0.9", "0.8", "0.65", "0.5", "0.25", "0.1", "0.01", "0")
 
 # One series
-#: The diagonal order at which a search gives up, unless told otherwise.
-HIGHEST_ORDER = 500
-#: The order of the first round of a search.
-FIRST_ORDER = 8
+#: The first round of a search takes this many terms beyond the constant.
+FIRST_TERMS = 16
+#: Approximants from successive numbers of terms may be equal up to this step.
+IDLE_STEPS = 6
+#: A search gives up if two rounds find the way blocked at the same z below this.
+SURELY_ON_THE_WAY = 0.99
 #: The effect of rounding is measured at this many buses, those that converge most slowly.
 PROBED_BUSES = 3
 #: Approximants are evaluated for this many buses at a time.

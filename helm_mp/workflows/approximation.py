@@ -1,15 +1,15 @@
 """A Padé approximant together with its check: the same one, recomputed with more digits."""
 
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
 from helm_mp.approximants.rational import Rational
+from helm_mp.approximants.stahl_set import CheckedCuts, NoStahlSetError, find_cuts
 from helm_mp.backends import Array, Backend, get_backend, precise
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, warn
@@ -32,12 +32,44 @@ class _TooFewTermsError(HelmError):
 
 
 @dataclass(frozen=True)
+class StahlFinding:
+    """Stahl's set, or why there is none."""
+
+    cuts: CheckedCuts | None
+    reason: str = ""
+
+    @staticmethod
+    def of(points: Sequence[complex], poles: Array, must_use_all: bool) -> "StahlFinding":
+        try:
+            return StahlFinding(find_cuts(points, poles, must_use_all))
+        except NoStahlSetError as error:
+            return StahlFinding(None, str(error))
+
+    def required(self) -> CheckedCuts:
+        if self.cuts is None:
+            raise HelmError(self.reason)
+        return self.cuts
+
+
+def given_points(branch_points: Iterable[Any]) -> list[complex]:
+    """From numbers, or from what `branch_points` gives."""
+    try:
+        return [complex(getattr(point, "z", point)) for point in branch_points]
+    except (TypeError, ValueError):
+        raise HelmError(
+            f"branch_points is {branch_points!r:.60}: give a list of numbers."
+        ) from None
+
+
+@dataclass(frozen=True)
 class Origin:
     """Where a series came from."""
 
     provenance: Callable[[], Document]
     #: The branch points, if they have been asked for.
     branch_points: Callable[[], BranchPoints] = BranchPoints
+    #: The same for Stahl's set.
+    stahl: Callable[[], "StahlFinding | None"] = lambda: None
     case: str = ""
     model: str = ""
     bus: int | None = None
@@ -47,15 +79,14 @@ class Approximation:
     def __init__(
         self,
         rational: Rational,
-        recompute: Callable[[Backend], Array],
+        recompute: Callable[[Backend], Rational],
         origin: Origin,
         at_order: "Callable[[Order], Approximation]",
     ) -> None:
-        """`recompute` gives the coefficients on a finer backend, and `at_order` another order."""
+        """`recompute` gives the same on a finer backend, and `at_order` another order."""
         self.rational, self.origin, self.backend = rational, origin, rational.backend
         self._recompute, self._at_order = recompute, at_order
-        order = "[{}/{}]".format(*rational.order)
-        self.label = f"Model {origin.model} {order}" if origin.model else order
+        self.label = f"Model {origin.model} {rational.label}" if origin.model else rational.label
 
     @precise
     def __call__(self, z: Any) -> Any:
@@ -88,7 +119,7 @@ class Approximation:
     def finer(self) -> Rational:
         fine = correct.checking_backend(self.backend)
         with fine.active():
-            return Rational(fine, self._recompute(fine), self.rational.order)
+            return self._recompute(fine)
 
     @cached_property
     def neighbour(self) -> "Approximation":
@@ -170,6 +201,10 @@ def approximate(
     )
 
 
+def _rational_of(coefficients: list[Any], order: Order, backend: Backend) -> Rational:
+    return Rational(backend, backend.array(coefficients), order)
+
+
 def _of_list(given: list[Any], backend: Backend, order: Order) -> Approximation:
     if len(used := given[: sum(order) + 1]) <= sum(order):
         raise _TooFewTermsError(
@@ -180,5 +215,5 @@ def _of_list(given: list[Any], backend: Backend, order: Order) -> Approximation:
         rational = Rational(backend, backend.finite(used, "coefficients"), order)
     origin = Origin(partial(provenance, None, backend, {}))
     return Approximation(
-        rational, methodcaller("array", used), origin, partial(_of_list, given, backend)
+        rational, partial(_rational_of, used, order), origin, partial(_of_list, given, backend)
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from helm_mp.approximants.summation import read_kind
 from helm_mp.core import limits
 from helm_mp.core.errors import HelmError
 from helm_mp.embeddings.model import Model, resolve
@@ -17,26 +18,38 @@ class PoleQuestion:
         self,
         models: Iterable[object],
         orders: Iterable[object],
+        kind: str,
         branch_points: bool,
+        stahl: bool,
         digits: Digits,
         backend: str | None,
         jobs: int | None,
     ) -> None:
         self._orders, self._models = [*map(limits.read_order, orders)], [*map(resolve, models)]
+        self._kind, self._stahl = read_kind(kind), stahl
         self._branch_points, self._arithmetic = branch_points, (digits, backend, jobs)
 
     def _series(self, topology: Topology, model: Model | str) -> VoltageSeries:
         series = expand(topology, model, max(map(sum, self._orders)) + 1, *self._arithmetic)
         if self._branch_points:
             series.branch_points(PLOTTED_BRANCH_POINTS)
+        if self._stahl:
+            series.stahl()
         return series
 
     def approximations(self, topology: Topology, bus: int) -> list[Approximation]:
         topology.position(bus)
         every_series = (self._series(topology, model) for model in self._models)
-        return [series.pade(bus, order) for series in every_series for order in self._orders]
+        return [
+            series.pade(bus, order, self._kind) for series in every_series for order in self._orders
+        ]
 
     def cloud(self, topology: Topology) -> Cloud:
+        if self._kind != "pade":
+            raise HelmError(
+                "--all-buses is for Padé approximants. All buses have the same vector poles: give "
+                "any --bus."
+            )
         if len(self._orders) * len(self._models) > 1:
             raise HelmError("--all-buses draws one cloud: give one --model and one --order.")
         return cloud(self._series(topology, self._models[0]), self._orders[0])

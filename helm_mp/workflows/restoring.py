@@ -84,6 +84,9 @@ def _solution(content: Document, topology: Topology, backend: Backend) -> Solved
         content["remark"],
         load_factor=factor and backend.re(backend.number(factor)),
         order=order and (order[0], order[1]),
+        # Formats 1 and 2 knew only Padé approximants.
+        approximant=content.get("approximant", order and "pade"),
+        terms=content.get("terms", order and sum(order) + 1),
         switched=tuple(content["switched"]),
     )
     solved = Solved(topology, outcome, {})

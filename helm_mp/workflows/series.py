@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -9,9 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from helm_mp.approximants.conformal import Conformal
+from helm_mp.approximants.quadratic import Quadratic
 from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.rounding import perturbed
-from helm_mp.backends import Array, Backend, exported, get_backend, precise
+from helm_mp.approximants.summation import OtherSheetError, Pade, Summation
+from helm_mp.approximants.vector import Vector, VectorRational
+from helm_mp.backends import Array, Backend, Scalar, exported, get_backend, precise
 from helm_mp.core import limits
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError, listing, warn
@@ -34,18 +39,22 @@ from helm_mp.singularities.branch_points import (
     DIGITS_PER_ORDER,
     BranchPoints,
     find_branch_points,
+    first_positive_fold,
     searched_order,
     series_radius,
 )
 from helm_mp.solvers import tuning
 from helm_mp.solvers.one_series import voltages_along
 from helm_mp.solvers.seeds import embed
-from helm_mp.workflows.approximation import Approximation, Origin
+from helm_mp.workflows.approximation import Approximation, Origin, StahlFinding
 
+RATIONAL_KINDS = ("pade", "vector")
 #: The branch points that are sought unless told otherwise: one on each side, as a rule.
 BRANCH_POINTS = 2
 #: The commands seek this many, which as a rule are all that a pole plot has room for.
 PLOTTED_BRANCH_POINTS = 4
+# If those give no Stahl set, this many are sought.
+_MORE_BRANCH_POINTS = 12
 # Above this, recomputing a series in double at a higher precision would take minutes ...
 _MOST_RECOMPUTED_BUSES = 3_000
 # ... so its errors are taken to be this many bits, a few thousand roundings.
@@ -65,6 +74,8 @@ class VoltageSeries:
         #: Whether an approximant may raise the digits, until its poles have enough.
         self.is_automatic = False
         self._branch_points: dict[int, BranchPoints] = {}
+        self._poles: dict[int, Array] = {}
+        self._stahl: StahlFinding | None = None
         self._sizes: list[float] = []
 
     @property
@@ -142,15 +153,20 @@ class VoltageSeries:
         sizes = self.topology.per_bus(self.backend.log2(self.expansion.terms[-1]))
         return self.topology.buses[int(np.argmax(sizes))]
 
-    def pade(self, bus: int, order: Order) -> Approximation:
+    def pade(self, bus: int, order: Order, kind: str = "pade") -> Approximation:
+        if kind not in RATIONAL_KINDS:
+            raise HelmError(
+                f"A {kind} approximant is no rational function of z, and has no poles to list: "
+                "choose pade or vector."
+            )
         if not self.is_automatic:
-            return self.approximation(bus, order, self)
+            return self.approximation(bus, order, self, kind)
 
         def at(digits: int) -> Approximation:
             backend = self.backend.with_guard(digits - self.backend.digits)
             same = digits == self.backend.digits
             series = self if same else VoltageSeries(self.topology, self.model, backend)
-            return series.approximation(bus, order, self)
+            return series.approximation(bus, order, self, kind)
 
         return search.search(
             at,
@@ -158,22 +174,89 @@ class VoltageSeries:
             self.backend.digits,
         )
 
+    def _rational(self, position: int, order: Order, kind: str, backend: Backend) -> Rational:
+        """On this series' own backend, or on a finer one."""
+        terms, is_own = sum(order) + 1, backend is self.backend
+        if kind == "vector":
+            return VectorRational(
+                backend, (self if is_own else self.finer).expansion.table(terms), position, order
+            )
+        column = (
+            self.column(position, terms) if is_own else self._recomputed(position, terms, backend)
+        )
+        return Rational(backend, column, order)
+
     @precise
-    def approximation(self, bus: int, order: Order, owner: VoltageSeries) -> Approximation:
+    def approximation(
+        self, bus: int, order: Order, owner: VoltageSeries, kind: str
+    ) -> Approximation:
         """The approximant from these terms. It shows the branch points that its owner knows."""
-        position, terms = self.topology.position(bus), sum(order) + 1
-        rational = Rational(self.backend, self.column(position, terms), order)
-        name = self.topology.case.name
-        origin = Origin(self.provenance, owner.known_branch_points, name, self.label, int(bus))
-        recompute = partial(self._recomputed, position, terms)
-        return Approximation(
-            rational, recompute, origin, partial(self.approximation, bus, owner=owner)
+        rational, name = (
+            partial(self._rational, self.topology.position(bus), order, kind),
+            self.topology.case.name,
+        )
+        origin = Origin(
+            self.provenance,
+            owner.known_branch_points,
+            owner.known_stahl,
+            name,
+            self.label,
+            int(bus),
+        )
+        at_order = partial(self.approximation, bus, owner=owner, kind=kind)
+        return Approximation(rational(self.backend), rational, origin, at_order)
+
+    @cached_property
+    @precise
+    def _positive_fold(self) -> Scalar | None:
+        return first_positive_fold(
+            self.expansion.network, self.equations_of, self.expansion.terms[0]
         )
 
     @precise
-    def voltages(self, order: Order, z: object = 1) -> Array:
-        self.backend.finite([z], "z")
-        return voltages_along(self.expansion, order, [z])[0]
+    def summation(
+        self, kind: str, order: Order | None = None, points: Sequence[object] = (1,)
+    ) -> Summation:
+        """The means to sum this series at these points. Only Padé has a use for the order."""
+        if kind in RATIONAL_KINDS:
+            return Pade(order) if kind == "pade" else Vector()
+        if (fold := self._positive_fold) is not None:
+            near, wanted = (
+                self.backend.approximate(fold).real,
+                self.backend.approximate(self.backend.array(points)),
+            )
+            for z in wanted[(wanted.imag == 0) & (wanted.real > near)][:1]:
+                raise OtherSheetError(
+                    f"{self.topology.case.name}: Model {self.label} has a branch point at z = "
+                    f"{near:.8g}, on the way "
+                    f"to z = {z.real:g}, where a {kind} approximant would pass to another sheet. "
+                    "Choose "
+                    "pade or vector, which may go round its cut, or another model or a lighter "
+                    "load."
+                )
+        if kind == "quadratic":
+            return Quadratic()
+        if fold is None:
+            if not (found := self.branch_points()):
+                raise HelmError(
+                    f"Model {self.label} shows no branch point on {self.topology.case.name} to map "
+                    "away: choose pade."
+                )
+            fold = min((point.z for point in found), key=lambda z: abs(z - 1))
+        near = complex(self.backend.approximate(self.backend.number(fold)))
+        origin = (
+            f", about the branch point at z = {near if near.imag else near.real:.10g}, which "
+            "Newton's method found on the fold equations"
+        )
+        return Conformal(fold, origin)
+
+    @precise
+    def voltages(self, kind: str, order: Order, points: Sequence[object] = (1,)) -> Array:
+        """A row for each point, from the L + M + 1 terms of the order."""
+        self.backend.finite(points, "z")
+        return voltages_along(
+            self.expansion, self.summation(kind, order, points), sum(order) + 1, points
+        )
 
     @precise
     def radius(self) -> float:
@@ -212,8 +295,12 @@ class VoltageSeries:
             # Doubles overflow, where exponents of any size do not.
             return forecast(self._with_digits(terms), self._with_digits, terms, tolerance)
 
-    def digits_to_converge(self, tolerance: Fraction | None, suggested: int) -> int | None:
-        """What to try after this precision ran out: the forecast, unless that was too few."""
+    def digits_to_converge(
+        self, kind: str, tolerance: Fraction | None, suggested: int
+    ) -> int | None:
+        """What to try after this precision ran out: Padé's forecast, unless that was too few."""
+        if kind != "pade":
+            return search.if_worth_trying(suggested)
         expected = self.forecast(tolerance or tuning.DEFAULT_TOLERANCE, USUAL_TERMS).digits or 0
         return search.if_worth_trying(expected if expected > self.backend.digits else suggested)
 
@@ -226,7 +313,7 @@ class VoltageSeries:
         if count not in self._branch_points:
             self.equations_of(network)
             guide = self._with_digits(DIGITS_PER_ORDER * searched_order(count, self.topology.size))
-            self._branch_points[count] = find_branch_points(
+            self._branch_points[count], self._poles[count] = find_branch_points(
                 network, self.equations_of, guide, count
             )
         return self._exported(self._branch_points[count])
@@ -234,6 +321,26 @@ class VoltageSeries:
     def known_branch_points(self) -> BranchPoints:
         """The most that have been asked for so far."""
         return self._exported(max(self._branch_points.values(), key=len, default=BranchPoints()))
+
+    def stahl(self, given: list[complex] | None = None, is_thorough: bool = True) -> StahlFinding:
+        """From these branch points, or from the series' own. Plots show it from then on."""
+        counts = (
+            (PLOTTED_BRANCH_POINTS, _MORE_BRANCH_POINTS)
+            if is_thorough and given is None
+            else (PLOTTED_BRANCH_POINTS,)
+        )
+        for count in counts:
+            own = [complex(point.z) for point in self.branch_points(count)]
+            self._stahl = StahlFinding.of(
+                own if given is None else given, self._poles[count], given is not None
+            )
+            if self._stahl.cuts:
+                break
+        assert self._stahl
+        return self._stahl
+
+    def known_stahl(self) -> StahlFinding | None:
+        return self._stahl
 
     def _exported(self, points: BranchPoints) -> BranchPoints:
         exported = (replace(point, z=self.backend.export(point.z)) for point in points)

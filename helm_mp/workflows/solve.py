@@ -3,6 +3,8 @@
 from dataclasses import replace
 from fractions import Fraction
 
+from helm_mp.approximants.summation import read_kind
+from helm_mp.approximants.viskovatov import staircase
 from helm_mp.backends import Backend, get_backend
 from helm_mp.core import exact, limits
 from helm_mp.core.errors import HelmError, warn
@@ -11,7 +13,7 @@ from helm_mp.core.limits import Order
 from helm_mp.core.wording import counted, option
 from helm_mp.embeddings import model as models
 from helm_mp.embeddings.model import ModelLike
-from helm_mp.embeddings.recurrence import Expansion, check_size
+from helm_mp.embeddings.recurrence import check_size
 from helm_mp.equations.residual import solves
 from helm_mp.equations.system import power_flow
 from helm_mp.grid.network import Network
@@ -28,7 +30,6 @@ from helm_mp.solvers.automatic import branch_doubt, solve_automatically
 from helm_mp.solvers.outcome import Outcome, status_of
 from helm_mp.solvers.q_limits import enforce_q_limits
 from helm_mp.solvers.remarks import voltage_remarks
-from helm_mp.solvers.seeds import embed
 from helm_mp.workflows.series import VoltageSeries, warn_of_stored_limits
 from helm_mp.workflows.solved_flow import Solved
 
@@ -41,38 +42,58 @@ def read_tolerance(tol: object) -> Fraction | None:
 
 
 def from_series(
-    expansion: Expansion, model: str, order: Order | None, tolerance: Fraction | None
+    series: VoltageSeries, kind: str, order: Order | None, tolerance: Fraction | None
 ) -> Outcome:
-    """One series at one order, or at the first diagonal order that is good enough."""
-    network, backend = expansion.network, expansion.backend
+    """One series, from the terms of an order, or from the fewest that are good enough."""
+    expansion, backend, summation = series.expansion, series.backend, series.summation(kind, order)
     log2_tolerance = log2_of(tuning.DEFAULT_TOLERANCE if tolerance is None else tolerance)
     remark, suggested = "A higher order or another model may converge.", None
     if order is None:
-        found = one_series.raise_order(expansion, log2_tolerance)
-        order, voltage, suggested = (found.best,) * 2, found.voltage, found.suggested_digits
+        found = one_series.converge(expansion, summation, log2_tolerance)
+        terms, voltage, suggested = found.terms, found.voltage, found.suggested_digits
         remark = f"It {one_series.verdict(found, expansion)}"
     else:
-        voltage = one_series.voltages_along(expansion, order, [1])[0]
-    method = f"Model {model}, one series, [{order[0]}/{order[1]}] Padé approximants"
+        terms = sum(order) + 1
+        voltage = one_series.voltages_along(expansion, summation, terms, [1])[0]
+    method = f"Model {series.label}, one series, {summation.method(terms)}"
     method += f"; {note}" if (note := expansion.embedding.note) else ""
-    if solves(power_flow(network), voltage, log2_tolerance):
-        return Outcome(network, voltage, "converged", method, order=order)
-    rounding = one_series.log2_rounding_error(expansion, order, voltage)
-    if suggested is None and correct.whole_digits(backend, rounding, 0) < _LEAST_DECIMALS:
-        warn(
-            f"The precision is too low for [{order[0]}/{order[1]}]: in {backend}, rounding errors "
-            f"reach the first decimals. Use more digits, or {option('digits', 'auto')}."
-        )
-    return Outcome(
-        network, voltage, "not_converged", method, remark, order=order, suggested_digits=suggested
+    outcome = Outcome(
+        expansion.network,
+        voltage,
+        "converged",
+        method,
+        order=summation.order(terms),
+        approximant=kind,
+        terms=terms,
     )
+    if solves(power_flow(expansion.network), voltage, log2_tolerance):
+        return outcome
+    if suggested is None:
+        rounding = one_series.log2_rounding_error(expansion, summation, terms, voltage)
+        if correct.whole_digits(backend, rounding, 0) < _LEAST_DECIMALS:
+            warn(
+                f"The precision is too low for {summation.size(terms)}: in {backend}, rounding "
+                f"errors reach the first decimals. Use more digits, or {option('digits', 'auto')}."
+            )
+    return replace(outcome, status="not_converged", remark=remark, suggested_digits=suggested)
+
+
+def _read_size(order: object, terms: object) -> Order | None:
+    """A number of terms stands for the order on Padé's staircase that takes as many."""
+    if terms is None:
+        return None if order is None else limits.read_order(order)
+    if order is not None:
+        raise HelmError(
+            f"{option('order')} and {option('terms')} both fix the terms: give one of them."
+        )
+    return staircase(limits.whole_number(terms, "terms", 1, limits.TERMS) - 1)
 
 
 def checked(given: Topology, outcome: Outcome) -> Outcome:
     """With all that has to be said of its voltages. One series' answer has its branch checked."""
     if outcome.status != "converged":
         return outcome
-    doubt = branch_doubt(outcome.network, outcome.voltage) if outcome.order else ""
+    doubt = branch_doubt(outcome.network, outcome.voltage) if outcome.terms else ""
     if doubt:
         warn(f"{given.case.name}: {doubt}")
     return outcome.remarking(doubt, *voltage_remarks(given, outcome.network, outcome.voltage))
@@ -91,12 +112,14 @@ def solve(
     certify: bool = False,
     certify_path: bool = False,
     jobs: int | None = None,
+    approximant: str | None = None,
+    terms: int | None = None,
 ) -> Solved:
     """The arguments are those of `helm_mp.solve`."""
     factor, tolerance = exact.setting(scale, "scale"), read_tolerance(tol)
-    degrees = None if order is None else limits.read_order(order)
+    degrees, kind = _read_size(order, terms), read_kind(approximant)
     is_asked, q_limits = q_limits, q_limits or given.case.enforces_limits
-    is_plain = model is None and order is None
+    is_plain = model is None and degrees is None and approximant is None
     chosen = None if is_plain else models.resolve("canonical" if model is None else model)
     topology = given if factor == 1 else Topology(given.case.scaled(factor))
     if certify := certify or certify_path:
@@ -108,18 +131,20 @@ def solve(
         "scale": str(scale),
         "q_limits": bool(q_limits),
     }
+    settings |= {} if kind == "pade" else {"approximant": kind}
 
     def one_round(network: Network) -> Outcome:
         if chosen is not None:
-            expansion = Expansion(embed(chosen, network))
-            return from_series(expansion, models.label(chosen), degrees, tolerance)
+            series = VoltageSeries(network.topology, chosen, network.backend)
+            return from_series(series, kind, degrees, tolerance)
         goal = Fraction(0) if certify and tolerance is None else tolerance
         return solve_automatically(network, goal, usual_load=float(1 / max(factor, Fraction(1))))
 
     def compute(working: int | None) -> Outcome:
         arithmetic = get_backend(working, backend, jobs)
-        terms = sum(degrees) + 1 if degrees else tuning.STAGE_MEMORY_IN_TERMS
-        check_size(topology.size, terms, arithmetic)
+        check_size(
+            topology.size, sum(degrees) + 1 if degrees else tuning.STAGE_MEMORY_IN_TERMS, arithmetic
+        )
         with arithmetic.active():
             network = Network(topology, arithmetic)
             outcome = enforce_q_limits(network, one_round) if q_limits else one_round(network)
@@ -135,7 +160,7 @@ def solve(
             return least
         if outcome.suggested_digits and chosen:
             series = VoltageSeries(outcome.network.topology, chosen, outcome.network.backend)
-            return series.digits_to_converge(tolerance, outcome.suggested_digits)
+            return series.digits_to_converge(kind, tolerance, outcome.suggested_digits)
         if outcome.status == "converged" or chosen is None:
             return None
         return search.for_wanted(_decimals_left_by_rounding(outcome, chosen), tried)
@@ -163,7 +188,9 @@ def _decimals_left_by_rounding(outcome: Outcome, model: ModelLike) -> int:
     """The decimals in which one series' voltages agree with the same at a higher precision."""
     backend = outcome.network.backend
     finer = VoltageSeries(outcome.network.topology, model, correct.checking_backend(backend))
-    better = finer.voltages(outcome.order or (0, 0))
+    better = finer.voltages(
+        outcome.approximant or "pade", outcome.order or staircase((outcome.terms or 1) - 1)
+    )[0]
     return int(correct.right_digits(backend, outcome.voltage, better).min())
 
 

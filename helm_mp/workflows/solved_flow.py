@@ -67,7 +67,7 @@ class Solved:
     def right_decimals(self) -> int | None:
         if self.outcome.status == "converged":
             return correct.solution_decimals(self.network, self.voltage)
-        if self.outcome.order is None:
+        if self.outcome.terms is None:
             return None
         return correct.approximation_decimals(self.network, self.voltage)
 

@@ -6,10 +6,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
+from helm_mp.approximants.summation import OtherSheetError, read_kind
 from helm_mp.backends import Array, Backend, get_backend, precise
 from helm_mp.core import limits
 from helm_mp.core.caching import cached_property
@@ -29,7 +31,7 @@ from helm_mp.solvers.automatic import branch_doubt, solve_automatically
 from helm_mp.solvers.outcome import status_of
 from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.series import (
-    PLOTTED_BRANCH_POINTS,
+    RATIONAL_KINDS,
     VoltageSeries,
     warn_of_stored_limits,
 )
@@ -37,6 +39,8 @@ from helm_mp.workflows.solve import read_tolerance
 
 # The order of the paper's pole figures.
 _PAPERS_ORDER = (50, 50)
+# The first orders follow no line yet, so this part of them is left out of a measured rate.
+_TRANSIENT = 0.2
 # The paper's "Bus 8" is the eighth PQ bus.
 _PAPERS_BUS = 9
 
@@ -57,7 +61,10 @@ class ModelRun:
         self._tolerance = tolerance
         self.series, self.search, self.backend = series, found, series.backend
         self.status = status_of(found.ending == "converged")
-        self.verdict = f"Model {series.label} {one_series.verdict(found, series.expansion)}"
+        self.kind = found.summation.name
+        #: What tables call it.
+        self.label = series.label if self.kind == "pade" else f"{series.label}, {self.kind},"
+        self.verdict = f"Model {self.label} {one_series.verdict(found, series.expansion)}"
         if self.status == "converged" and (
             doubt := branch_doubt(series.expansion.network, found.voltage)
         ):
@@ -65,13 +72,26 @@ class ModelRun:
         #: The one whose poles are plotted; None if its coefficients overflow.
         self.approximation: Approximation | None = None
         with contextlib.suppress(BreakdownError):
-            self.approximation = series.pade(bus, order)
+            self.approximation = series.pade(
+                bus, order, self.kind if self.kind in RATIONAL_KINDS else "pade"
+            )
 
     def find_branch_points(self) -> None:
         if self.approximation and not self.series.expansion.embedding.cubic_pv:
             _log.info("Model %s: branch points", self.series.label)
             with contextlib.suppress(BreakdownError):
-                self.series.branch_points(PLOTTED_BRANCH_POINTS)
+                if not self.series.known_stahl():
+                    self.series.stahl(is_thorough=False)
+
+    @property
+    def measured_rate(self) -> float | None:
+        """The decimals that the residual gained for every two terms, before rounding set in."""
+        steps = self.search.steps[: self.search.onset]
+        steps = steps[int(_TRANSIENT * len(steps)) :]
+        logs = np.array([self.backend.log2(step.residual) for step in steps]) * math.log10(2)
+        if len(steps) < 3 or not np.isfinite(logs).all():
+            return None
+        return float(-2 * np.polyfit([step.terms for step in steps], logs, 1)[0])
 
     @cached_property
     def forecast(self) -> Forecast:
@@ -89,7 +109,8 @@ class ModelRun:
         export = self.backend.export
         return [
             {
-                "order": (step.order,) * 2,
+                "order": self.search.summation.order(step.terms),
+                "terms": step.terms,
                 "residual": export(step.residual),
                 "delta": None if step.delta is None else export(step.delta),
             }
@@ -100,10 +121,14 @@ class ModelRun:
     def in_double(self, log2_tolerance: float) -> one_series.Convergence | None:
         """The same orders in double precision, for contrast."""
         double = get_backend()
-        with double.active(), contextlib.suppress(BreakdownError):
-            expansion = VoltageSeries(self.series.topology, self.series.model, double).expansion
-            highest = len(self.search.steps)
-            return one_series.raise_order(expansion, log2_tolerance, highest, persist=True)
+        with double.active(), contextlib.suppress(BreakdownError, OtherSheetError):
+            expansion = VoltageSeries(
+                self.series.topology, self.series.model, double, False
+            ).expansion
+            most = self.search.terms_at(len(self.search.steps))
+            return one_series.converge(
+                expansion, self.search.summation, log2_tolerance, most, persist=True
+            )
         return None
 
 
@@ -116,6 +141,8 @@ class Studied:
     reference: str
     log2_tolerance: float
     settings: Document
+    #: Why some approximant could not be used with some model.
+    refusals: list[str]
 
     @cached_property
     def in_double(self) -> list[one_series.Convergence | None]:
@@ -152,6 +179,7 @@ def study(
     digits: search.Digits,
     backend: str | None,
     jobs: int | None,
+    approximants: str | Iterable[str],
 ) -> Studied:
     """The arguments are those of `helm_mp.study`."""
     listed = [models] if isinstance(models, str) or not isinstance(models, Iterable) else models
@@ -159,25 +187,42 @@ def study(
         raise HelmError("A study needs a model: give one, such as 4.")
     tolerance = tuning.DEFAULT_TOLERANCE if (given := read_tolerance(tol)) is None else given
     degrees = _PAPERS_ORDER if order is None else limits.read_order(order)
-    highest = tuning.HIGHEST_ORDER if order is None else max(sum(degrees) // 2, 1)
+    most_terms = None if order is None else sum(degrees) + 1
+    kinds = list(
+        dict.fromkeys(
+            map(read_kind, [approximants] if isinstance(approximants, str) else approximants)
+        )
+    ) or ["pade"]
     if bus is not None:
         topology.position(bus)
     warn_of_stored_limits(topology)
 
     def compute(working: int | None) -> Studied:
-        arithmetic, runs = get_backend(working, backend, jobs), []
+        arithmetic, runs, refusals = get_backend(working, backend, jobs), [], []
         check_size(topology.size, sum(degrees) + 1, arithmetic)
         every_series = [VoltageSeries(topology, model, arithmetic) for model in chosen]
         with arithmetic.active():
             network = every_series[0].expansion.network
             reference, source = _reference(network)
             shown = _default_bus(network, reference) if bus is None else int(bus)
-            for series in every_series:
-                _log.info("Model %s, %s", series.label, arithmetic)
-                found = one_series.raise_order(
-                    series.expansion, log2_of(tolerance), highest, reference
+            for series, kind in product(every_series, kinds):
+                _log.info(
+                    "Model %s, %s%s",
+                    series.label,
+                    "" if kind == "pade" else f"{kind}, ",
+                    arithmetic,
                 )
-                runs.append(ModelRun(series, found, shown, degrees, tolerance))
+                try:
+                    found = one_series.converge(
+                        series.expansion,
+                        series.summation(kind),
+                        log2_of(tolerance),
+                        most_terms,
+                        reference,
+                    )
+                    runs.append(ModelRun(series, found, shown, degrees, tolerance))
+                except OtherSheetError as error:
+                    refusals.append(str(error))
         settings: Document = {
             "models": [series.label for series in every_series],
             "bus": shown,
@@ -186,11 +231,14 @@ def study(
         }
         if own := {x.name: x.definition() for x in chosen if isinstance(x, Model)}:
             settings["definitions"] = own
-        return Studied(topology, arithmetic, runs, source, log2_of(tolerance), settings)
+        if not runs:
+            raise OtherSheetError(refusals[0])
+        settings |= {} if kinds == ["pade"] else {"approximants": kinds}
+        return Studied(topology, arithmetic, runs, source, log2_of(tolerance), settings, refusals)
 
     def more_digits(result: Studied, tried: int) -> int | None:
         wishes = [
-            run.series.digits_to_converge(tolerance, suggested)
+            run.series.digits_to_converge(run.kind, tolerance, suggested)
             for run in result.runs
             if (suggested := run.search.suggested_digits)
         ]

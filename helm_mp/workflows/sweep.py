@@ -27,7 +27,7 @@ from helm_mp.workflows.sweep_plan import AUTO, Settings, read_plan
 AXES = ("case", "model", "digits", "load_factor", "order")
 _RESULTS = (
     *("status", "residual", "right_decimals", "lowest_vm", "collapse_factor"),
-    *("seconds", "method", "error", "remark"),
+    *("seconds", "method", "error", "remark", "terms"),
 )
 # Runs that differ only in their order share a series.
 _latest = threading.local()
@@ -42,13 +42,13 @@ class Swept:
 
 
 def _without_order(run: Settings) -> Settings:
-    return replace(run, order=AUTO)
+    return replace(run, order=AUTO, approximant=None)
 
 
 def _solve(case: CaseData, run: Settings) -> Solved:
     digits = run.digits if isinstance(run.digits, int) else None
     backend = run.backend if digits else None
-    if run.model == run.order == AUTO:
+    if run.model == run.order == AUTO and not run.approximant:
         return solve_workflow.solve(
             Topology(case),
             digits=digits,
@@ -67,7 +67,7 @@ def _solve(case: CaseData, run: Settings) -> Solved:
     series, order = _latest.series, None if run.order == AUTO else limits.read_order(run.order)
     with series.backend.active():
         tolerance = solve_workflow.read_tolerance(run.tol)
-        outcome = solve_workflow.from_series(series.expansion, series.label, order, tolerance)
+        outcome = solve_workflow.from_series(series, run.approximant or "pade", order, tolerance)
     return Solved(series.topology, solve_workflow.checked(series.topology, outcome), {})
 
 
@@ -82,6 +82,7 @@ def sweep_row(case: CaseData, run: Settings) -> Document:
         "lowest_vm": f"{magnitudes.min():.6g}",
         "collapse_factor": None if factor is None else f"{backend.approximate(factor).real:#.7g}",
         "method": solved.outcome.method,
+        "terms": solved.outcome.terms,
         "remark": solved.outcome.remark,
         "seconds": round(time.perf_counter() - start, 3),
         # Rows without this were stored when `right_decimals` of a failed run counted rounding.
@@ -111,6 +112,11 @@ def sweep(
         if row["status"] != "converged" and "decimals_are_of_the_solution" not in row:
             row = row | {"right_decimals": None}
         table.append(
-            {name: getattr(run, name) for name in AXES} | {k: row.get(k) for k in _RESULTS}
+            {name: getattr(run, name) for name in AXES}
+            | {k: row.get(k) for k in _RESULTS}
+            | {
+                "approximant": run.approximant
+                or ("pade" if (run.model, run.order) != (AUTO, AUTO) else None)
+            }
         )
     return Swept(table, reused, {name: case.sha256 for name, case in cases.items()})

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from helm_mp.approximants.summation import read_kind
 from helm_mp.backends import get_backend
 from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError, suggest
@@ -29,6 +30,8 @@ class Settings:
     backend: str | None
     #: A model of the user's own, as JSON, so that a change to its file is a new run.
     definition: str | None = None
+    #: None stands for Padé, or for staged continuation where no model or order is given.
+    approximant: str | None = None
 
 
 def _case(value: object) -> str:
@@ -64,6 +67,7 @@ _AXES: dict[str, tuple[Callable[[Any], Any], object]] = {
     "models": (_model, AUTO),
     "digits": (_digits, DOUBLE),
     "load_factors": (_number, 1),
+    "approximants": (lambda value: None if value == AUTO else read_kind(value), AUTO),
     "orders": (
         lambda value: AUTO if value == AUTO else "{}/{}".format(*limits.read_order(value)),
         AUTO,
@@ -82,6 +86,10 @@ def read_plan(plan: files.PathLike | Mapping[str, Any]) -> tuple[list[Settings],
 
 def _unfold(content: Mapping[str, Any], source: str, home: Path) -> list[Settings]:
     keys = [*_AXES, *_SHARED]
+    # The option's own name serves too.
+    content = {
+        {"approximant": "approximants"}.get(key, key): value for key, value in content.items()
+    }
     for key in content:
         if key not in keys:
             raise HelmError(
@@ -111,8 +119,9 @@ def _unfold(content: Mapping[str, Any], source: str, home: Path) -> list[Setting
     if len(names := [name for name, _ in axes[1]]) > len({*names}):
         raise HelmError(f"{source}: two of its models have the same name; give each its own.")
     return [
-        Settings(case, model, digits, factor, order, tol, backend, definition)
-        for case, (model, definition), digits, factor, order, tol, backend in itertools.product(
-            *axes, *shared
-        )
+        Settings(case, model, digits, factor, order, tol, backend, definition, kind)
+        for case, (
+            model,
+            definition,
+        ), digits, factor, kind, order, tol, backend in itertools.product(*axes, *shared)
     ]

@@ -66,7 +66,7 @@ def _grid(topology: Topology, points: int, backend: Backend) -> list[Fraction]:
 
 
 def trace_series(
-    topology: Topology, model: ModelLike, order: object, points: int, backend: Backend
+    topology: Topology, model: ModelLike, order: object, points: int, backend: Backend, kind: str
 ) -> Traced:
     """From z = 0 to 1, by one series' approximants."""
     z, degrees = (
@@ -75,14 +75,17 @@ def trace_series(
     )
     series = new_series(topology, model, 1, backend)
     with backend.active():
+        summation, terms = series.summation(kind, degrees), sum(degrees or ()) + 1
         if degrees is None:
-            best = one_series.raise_order(series.expansion, log2_of(tuning.DEFAULT_TOLERANCE)).best
-            degrees = best, best
-        table, residuals = one_series.voltages_along(series.expansion, degrees, z), None
+            terms = one_series.converge(
+                series.expansion, summation, log2_of(tuning.DEFAULT_TOLERANCE)
+            ).terms
+        table, residuals = one_series.voltages_along(series.expansion, summation, terms, z), None
         if not series.expansion.embedding.cubic_pv:
             residuals = homotopy.residuals(RectangularSystem(series.expansion.equations), z, table)
-    method = f"Model {series.label}, [{degrees[0]}/{degrees[1]}] Padé approximants"
-    settings = {**models.settings(series.model), "order": list(degrees)}
+    method, used = f"Model {series.label}, {summation.method(terms)}", summation.order(terms)
+    settings = {**models.settings(series.model), "order": used and list(used)}
+    settings |= {} if kind == "pade" else {"approximant": kind, "terms": terms}
     return Traced(topology, backend, z, table, residuals, method, settings)
 
 

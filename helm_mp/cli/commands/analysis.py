@@ -15,6 +15,7 @@ from helm_mp.core.errors import HelmError
 def experiment(
     case: options.Case,
     model: options.Models = None,
+    approximant: options.Approximants = None,
     bus: options.Bus = None,
     tol: options.Tolerance = None,
     order: Annotated[
@@ -53,6 +54,7 @@ def experiment(
         digits=precision,
         backend=backend,
         jobs=jobs,
+        approximant=approximant or "pade",
     )
     try:
         wrote(result.save(folder, width=width, no_title=no_title))
@@ -103,6 +105,10 @@ def poles(
     all_buses: Annotated[
         bool, Option("--all-buses", help="Instead of one bus, the poles of all as one cloud.")
     ] = False,
+    approximant: Annotated[
+        str, Option(metavar="KIND", help="pade, or vector from L + M + 1 terms.")
+    ] = "pade",
+    stahl: options.Stahl = False,
     window: options.Window = None,
     branch_points: options.BranchPoints = False,
     out: options.Files = None,
@@ -130,7 +136,9 @@ def poles(
     precision, edges = options.read_digits(digits), read_window(window)
     if all_buses == (bus is not None):
         raise HelmError("Give either --bus N or --all-buses.")
-    question = PoleQuestion(model or (), order, branch_points, precision, backend, jobs)
+    question = PoleQuestion(
+        model or (), order, approximant, branch_points, stahl, precision, backend, jobs
+    )
     grid = topology_of(
         prepare(case, shares, slack, to_pq, precision, out, helm_mp.Approximant.formats)
     )
@@ -149,6 +157,7 @@ def portrait(
     show: Annotated[
         str, Option(metavar="phase|error", help="The phase, or the agreement with the next order.")
     ] = "error",
+    stahl: options.Stahl = False,
     window: options.Window = None,
     branch_points: options.BranchPoints = False,
     out: options.Files = None,
@@ -178,6 +187,7 @@ def portrait(
         show=show,
         window=window,
         branch_points=branch_points,
+        stahl=stahl,
         digits=precision,
         backend=backend,
         jobs=jobs,
@@ -189,6 +199,7 @@ def trace(
     case: options.Case,
     model: options.Model = None,
     order: options.Order = None,
+    approximant: options.Approximant = None,
     homotopy: Annotated[
         bool, Option("--homotopy", help="Instead, follow Newton's solution down to no load.")
     ] = False,
@@ -206,8 +217,8 @@ def trace(
 ) -> None:
     """Voltages along z, from 0 to 1."""
     precision = options.read_fixed_digits(digits)
-    if homotopy and (model or order):
-        raise HelmError("--homotopy uses no series: leave out --model and --order.")
+    if homotopy and (model or order or approximant):
+        raise HelmError("--homotopy uses no series: leave out --model, --order and --approximant.")
     grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Trace.formats)
     if homotopy:
         result = helm_mp.newton(grid, digits=precision, backend=backend).trace(points)
@@ -217,6 +228,7 @@ def trace(
             model or "canonical",
             order,
             points=points,
+            approximant=approximant or "pade",
             digits=precision,
             backend=backend,
             jobs=jobs,

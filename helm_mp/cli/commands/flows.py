@@ -17,6 +17,8 @@ def solve(
     case: options.Case,
     model: options.Model = None,
     order: options.Order = None,
+    approximant: options.Approximant = None,
+    terms: Annotated[int | None, Option(metavar="N", help="Use exactly N coefficients.")] = None,
     tol: options.Tolerance = None,
     scale: Annotated[str, Option(metavar="X", help="Multiply every load and output.")] = "1",
     q_limits: options.QLimits = False,
@@ -39,7 +41,7 @@ def solve(
 ) -> None:
     """The power flow, with no starting guess.
 
-    With --model or --order, that one series and nothing else.
+    With --model, --order, --terms or --approximant, that one series and nothing else.
     """
     precision = options.read_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Solution.formats)
@@ -54,6 +56,8 @@ def solve(
         q_limits=q_limits,
         certify=certify,
         certify_path=certify_path,
+        approximant=approximant,
+        terms=terms,
         jobs=jobs,
     )
     deliver(solution, as_json, out, width, no_title)

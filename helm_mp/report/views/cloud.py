@@ -11,6 +11,7 @@ from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView
 from helm_mp.report.views.poles import branch_point_records, branch_point_report
+from helm_mp.report.views.stahl import arcs_of, stahl_records, stahl_report
 from helm_mp.workflows.cloud import Cloud
 
 # A place is drawn in full colour once this part of the buses has a persistent pole there.
@@ -46,6 +47,7 @@ class CloudView(DocumentView[Cloud]):
             "order": list(self.subject.order),
             "poles": self.records(),
             **branch_point_records(series.known_branch_points()),
+            **stahl_records(series.known_stahl()),
         }
 
     @cached_property
@@ -62,6 +64,7 @@ class CloudView(DocumentView[Cloud]):
             Table.of(("buses", "poles", "of which persist", "least right digits"), [row]),
             cloud.noise_message or "A pole persists if the two orders before have one near it.",
             *branch_point_report(cloud.series.known_branch_points()),
+            *stahl_report(cloud.series.known_stahl()),
         ]
 
     def figure_size(self) -> figures.Size:
@@ -82,8 +85,12 @@ class CloudView(DocumentView[Cloud]):
             ax.plot(z.real, z.imag, "o", alpha=alpha, rasterized=len(z) > 1000, **style)
             ax.plot([], [], "o", label=label, **style)
         points = np.array([complex(x.z) for x in cloud.series.known_branch_points()], complex)
-        pole_plot.draw_points(ax, pole_plot.within(box, pole_plot.landmarks(points)), box)
+        pole_plot.draw_points(
+            ax,
+            pole_plot.within(box, pole_plot.landmarks(points, arcs_of(cloud.series.known_stahl()))),
+            box,
+        )
         total = cloud.is_present.sum()
         notes = [f"outside the window: {total - shown.sum()} of {total} poles"]
         notes += [pole_plot.NOISE_NOTE] if cloud.noisy else []
-        return figures.finish(ax, self._title, "Re z", "Im z", tuple(notes))
+        return figures.finish(ax, self._title, *pole_plot.AXIS_LABELS, tuple(notes))

@@ -15,6 +15,7 @@ from helm_mp.report.figures import Axes, Layout
 from helm_mp.report.pole_plot import PolePlot, PoleSet
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView, write_csv
+from helm_mp.report.views.stahl import arcs_of, stahl_records, stahl_report
 from helm_mp.singularities.branch_points import BranchPoints
 from helm_mp.workflows.approximation import Approximation
 
@@ -56,10 +57,11 @@ class PolesView(NumericView[Approximation]):
             ],
             "zeros": [numbers.parts(zero) | {"digits": digits} for zero, digits in zeros],
             **branch_point_records(origin.branch_points()),
+            **stahl_records(origin.stahl()),
         }
 
     def records(self) -> Records:
-        content, origin, order = self.content(), self.subject.origin, self.subject.label.split()[-1]
+        content, origin, order = self.content(), self.subject.origin, self.subject.rational.label
         shared = {"case": origin.case, "model": origin.model, "bus": origin.bus, "order": order}
         records = []
         for kind in ("pole", "zero"):
@@ -99,13 +101,25 @@ class PolesView(NumericView[Approximation]):
             report.append(f"Value at z = 1: {re} {'-' if im[0] == '-' else '+'} {im.lstrip('-')}j")
         headers = ("Re pole", "Im pole", "|residue|", "right digits", "")
         report += [Table(headers, len(poles), row), self.verdict()]
-        return report + branch_point_report(each.origin.branch_points())
+        return (
+            report
+            + branch_point_report(each.origin.branch_points())
+            + stahl_report(each.origin.stahl())
+        )
 
     def pole_set(self, label: str) -> PoleSet:
         each = self.subject
         poles, zeros = (np.asarray(each.checked_roots(x), complex) for x in ("poles", "zeros"))
         points = np.array([complex(point.z) for point in each.origin.branch_points()], complex)
-        return PoleSet(label, poles, zeros, each.spurious, points, bool(each.noise_message))
+        return PoleSet(
+            label,
+            poles,
+            zeros,
+            each.spurious,
+            points,
+            bool(each.noise_message),
+            arcs_of(each.origin.stahl()),
+        )
 
     def plot(self, ax: Axes | None, window: Any = None) -> Axes:
         return pole_plot([self], window).draw(ax)

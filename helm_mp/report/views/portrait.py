@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from helm_mp.approximants import portrait
+from helm_mp.approximants.vector import VectorRational
 from helm_mp.backends import Array
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, warn
@@ -15,6 +16,7 @@ from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report
 from helm_mp.report.views.base import DocumentView
 from helm_mp.report.views.poles import PolesView, branch_point_records, branch_point_report
+from helm_mp.report.views.stahl import stahl_records, stahl_report
 from helm_mp.workflows.approximation import Approximation
 
 #: The points along the longer side. It is even, so that none falls on the real axis's poles.
@@ -36,6 +38,10 @@ class PortraitView(DocumentView[Approximation]):
     def __init__(self, subject: Approximation, show: object, window: Any) -> None:
         super().__init__(subject)
         self.show, self._poles = read_show(show), PolesView(subject)
+        if show == "error" and isinstance(subject.rational, VectorRational):
+            raise HelmError(
+                "The portrait of the error is for Padé approximants: show the phase instead."
+            )
         near = subject.backend.approximate(subject.roots("poles"))
         self.window = pole_plot.read_window(window) or pole_plot.fitting_window([near])
         self._used = [subject, subject.neighbour] if show == "error" else [subject]
@@ -85,6 +91,7 @@ class PortraitView(DocumentView[Approximation]):
             .round(3)
             .tolist(),
             **branch_point_records(origin.branch_points()),
+            **stahl_records(origin.stahl()),
         }
 
     def records(self) -> Records:
@@ -101,6 +108,7 @@ class PortraitView(DocumentView[Approximation]):
             f"At z = 1 that is {self.at(np.array([1 + 0j]))[0]:.1f}.",
             self._noise or self._poles.verdict(),
             *branch_point_report(each.origin.branch_points()),
+            *stahl_report(each.origin.stahl()),
         ]
 
     def figure_size(self) -> figures.Size:
@@ -139,10 +147,12 @@ class PortraitView(DocumentView[Approximation]):
         poles = self._poles.pole_set("")
         layers = [
             pole_plot.Layer("poles", poles.poles, "on picture"),
-            *pole_plot.landmarks(poles.branch_points),
+            *pole_plot.landmarks(poles.branch_points, poles.cuts),
         ]
         pole_plot.draw_points(ax, pole_plot.within(box, layers), box, outlined=True)
         notes = (pole_plot.NOISE_NOTE,) if self._noise else ()
-        figures.finish(ax, f"{self._poles.place()}, {self.subject.label}", "Re z", "Im z", notes)
+        figures.finish(
+            ax, f"{self._poles.place()}, {self.subject.label}", *pole_plot.AXIS_LABELS, notes
+        )
         ax.grid(False)
         return ax

@@ -62,6 +62,8 @@ class SolutionView(NumericView[Solved]):
             "residual": numbers.full(export(solved.residual)),
             "right_decimals": solved.right_decimals,
             "order": outcome.order and list(outcome.order),
+            "approximant": outcome.approximant,
+            "terms": outcome.terms,
             "load_factor": None if factor is None else numbers.full(export(factor)),
             "switched": list(outcome.switched),
             "isolated": solved.topology.dropped.tolist(),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from helm_mp.backends import Backend, get_backend
 from helm_mp.core import files
+from helm_mp.core.wording import model_title
 from helm_mp.io.documents import Document, Records, provenance
 from helm_mp.report import figures, numbers, plots
 from helm_mp.report.figures import Axes, Layout
@@ -14,7 +15,9 @@ from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView
 from helm_mp.report.views.poles import PolesView, branch_point_records, branch_point_report
 from helm_mp.report.views.series import SeriesView
+from helm_mp.report.views.stahl import stahl_records, stahl_report
 from helm_mp.solvers.one_series import Convergence
+from helm_mp.workflows.approximation import StahlFinding
 from helm_mp.workflows.study import ModelRun, Studied
 
 # As many terms as a [15/15] approximant takes.
@@ -44,17 +47,25 @@ def _explanation(run: ModelRun) -> str:
 
 
 def _steps(run: ModelRun) -> Records:
-    return [numbers.in_full(step) | {"order": list(step["order"])} for step in run.convergence()]
+    return [
+        numbers.in_full(step) | {"order": step["order"] and list(step["order"])}
+        for step in run.convergence()
+    ]
 
 
 def _run_content(run: ModelRun) -> Document:
     return {
         "model": run.series.label,
+        "approximant": run.kind,
         "status": run.status,
         "verdict": run.verdict,
         "suggested_digits": run.search.suggested_digits,
         "rounding_from_order": run.search.onset,
         **branch_point_records(run.branch_points),
+        **stahl_records(
+            run.series.known_stahl() or StahlFinding(None, "This model has no branch points.")
+        ),
+        "measured_rate": run.measured_rate,
         "explanation": _explanation(run),
         "forecast": asdict(run.forecast)
         | {"order": run.forecast.order and list(run.forecast.order)},
@@ -62,29 +73,43 @@ def _run_content(run: ModelRun) -> Document:
     }
 
 
-def _run_report(run: ModelRun) -> Report:
+def _run_report(run: ModelRun, is_first: bool) -> Report:
     steps, search, rows = run.convergence(), run.search, []
     stride = next((n for n in (1, 2, 5, 10, 25, 50) if len(steps) <= 8 * n), 100)
     for n in sorted({*range(stride, len(steps), stride), search.best, len(steps)} - {0}):
         errors = (steps[n - 1][key] for key in ("residual", "delta"))
         mark = "rounding" if search.onset and n >= search.onset else ""
-        rows.append([f"[{n}/{n}]", *("" if x is None else numbers.size(x) for x in errors), mark])
+        size = search.summation.size(search.terms_at(n)).removesuffix(" terms")
+        rows.append([size, *("" if x is None else numbers.size(x) for x in errors), mark])
     return [
         "",
-        f"Model {run.series.label}",
-        Table.of(("order", "residual", "Delta", ""), rows),
+        f"Model {run.label.rstrip(',')}",
+        Table.of(("order" if run.kind == "pade" else "terms", "residual", "Delta", ""), rows),
+        *(_series_report(run) if is_first else []),
+    ]
+
+
+def _series_report(run: ModelRun) -> Report:
+    measured, finding = run.measured_rate, run.series.known_stahl()
+    rates = stahl_report(finding)
+    if measured is not None and run.kind == "pade":
+        rates.append(f"The residual gained {measured:.3g} decimals with each order.")
+    return [
         *branch_point_report(run.branch_points),
         _explanation(run),
+        *rates,
         f"Forecast: {run.forecast.remark[0].lower()}{run.forecast.remark[1:]}",
     ]
 
 
-def _curve(
-    model: str, backend: Backend, search: Convergence, group: int, dashed: bool
-) -> plots.Curve:
+def _curve(run: ModelRun, backend: Backend, search: Convergence, by_terms: bool) -> plots.Curve:
     logs = [backend.log2(step.residual) * _LOG10_2 for step in search.steps]
     precision = f"{backend.digits} digits" if backend.adjustable else "double"
-    return plots.Curve(f"Model {model}, {precision}", range(1, len(logs) + 1), logs, group, dashed)
+    model = model_title(run.series.label)
+    if not by_terms:
+        return plots.Curve(model, precision, range(1, len(logs) + 1), logs)
+    kind = run.kind.replace("pade", "Padé")
+    return plots.Curve(model, f"{kind}, {precision}", [step.terms for step in search.steps], logs)
 
 
 class StudyView(DocumentView[Studied]):
@@ -96,38 +121,48 @@ class StudyView(DocumentView[Studied]):
     def content(self) -> Document:
         study = self.subject
         runs = [*map(_run_content, study.runs)]
-        return {"bus": study.settings["bus"], "reference": study.reference, "runs": runs}
+        return {
+            "bus": study.settings["bus"],
+            "reference": study.reference,
+            "runs": runs,
+            "refused": list(study.refusals),
+        }
 
     def records(self) -> Records:
         return [
-            {"model": run.series.label, **step, "order": step["order"][0]}
+            {"model": run.series.label, "order": step["order"] and step["order"][0]}
+            | {key: step[key] for key in ("residual", "delta", "terms")}
+            | {"approximant": run.kind}
             for run in self.subject.runs
             for step in _steps(run)
         ]
 
     def report(self) -> Report:
         study = self.subject
+        first = {run.series: run for run in reversed(study.runs)}
         return [
             f"{study.topology.case.name}, {study.backend}. Delta is measured against "
             f"{study.reference}.",
-            *(block for run in study.runs for block in _run_report(run)),
+            *(block for run in study.runs for block in _run_report(run, run is first[run.series])),
             "",
             *(run.verdict for run in study.runs),
+            *study.refusals,
         ]
 
     def plot(self, ax: Axes | None) -> Axes:
         study, runs = self.subject, self.subject.runs
-        curves = [_curve(x.series.label, x.backend, x.search, k, False) for k, x in enumerate(runs)]
-        for k, search in enumerate(study.in_double):
-            if search:
-                curves.append(_curve(runs[k].series.label, get_backend(), search, k, True))
+        by_terms = any(run.kind != "pade" for run in runs)
+        curves = [_curve(run, run.backend, run.search, by_terms) for run in runs]
+        for run, search in zip(runs, () if by_terms else study.in_double, strict=False):
+            curves += [_curve(run, get_backend(), search, by_terms)] if search else []
         title = f"{study.topology.case.name}: convergence"
-        return plots.convergence(ax, title, curves, study.log2_tolerance * _LOG10_2)
+        x_label = "terms of the series" if by_terms else plots.PADE_ORDER
+        return plots.convergence(ax, title, x_label, curves, study.log2_tolerance * _LOG10_2)
 
     def plot_coefficients(self, ax: Axes | None) -> Axes:
         topology = self.subject.topology
         tables = {
-            f"Model {run.series.label}": SeriesView(run.series).log_sizes(
+            model_title(run.series.label): SeriesView(run.series).log_sizes(
                 topology.free, _PLOTTED_TERMS
             )
             for run in self.subject.runs
@@ -146,7 +181,8 @@ class StudyView(DocumentView[Studied]):
             stem = "".join(
                 c if c.isalnum() or c == "-" else "_" for c in f"poles_model{run.series.label}"
             )
-            if run.approximation:
+            stem += "_vector" if run.kind == "vector" else ""
+            if run.approximation and out / f"{stem}.csv" not in written:
                 poles = PolesView(run.approximation)
                 written += figures.save_in_every_format(
                     out / stem, poles.plot, figures.SQUARE, layout

@@ -22,6 +22,7 @@ _LABELS = {
     "digits": "{} digits",
     "load_factor": "load x {}",
     "order": "[{}]",
+    "approximant": "{}",
 }
 _MOST_COLUMNS = 14
 
@@ -44,7 +45,7 @@ class SweepView(DocumentView[Swept]):
             f"{n} {status}"
             for status, n in Counter(row["status"] for row in self.subject.rows).items()
         )
-        headers = (*AXES, "status", "residual")
+        headers = (*self._axes, "status", "residual")
         table = Table.of(
             headers, [[row[name] or "" for name in headers] for row in self.subject.rows]
         )
@@ -56,9 +57,14 @@ class SweepView(DocumentView[Swept]):
         ]
 
     @cached_property
+    def _axes(self) -> tuple[str, ...]:
+        is_pade = all(row["approximant"] in (None, "pade") for row in self.subject.rows)
+        return AXES if is_pade else (*AXES[:-1], "approximant", AXES[-1])
+
+    @cached_property
     def _varying(self) -> list[str]:
         rows = self.subject.rows
-        return [name for name in AXES if len({row[name] for row in rows}) > 1] or ["order"]
+        return [name for name in self._axes if len({row[name] for row in rows}) > 1] or ["order"]
 
     @cached_property
     def _places(self) -> tuple[list[str], list[str], tuple[str, str]]:
@@ -84,7 +90,9 @@ class SweepView(DocumentView[Swept]):
             place, residual = (lines[y], columns[x]), row["residual"]
             logs[place] = Decimal(residual).log10() if residual else math.nan
             converged[place] = row["status"] == "converged"
-        fixed = [x for x in AXES if x not in self._varying and rows[0][x] not in ("auto", DOUBLE)]
+        fixed = [
+            x for x in self._axes if x not in self._varying and rows[0][x] not in ("auto", DOUBLE)
+        ]
         ax = figures.axes(ax, self.figure_size())
         title = _label(rows[0], fixed)
         return plots.heat_map(ax, title, names, [*columns], [*lines], logs, converged)

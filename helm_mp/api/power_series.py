@@ -1,0 +1,230 @@
+"""Any power series."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from helm_mp.api.approximant import Approximant
+from helm_mp.api.result import Shown
+from helm_mp.api.stahl_set import StahlSet
+from helm_mp.approximants.conformal import Conformal
+from helm_mp.approximants.quadratic import Quadratic
+from helm_mp.approximants.summation import Summation
+from helm_mp.core import limits
+from helm_mp.report.figures import Axes
+from helm_mp.report.views.own_series import OwnSeriesView
+from helm_mp.workflows.approximation import given_points
+from helm_mp.workflows.own_series import Estimate, OwnSeries
+
+
+class Sum:
+    """An approximant that is not rational. Call it with one z, or with an array of them."""
+
+    def __init__(self, series: OwnSeries, summation: Summation, terms: int | None) -> None:
+        self._series, self._how = series, (summation, series.read_terms(terms))
+
+    def __call__(self, z: Any) -> Any:
+        """Evaluate it at the end of the straight way from 0 to each `z`."""
+        return self._series.values(*self._how, z)
+
+    def correct_digits(self, z: Any = 1) -> int:
+        """Count the digits of its value at the number `z` that rounding has left right."""
+        return self._series.value_digits(*self._how, z)
+
+    def __repr__(self) -> str:
+        return f"The {self._how[0].name} approximant from {self._how[1]} terms"
+
+
+class PowerSeries(Shown[OwnSeriesView]):
+    """A series of your own, with the tools for summing it. `power_series` makes one.
+
+    It is also the sequence of its coefficients, so `pade` takes it.
+
+    Examples
+    --------
+    >>> len(helm_mp.power_series([1, 1, 2, 5, 14]))
+    5
+    """
+
+    def __init__(self, subject: OwnSeries) -> None:
+        super().__init__(OwnSeriesView(subject))
+        self._series = subject
+
+    def __len__(self) -> int:
+        return len(self._series.given)
+
+    def __getitem__(self, n: Any) -> Any:
+        return self._series.given[n]
+
+    def pade(self, order: limits.Order | str | int) -> Approximant:
+        """Compute a Padé approximant, at the series' precision.
+
+        Parameters
+        ----------
+        order : tuple, str or int
+            The degrees (L, M), or "L/M", or one number for both.
+
+        Returns
+        -------
+        Approximant
+            The rational function, in lowest terms.
+
+        Examples
+        --------
+        >>> helm_mp.power_series([1, 2, 4, 8, 16], digits=30).pade(2).degrees
+        (0, 1)
+        """
+        return Approximant(self._series.pade(limits.read_order(order)))
+
+    def quadratic(self, terms: int | None = None) -> Sum:
+        """Compute Shafer's quadratic approximant, which has square roots of its own.
+
+        Parameters
+        ----------
+        terms : int, optional
+            How many coefficients to use; by default all.
+
+        Returns
+        -------
+        callable
+            It takes one z or an array, and has `correct_digits(z)`.
+
+        Examples
+        --------
+        >>> import sympy
+        >>> root = helm_mp.power_series(sympy.sqrt(1 - sympy.Symbol("z")), 21, digits=40)
+        >>> print(f"{complex(root.quadratic()(0.99)).real:.12f}")
+        0.100000000000
+        """
+        return Sum(self._series, Quadratic(), terms)
+
+    def conformal(self, branch_point: Any, terms: int | None = None) -> Sum:
+        """Compute the Padé approximant in t = 1 - sqrt(1 - z / c).
+
+        Parameters
+        ----------
+        branch_point : number
+            The square-root branch point c, or an entry of `branch_points`.
+        terms : int, optional
+            How many coefficients to use; by default all.
+
+        Returns
+        -------
+        callable
+            It takes one z or an array, and has `correct_digits(z)`.
+
+        Examples
+        --------
+        >>> import sympy
+        >>> root = helm_mp.power_series(sympy.sqrt(1 - sympy.Symbol("z")), 21, digits=40)
+        >>> print(f"{complex(root.conformal(1)(0.99)).real:.12f}")
+        0.100000000000
+        """
+        return Sum(self._series, Conformal(self._series.read_point(branch_point)), terms)
+
+    def radius(self) -> float:
+        """Estimate the radius of convergence, by Domb and Sykes's fit to the later terms.
+
+        Returns
+        -------
+        float
+            The estimate.
+
+        Examples
+        --------
+        >>> round(helm_mp.power_series([2**n for n in range(20)]).radius(), 6)
+        0.5
+        """
+        return self._series.radius()
+
+    def branch_points(self, count: int = 4) -> list[Estimate]:
+        """Estimate the nearest singular points, from differential approximants.
+
+        Parameters
+        ----------
+        count : int
+            The most to give.
+
+        Returns
+        -------
+        list
+            Each has its `z`, and the `digits` on which several approximants agree.
+
+        Examples
+        --------
+        >>> import sympy
+        >>> root = helm_mp.power_series(sympy.sqrt(1 - sympy.Symbol("z")), 21, digits=40)
+        >>> round(complex(root.branch_points()[0].z).real, 12)
+        1.0
+        """
+        return self._series.branch_points(limits.whole_number(count, "count", 1, 100))
+
+    def stahl_set(self, branch_points: Iterable[Any] | None = None) -> StahlSet:
+        """Find the cuts on which the poles of its diagonal Padé approximants gather.
+
+        Parameters
+        ----------
+        branch_points : list, optional
+            All that the set ends at; by default the estimates. Infinity is added if needed.
+
+        Returns
+        -------
+        StahlSet
+            The set, once the poles have been seen to lie on it.
+
+        Examples
+        --------
+        >>> import sympy
+        >>> root = helm_mp.power_series(sympy.sqrt(1 - sympy.Symbol("z")), 21, digits=40)
+        >>> round(root.stahl_set().capacity, 9)
+        0.25
+        """
+        given = None if branch_points is None else given_points(branch_points)
+        return StahlSet(self._series.stahl(given).required())
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the sizes of the coefficients.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes, for further styling.
+
+        Examples
+        --------
+        >>> ax = helm_mp.power_series([1, 1, 2, 5, 14]).plot()
+        """
+        return self._view.plot(ax)
+
+
+def power_series(
+    source: Any, terms: int | None = None, digits: int | None = None, *, backend: str | None = None
+) -> PowerSeries:
+    """Take any power series about z = 0.
+
+    Parameters
+    ----------
+    source : iterable or sympy expression
+        The coefficients from the constant up, taken as exact, or a formula in one symbol.
+    terms : int, optional
+        How many to take. A formula or a generator needs it.
+    digits : int, optional
+        The working precision. Without it, double.
+    backend : {"double", "mpmath", "flint"}, optional
+        The arithmetic. With `digits` the default is flint.
+
+    Returns
+    -------
+    PowerSeries
+        The series.
+
+    Examples
+    --------
+    >>> helm_mp.power_series([1, 1, 1, 1, 1]).pade(1).degrees
+    (0, 1)
+    """
+    return PowerSeries(OwnSeries(source, terms, digits, backend))

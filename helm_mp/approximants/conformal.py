@@ -1,0 +1,60 @@
+"""Padé approximants in t = 1 - sqrt(1 - z / c), which removes a square-root branch point at c.
+
+On such maps, see O. Costin and G. V. Dunne, "Uniformization and constructive analytic continuation
+of Taylor series", Communications in Mathematical Physics 392 (2022).
+"""
+
+from collections.abc import Sequence
+from math import comb
+
+import numpy as np
+
+from helm_mp.approximants import polynomials, viskovatov
+from helm_mp.approximants.summation import OtherSheetError, Pade, Summation
+from helm_mp.backends import Array, Backend
+
+
+class Conformal(Summation):
+    name = "conformal"
+
+    def __init__(self, branch_point: object, origin: str = "") -> None:
+        """`origin` says where the branch point came from."""
+        self._branch_point, self._origin = branch_point, origin
+
+    def _in_t(self, backend: Backend, table: Array) -> Array:
+        """Z = c t (2 - t), so z^n has the terms c^n C(n, j) 2^(n - j) (-t)^j t^n."""
+        powers = polynomials.powers(backend, backend.number(self._branch_point), len(table))
+        scaled, rows = table * powers[:, None], []
+        for k in range(len(table)):
+            orders = range((k + 1) // 2, k + 1)
+            weights = backend.array(
+                [comb(n, k - n) * (-1) ** (k - n) * 2 ** (2 * n - k) for n in orders]
+            )
+            rows.append((scaled[orders.start : orders.stop] * weights[:, None]).sum(axis=0))
+        return backend.midpoint(np.stack(rows))
+
+    def _t(self, backend: Backend, points: Sequence[object]) -> Array:
+        c, z = backend.number(self._branch_point), backend.array(points)
+        rest = backend.midpoint(1 - backend.divide(z, c))
+        is_real = backend.log2(backend.im(rest)) < backend.log2(rest) - backend.bits / 2
+        for k in np.flatnonzero(is_real & (backend.approximate(rest).real < 0))[:1]:
+            near, far = (complex(backend.approximate(x)) for x in (c, z[k]))
+            raise OtherSheetError(
+                f"The branch point at z = {near if near.imag else near.real:.8g} lies on the way "
+                "from 0 to "
+                f"{far if far.imag else far.real:.6g}, so the conformal approximant has no value "
+                "there. Padé approximants may go round its cut.",
+                near,
+            )
+        return backend.midpoint(1 - backend.sqrt(rest))
+
+    def values(self, backend: Backend, table: Array, points: Sequence[object]) -> Array:
+        t = self._t(backend, points)
+        return Pade().values(backend, self._in_t(backend, table), [*t])
+
+    def sequence(self, backend: Backend, table: Array, counts: Sequence[int]) -> Array:
+        t, wanted = self._t(backend, [1])[0], [count - 1 for count in counts]
+        return viskovatov.convergents(backend, self._in_t(backend, table[: counts[-1]]), wanted, t)
+
+    def method(self, terms: int) -> str:
+        return f"conformal approximants from {terms} terms{self._origin}"

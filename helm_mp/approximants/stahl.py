@@ -1,0 +1,233 @@
+"""Stahl's set: the cuts of least capacity, on which the poles of Padé approximants gather.
+
+It lies in the plane of w = 1 / z. Its Green's function is the real part of the integral of
+sqrt(B / A), where A has the branch points for its roots. B has two roots fewer, which are fixed by
+all periods being imaginary. A simple root of B is a junction of three arcs, and a double one lies
+between two separate cuts. All of this is in double.
+
+H. Stahl, "The convergence of Padé approximants to functions with branch points", Journal of
+Approximation Theory 91 (1997). A. I. Aptekarev and M. L. Yattselev, "Padé approximants for
+functions with branch points: strong asymptotics of Nuttall-Stahl polynomials", Acta Mathematica 215
+(2015).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from helm_mp.backends import Array
+from helm_mp.core.caching import cached_property
+
+# Gauss's rule has this many nodes on each panel. The panels shrink by this ratio towards an end.
+_NODES, _PANEL_RATIO, _PANELS = 16, 3.0, 9
+# Newton's method on the periods, in a plane where the set has a size of about 1.
+_ITERATIONS, _SOLVED, _LONGEST_STEP = 60, 1e-12, 0.2
+# Nodes that are this close together are one.
+_SAME_NODE = 1e-7
+# An arc is traced in steps of at most this, and of this part of the distance to the next node. It
+# starts and ends this near a node, relative to that node's distance from the others.
+_ARC_STEP, _ARC_APPROACH, _ARC_END, _MOST_ARC_STEPS = 0.01, 0.15, 0.004, 3000
+
+
+@cache
+def _rule() -> tuple[Array, Array]:
+    """For integrals from 0 to 1 that may have the power 1/2 or -1/2 at 0, and nodes near it."""
+    x, weights = np.polynomial.legendre.leggauss(_NODES)
+    edges = np.append(0, _PANEL_RATIO ** -np.arange(_PANELS - 1, -1, -1.0))
+    halves = np.diff(edges)[:, None] / 2
+    u = (edges[:-1, None] + halves * (x + 1)).reshape(-1)
+    return u * u, 2 * u * (halves * weights).reshape(-1)
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """A set with these ends, junctions and saddle points, in the plane of w."""
+
+    ends: Array
+    junctions: Array
+    saddles: Array
+
+    @cached_property
+    def nodes(self) -> Array:
+        return np.append(self.ends, self.junctions)
+
+    @cached_property
+    def _exponents(self) -> Array:
+        return np.repeat([-1, 1], [len(self.ends), len(self.junctions)])
+
+    def _integrand(self, start: Array, end: Array, middle: Array) -> tuple[Array, Array]:
+        """Offsets along straight lines from a node, and the weighted sqrt(B / A) there.
+
+        The root is continuous along each line, and has its sign from the point `middle` on it.
+        """
+        t, weights = _rule()
+        offsets, values = (end - start)[:, None] * t, (end - start)[:, None] * weights
+        for node, exponent in zip(self.nodes, self._exponents, strict=True):
+            there = (middle - node)[:, None]
+            values = (
+                values
+                * (np.sqrt(((start - node)[:, None] + offsets) / there) * np.sqrt(there))
+                ** exponent
+            )
+        for saddle in self.saddles:
+            values = values * ((start - saddle)[:, None] + offsets)
+        return offsets, values
+
+    def green(self, w: Array) -> Array:
+        """Periods are imaginary, so any way from any node gives it, but for its sign."""
+        start = self.nodes[np.abs(w[:, None] - self.nodes).argmin(axis=1)]
+        with np.errstate(all="ignore"):
+            values = np.abs(self._integrand(start, w, w)[1].sum(axis=1).real)
+        return np.where(w == start, 0, values)
+
+    @cached_property
+    def capacity(self) -> float:
+        """On a circle round the set, the mean of Green's function is log(radius / capacity)."""
+        centre = self.nodes.mean()
+        radius = 6 * np.abs(self.nodes - centre).max()
+        circle = centre + radius * np.exp(2j * np.pi * np.arange(32) / 32)
+        return float(radius * np.exp(-self.green(circle).mean()))
+
+    def _periods(self) -> tuple[Array, Array]:
+        """Real parts of the integrals along a tree of the nodes, and their slopes by B's roots."""
+        first, second = self.nodes[_shortest_tree(self.nodes).T]
+        middle, roots = (first + second) / 2, np.append(self.junctions, self.saddles)
+        powers = np.repeat([0.5, 1], [len(self.junctions), len(self.saddles)])
+        periods, slopes = (
+            np.zeros(len(middle), complex),
+            np.zeros((len(middle), len(roots)), complex),
+        )
+        for start, sign in ((first, 1), (second, -1)):
+            offsets, values = self._integrand(start, middle, middle)
+            periods += sign * values.sum(axis=1)
+            from_roots = (start[:, None] - roots)[:, None] + offsets[:, :, None]
+            slopes -= sign * powers * (values[:, :, None] / from_roots).sum(axis=1)
+        return periods.real, np.hstack([slopes.real, -slopes.imag])
+
+    def solved(self) -> Cuts | None:
+        """With B's roots moved until the periods are imaginary, by Gauss and Newton's method."""
+        cuts, count = self, len(self.junctions)
+        for _ in range(_ITERATIONS):
+            with np.errstate(all="ignore"):
+                periods, slopes = cuts._periods()
+            if not np.isfinite(np.append(periods, slopes)).all():
+                return None
+            if np.abs(periods).max() < _SOLVED:
+                return cuts
+            step = np.linalg.lstsq(slopes, -periods)[0].reshape(2, -1)
+            step = (step[0] + 1j * step[1]) * min(
+                _LONGEST_STEP / np.abs(step).max(initial=_SOLVED), 1
+            )
+            cuts = Cuts(cuts.ends, cuts.junctions + step[:count], cuts.saddles + step[count:])
+            # A branch point that lies on an arc takes a junction with it.
+            for i, j in np.argwhere(np.abs(cuts.ends[:, None] - cuts.junctions) < _SAME_NODE)[:1]:
+                return Cuts(
+                    np.delete(cuts.ends, i), np.delete(cuts.junctions, j), cuts.saddles
+                ).solved()
+        return None
+
+    @cached_property
+    def crossings(self) -> Array:
+        """Saddle points that lie on the set, where four arcs meet."""
+        return self.saddles[self.green(self.saddles) < _SAME_NODE]
+
+    @cached_property
+    def arcs(self) -> list[Array] | None:
+        """The lines on which the integral stays imaginary; None unless each joins two nodes."""
+        nodes = np.append(self.nodes, self.crossings)
+        roots, powers = (
+            np.append(self.nodes, self.saddles),
+            np.append(self._exponents, [2] * len(self.saddles)),
+        )
+        apart = np.abs(nodes[:, None] - nodes)
+        near = _ARC_END * np.where(apart > 0, apart, np.inf).min(axis=1)
+
+        def direction(w: complex, roughly: complex) -> complex:
+            along = 1j / np.sqrt(np.prod((w - roots) ** powers))
+            return complex(along / abs(along) * np.copysign(1, (along * roughly.conjugate()).real))
+
+        def traced(origin: int, heading: complex) -> tuple[int, list[complex]]:
+            points = [nodes[origin], nodes[origin] + heading * near[origin] / 4]
+            for _ in range(_MOST_ARC_STEPS):
+                distances = np.abs((w := points[-1]) - nodes)
+                for reached in np.flatnonzero(
+                    (distances < near) & (np.arange(len(nodes)) != origin)
+                ):
+                    return int(reached), [*points, nodes[reached]]
+                h = min(_ARC_STEP, _ARC_APPROACH * distances.min())
+                slopes = [direction(w, heading)]
+                for part in (0.5, 0.5, 1):
+                    slopes.append(direction(w + part * h * slopes[-1], slopes[0]))
+                heading = complex(np.dot([1, 2, 2, 1], slopes) / 6)
+                points.append(w + h * heading)
+            return -1, points
+
+        arcs = []
+        for k, node in enumerate(nodes):
+            others = roots != node
+            count = int(powers[~others].sum()) + 2
+            phase = np.angle(np.prod((node - roots[others]) ** powers[others]))
+            for turn in range(count):
+                reached, points = traced(k, np.exp(1j * (np.pi * (2 * turn + 1) - phase) / count))
+                if reached < 0:
+                    return None
+                arcs += [np.array(points)] if reached > k else []
+        return arcs
+
+
+def _shortest_tree(points: Array) -> Array:
+    """The pairs of indices of a spanning tree whose straight edges cannot cross."""
+    distances, inside, edges = np.abs(points[:, None] - points), [0], []
+    while len(inside) < len(points):
+        outside = np.setdiff1d(np.arange(len(points)), inside)
+        i, j = np.unravel_index(
+            distances[np.ix_(np.array(inside), outside)].argmin(), (len(inside), len(outside))
+        )
+        edges.append((inside[i], outside[j]))
+        inside.append(int(outside[j]))
+    return np.array(edges)
+
+
+def _roots_from_poles(ends: Array, poles: Array) -> Array:
+    """A guess at B's roots: the mean of 1 / (w - pole) tends to sqrt(B / A) away from the cuts."""
+    steps = np.linspace(-1.3, 1.3, 28)
+    rings = ends[:, None, None] + np.outer(
+        [0.02, 0.05, 0.12], np.exp(2j * np.pi * np.arange(8) / 8)
+    )
+    w = np.append(steps + 1j * steps[:, None], rings)
+    apart = w[:, None] - poles
+    clear = np.abs(apart).min(axis=1) > np.minimum(0.06, np.abs(w[:, None] - ends).min(axis=1) / 2)
+    w, squares = w[clear], (1 / apart[clear]).mean(axis=1) ** 2
+    powers = np.vander(w, len(ends) - 1) / np.prod(w[:, None] - ends, axis=1)[:, None]
+    weights = 1 / np.sqrt(np.abs(squares))
+    rest = np.linalg.lstsq(powers[:, 1:] * weights[:, None], (squares - powers[:, 0]) * weights)[0]
+    return np.roots([1, *rest]).astype(complex)
+
+
+def candidates(ends: Array, poles: Array) -> Iterator[Cuts]:
+    """Sets with these ends that the poles suggest: one cut, then two, and so on.
+
+    All must lie within about 1 of the origin.
+    """
+    roots = _roots_from_poles(ends, poles)
+    saddles: Sequence[complex] = []
+    while True:
+        if cuts := Cuts(ends, roots, np.array(saddles, complex)).solved():
+            yield cuts
+        if len(roots) < 2:
+            return
+
+        # The two roots of a saddle point are close together, and far from the poles.
+        def unlikeliness(pair: tuple[int, int], roots: Array = roots) -> float:
+            first, second = roots[list(pair)]
+            return float(
+                abs(first - second) / (np.abs((first + second) / 2 - poles).min() + _ARC_STEP)
+            )
+
+        pair = list(min(combinations(range(len(roots)), 2), key=unlikeliness))
+        roots, saddles = np.delete(roots, pair), [*saddles, roots[pair].mean()]

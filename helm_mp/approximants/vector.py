@@ -1,0 +1,146 @@
+"""Vector Padé approximants: one denominator for all series, which share their singularities.
+
+With N terms and the degree d, q has q(0) = 1 and minimises the sum of the squares of the
+coefficients d + 1 to N - 1 of q f, over all series f. Each numerator is q f cut at degree d. For
+d = N - 2 this is A. Sidi's SMPE, in "Rational approximations from power series of vector-valued
+meromorphic functions", Journal of Approximation Theory 77 (1994).
+
+The normal equations square the condition, so they are formed and solved at twice the digits.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from flint import acb
+
+from helm_mp.approximants.linear_solve import toeplitz
+from helm_mp.approximants.rational import Rational
+from helm_mp.approximants.summation import Summation
+from helm_mp.backends import Array, Backend
+from helm_mp.backends.dense import extended_gram, matmul, orthogonalised
+from helm_mp.backends.flint import FlintBackend
+from helm_mp.core.limits import Order
+
+# The series are taken this many at a time, so that the long numbers of only so many are held.
+_BLOCK_COLUMNS = 512
+# Beyond twice the digits, for the normal equations' own rounding.
+_GUARD_DIGITS = 5
+# With few series, the number of equations from each is one of these, so that the problems of many
+# successive N differ only in their number of unknowns and share one factorisation.
+_LADDER = np.unique((2 ** (np.arange(56) / 4)).astype(int))
+
+
+def degree(terms: int, series: int) -> int:
+    """N - 2 if there are more series than terms, and otherwise about 2 N / 3."""
+    if terms <= max(series, 2):
+        return max(terms - 2, 0)
+    # There must also be as many equations as unknowns.
+    rows = _LADDER[max((terms - 1) / 3.3, (terms - 1) / (series + 1)) <= _LADDER][0]
+    return max(terms - 1 - int(rows), 0)
+
+
+class _Normal:
+    """The normal equations of a table, and of any number of its first rows."""
+
+    def __init__(self, backend: Backend, table: Array, earlier: "_Normal | None" = None) -> None:
+        """What an earlier one has found for the same first rows is not computed again."""
+        self._backend, self._table = backend, table
+        self.fine = FlintBackend(2 * backend.digits + _GUARD_DIGITS)
+        self._series = max(int(np.any(backend.log2(table[1:]) > -np.inf, axis=0).sum()), 1)
+        known = earlier.gram if earlier and earlier.begins(backend, table) else np.zeros((0, 0))
+        self._kept = [*self._converted()] if table.shape[1] <= _BLOCK_COLUMNS else None
+        with self.fine.active():
+            self.gram: Array = extended_gram(known, (x[1:].T for x in self._blocks()))
+
+    def begins(self, backend: Backend, table: Array) -> bool:
+        ours = self._table
+        if backend != self._backend or len(table) < len(ours) or table.shape[1] != ours.shape[1]:
+            return False
+        return bool(backend.log2(table[: len(ours)] - ours).max() == -np.inf)
+
+    def _converted(self) -> Iterator[Array]:
+        for k in range(0, self._table.shape[1], _BLOCK_COLUMNS):
+            block = self._table[:, k : k + _BLOCK_COLUMNS]
+            if isinstance(self._backend, FlintBackend):
+                yield np.asarray(block + self._backend.zeros(1))
+            else:
+                yield self.fine.array(block.reshape(-1)).reshape(block.shape)
+
+    def _blocks(self) -> Iterator[Array]:
+        return iter(self._kept) if self._kept else self._converted()
+
+    def denominators(self, counts: Sequence[int]) -> list[Array]:
+        """The coefficients of q for each number of terms. Use it with `fine` active."""
+        degrees = [degree(count, self._series) for count in counts]
+        heights = [count - 1 - d for count, d in zip(counts, degrees, strict=True)]
+        sizes = {rows: d + 1 for rows, d in sorted(zip(heights, degrees, strict=True)) if rows}
+        factors, noise = {0: np.array([[acb(1)]])}, self.fine.power_of_two(-2 * self._backend.bits)
+        for rows, size in sizes.items():
+            gram = sum(self.gram[k : k + size, k : k + size] for k in range(rows))
+            factors[rows] = orthogonalised(gram, self.fine.re(np.diag(gram)) * noise)[0]
+        return [factors[rows][d::-1, d] for rows, d in zip(heights, degrees, strict=True)]
+
+    def values(self, pairs: Sequence[tuple[Array, object]]) -> Array:
+        """A row for each denominator and point. Each value is a weighted sum of the terms."""
+        fine = self.fine
+        weights = fine.zeros((len(pairs), max(len(q) for q, _ in pairs)))
+        for row, (q, z) in zip(weights, pairs, strict=True):
+            powers = np.cumprod([acb(1), *[fine.number(z)] * (len(q) - 1)])
+            sums = np.cumsum(q * powers)
+            row[: len(q)] = fine.divide(powers * sums[::-1], sums[-1])
+        # Rounding a weight is like rounding its term, so the working precision is enough here.
+        # FLINT
+        # is quickest when the terms are of one size.
+        sizes = self._backend.log2(self._table[: weights.shape[1]]).max(axis=1)
+        scales = np.array([fine.power_of_two(int(x)) if x > -np.inf else 1 for x in sizes], object)
+        with FlintBackend(self._backend.digits + _GUARD_DIGITS).active():
+            weights = weights * scales
+            blocks = [matmul(weights, x[: len(scales)] / scales[:, None]) for x in self._blocks()]
+        return np.hstack([self._backend.array(x.reshape(-1)).reshape(x.shape) for x in blocks])
+
+
+class Vector(Summation):
+    name, is_columnwise = "vector", False
+    _last: _Normal | None = None
+
+    def values(self, backend: Backend, table: Array, points: Sequence[object]) -> Array:
+        with (normal := _Normal(backend, table)).fine.active():
+            (q,) = normal.denominators([len(table)])
+            return normal.values([(q, z) for z in points])
+
+    def sequence(self, backend: Backend, table: Array, counts: Sequence[int]) -> Array:
+        normal = self._last = _Normal(backend, table[: counts[-1]], self._last)
+        with normal.fine.active():
+            return normal.values([(q, 1) for q in normal.denominators(counts)])
+
+    def method(self, terms: int) -> str:
+        return f"a vector Padé approximant from {terms} terms"
+
+
+def denominator(backend: Backend, table: Array) -> Array:
+    """The coefficients of q, from all the terms."""
+    with (normal := _Normal(backend, table)).fine.active():
+        (q,) = normal.denominators([len(table)])
+    return backend.array(q)
+
+
+class VectorRational(Rational):
+    """One column's part of the approximant from the L + M + 1 terms of an order."""
+
+    def __init__(self, backend: Backend, table: Array, column: int, order: Order) -> None:
+        self._table, self._column = table[: sum(order) + 1], column
+        super().__init__(backend, table[:, column], order)
+
+    def _fraction(self) -> tuple[Array, Array]:
+        q = denominator(self.backend, self._table)
+        products = toeplitz(self.backend, self.coefficients[None], range(len(q)), len(q))[0]
+        return self.backend.midpoint((products * q).sum(axis=1)), q
+
+    def earlier(self, steps: int) -> Rational:
+        return VectorRational(
+            self.backend, self._table, self._column, (self.order[0] - steps, self.order[1])
+        )
+
+    @property
+    def label(self) -> str:
+        return f"vector, {len(self._table)} terms"

@@ -1,0 +1,154 @@
+"""A user's own power series, which has no grid behind it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from helm_mp.approximants.singularities import differential_singularities, radius_of_convergence
+from helm_mp.approximants.summation import Summation
+from helm_mp.backends import Array, Backend, get_backend, precise
+from helm_mp.core import limits
+from helm_mp.core.errors import HelmError
+from helm_mp.precision import digits as correct
+from helm_mp.workflows.approximation import Approximation, StahlFinding, approximate
+
+_MOST_TERMS, _LEAST_TERMS = 5000, 12
+# Singularities are estimated from no more terms than this, at a cost that grows as their cube.
+_MOST_ESTIMATING_TERMS = 90
+# An estimate on which two approximants agree to fewer digits than this is dropped.
+_LEAST_DIGITS = 2
+# Exact numbers are evaluated to this many digits beyond the working ones, for the checks.
+_SPARE_DIGITS = 60
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A singular point as a series suggests it. No equation confirms it, and it may be a pole."""
+
+    z: Any
+    #: To how many digits approximants from different numbers of terms agree on it.
+    digits: int
+
+
+def _taylor(expression: Any, terms: int) -> list[Any]:
+    import sympy
+
+    if len(symbols := expression.free_symbols) > 1:
+        raise HelmError(f"{expression} has {len(symbols)} symbols: substitute all but one.")
+    z = next(iter(symbols), sympy.Symbol("z"))
+    try:
+        terms_in_z = expression.series(z, 0, terms).removeO()
+        return [*sympy.Poly(terms_in_z, z).all_coeffs()[::-1], *[0] * terms][:terms]
+    except (sympy.PolynomialError, sympy.PoleError, NotImplementedError):
+        raise HelmError(
+            f"{expression} has no power series at {z} = 0: shift it, or take out its singular part."
+        ) from None
+
+
+def _coefficients(source: Any, terms: int | None, digits: int) -> list[Any]:
+    is_formula = hasattr(source, "free_symbols") and not np.iterable(source)
+    if not is_formula and (isinstance(source, str) or not np.iterable(source)):
+        raise HelmError(f"source is {source!r:.60}: give coefficients, or a sympy expression.")
+    if terms is None and not hasattr(source, "__len__"):
+        raise HelmError("This source has no end: say how many coefficients to take, with terms.")
+    count = limits.whole_number(len(source) if terms is None else terms, "terms", 1, _MOST_TERMS)
+    given = _taylor(source, count) if is_formula else [*islice(source, count)]
+    if len(given) < count:
+        raise HelmError(f"terms is {count}, but the source has {len(given)}: lower it.")
+    return [_plain(x, digits + _SPARE_DIGITS) for x in given]
+
+
+def _plain(number: Any, digits: int) -> Any:
+    """One of sympy's numbers as mpmath's."""
+    if not hasattr(number, "as_real_imag"):
+        return number
+    with (fine := get_backend(digits, "mpmath")).active():
+        return fine.join(
+            *(fine.re(fine.number(str(x))) for x in number.evalf(digits).as_real_imag())
+        )
+
+
+class OwnSeries:
+    def __init__(self, source: Any, terms: int | None, digits: int | None, name: str | None):
+        self.backend = get_backend(digits, name)
+        self._precision, self.given = (
+            (digits, name),
+            _coefficients(source, terms, self.backend.digits),
+        )
+        with self.backend.active():
+            self.coefficients = self.backend.finite(self.given, "coefficients")
+
+    def pade(self, order: limits.Order) -> Approximation:
+        return approximate(self.given, order, *self._precision)
+
+    def read_terms(self, terms: int | None) -> int:
+        return limits.whole_number(
+            len(self.given) if terms is None else terms, "terms", 1, len(self.given)
+        )
+
+    @precise
+    def read_point(self, point: Any) -> Any:
+        z = _plain(getattr(point, "z", point), self.backend.digits + _SPARE_DIGITS)
+        if self.backend.log2(self.backend.finite([z], "branch_point")[0]) == -np.inf:
+            raise HelmError("branch_point is 0, where a power series has none: give another.")
+        return z
+
+    def _values(self, backend: Backend, summation: Summation, terms: int, z: Array) -> Array:
+        with backend.active():
+            table = backend.array(self.given[:terms])[:, None]
+            values = summation.values(backend, table, [*backend.finite(z.flat, "z")])
+            if not backend.is_finite(values):
+                raise HelmError("The approximant has a pole at this z, or overflows there: move z.")
+            return values.reshape(z.shape)
+
+    def values(self, summation: Summation, terms: int, z: Any) -> Any:
+        values = self._values(self.backend, summation, terms, np.asarray(z, object))
+        with self.backend.active():
+            return self.backend.export(values[()])
+
+    def value_digits(self, summation: Summation, terms: int, z: Any) -> int:
+        both = (self.backend, correct.checking_backend(self.backend))
+        values = (self._values(x, summation, terms, np.array([z], object)) for x in both)
+        return int(correct.right_digits(self.backend, *values)[0])
+
+    @precise
+    def radius(self) -> float:
+        return radius_of_convergence(self.backend.log2(self.coefficients))
+
+    def branch_points(self, count: int) -> list[Estimate]:
+        """A root counts as far as approximants from fewer terms have it too."""
+        if (terms := min(len(self.given), _MOST_ESTIMATING_TERMS)) < _LEAST_TERMS:
+            raise HelmError(f"{terms} terms show no branch point: give at least {_LEAST_TERMS}.")
+        with self.backend.active():
+            found, *others = (
+                differential_singularities(self.backend, self.coefficients[:k])
+                for k in (terms, terms - 3, terms - 6)
+            )
+            if not (len(found) and all(map(len, others))):
+                return []
+            # The same rounding may be in all three, so another precision has a say too.
+            with (fine := correct.checking_backend(self.backend)).active():
+                others.append(
+                    fine.array(differential_singularities(fine, fine.array(self.given[:terms])))
+                )
+            near, digits = self.backend.approximate(found), []
+            for other in others:
+                rough = np.array([*map(complex, other), np.inf])
+                partners = np.append(other, 0)[correct.nearest(near, rough)]
+                digits.append(correct.right_digits(self.backend, found, partners))
+            least = np.min(digits, axis=0)
+            kept = [
+                k for k in range(len(near)) if least[k] >= _LEAST_DIGITS and near[k] not in near[:k]
+            ]
+            return [Estimate(self.backend.export(found[k]), int(least[k])) for k in kept[:count]]
+
+    def stahl(self, given: Iterable[complex] | None) -> StahlFinding:
+        points = [complex(x.z) for x in self.branch_points(12)] if given is None else [*given]
+        approximation = self.pade(((len(self.given) - 1) // 2,) * 2)
+        if approximation.noise_message:
+            return StahlFinding(None, approximation.noise_message)
+        poles = self.backend.approximate(approximation.roots("poles"))
+        return StahlFinding.of(points, poles[~approximation.spurious], given is not None)

@@ -1,0 +1,136 @@
+"""Vector, quadratic and conformal approximants, Stahl's set, and a user's own series."""
+
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+
+import helm_mp
+from helm_mp import HelmError
+
+Z = sympy.Symbol("z")
+
+
+def binomial_series(exponent, step, terms):
+    """(1 - z^step)^exponent."""
+    c = [Fraction(1)]
+    for k in range(terms):
+        c.append(c[-1] * (k - exponent) / (k + 1))
+    return [c[n // step] if n % step == 0 else 0 for n in range(terms)]
+
+
+def error_of(solution, reference):
+    return max(
+        abs(complex(x - y)) for x, y in zip(solution.voltages(), reference.voltages(), strict=True)
+    )
+
+
+@pytest.mark.slow
+def test_vector_halves_the_terms_of_the_papers_example():
+    found = helm_mp.solve("case300", model=1, digits=200, approximant="vector")
+    assert (found.status, found.terms <= 125) == ("converged", True)
+    assert error_of(found, helm_mp.newton("case300")) < 1e-7
+
+
+@pytest.mark.parametrize("kind", ["vector", "quadratic", "conformal"])
+@pytest.mark.parametrize("precision", [{}, {"digits": 30}, {"digits": 30, "backend": "mpmath"}])
+def test_every_kind_gives_newtons_voltages(kind, precision):
+    found = helm_mp.solve("case9", model=4, approximant=kind, **precision)
+    assert found.status == "converged"
+    assert kind in found.method
+    assert error_of(found, helm_mp.newton("case9")) < 1e-7
+
+
+@pytest.mark.parametrize(("kind", "terms"), [("quadratic", 60), ("conformal", 45)])
+def test_near_the_nose(kind, terms):
+    factor = f"{0.9999 * float(helm_mp.collapse('case14').load_factor):.9f}"
+    case = helm_mp.load_case("case14").scaled(factor)
+    found = helm_mp.solve(case, model=4, digits=60, approximant=kind, terms=terms)
+    assert error_of(found, helm_mp.solve(case, digits=40, tol=1e-30)) < 1e-10
+
+
+@pytest.mark.parametrize("kind", ["quadratic", "conformal"])
+def test_no_value_comes_from_beyond_the_nose(kind):
+    with pytest.raises(HelmError, match="on the way"):
+        helm_mp.solve(helm_mp.load_case("case14").scaled(4.2), model=4, digits=40, approximant=kind)
+
+
+def test_the_star_has_its_closed_form():
+    series = helm_mp.power_series(binomial_series(Fraction(1, 3), 3, 61), digits=60)
+    roots = np.exp(2j * np.pi * np.arange(3) / 3)
+    for cuts in (series.stahl_set(), series.stahl_set(roots)):
+        assert cuts.capacity == pytest.approx(4 ** (-1 / 3), abs=1e-12)
+        assert len(cuts.arcs) == 3
+    with pytest.raises(HelmError, match="may be missing"):
+        series.stahl_set(roots[1:])
+
+
+def test_two_branch_points_give_a_segment():
+    series = helm_mp.expand("case9", model=4, digits=60)
+    a, b = (1 / complex(point.z) for point in series.branch_points(2))
+    cuts, z = series.stahl_set(), np.array([1, 0.5 + 2j])
+    u = (2 / z - a - b) / (b - a)
+    assert cuts.capacity == pytest.approx(abs(a - b) / 4, rel=1e-10)
+    assert cuts.green(z) == pytest.approx(np.abs(np.arccosh(u).real), rel=1e-10)
+
+
+@pytest.mark.parametrize(("case", "model"), [("case57", 1), ("case39", 1), ("case24_ieee_rts", 4)])
+def test_the_predicted_rate_is_the_measured_one(case, model):
+    series = helm_mp.expand(case, model=model, digits=400)
+    exact = helm_mp.solve(case, digits=400, tol="1e-380").voltages()
+    orders = range(40, 101, 10)
+    errors = [
+        max(abs(x - y) for x, y in zip(series.voltages(n), exact, strict=True)) for n in orders
+    ]
+    slope = -np.polyfit(orders, [float(mpmath.log10(x)) for x in errors], 1)[0]
+    assert series.stahl_set().rate() == pytest.approx(slope, rel=0.05)
+
+
+def test_a_series_from_sympy():
+    series = helm_mp.power_series(sympy.sqrt(1 - Z / 2) * sympy.exp(Z), 24, digits=50)
+    z = np.array([[0, 1.5], [-1, 1j]])
+    exact = np.sqrt(1 - z / 2) * np.exp(z)
+    for approximant in (series.quadratic(), series.conformal(2), helm_mp.pade(series, 11)):
+        assert approximant(z).astype(complex) == pytest.approx(exact, abs=1e-6)
+    assert series.quadratic().correct_digits(1) > 20
+    (point,) = series.branch_points()
+    assert point.digits > 20
+    assert abs(point.z - 2) < 2 * 10.0**-point.digits
+    with pytest.raises(HelmError, match="on the way"):
+        series.conformal(2)(3)
+    with pytest.raises(HelmError, match="cannot be followed"):
+        series.quadratic()(3)
+
+
+def test_estimates_have_the_digits_that_they_claim():
+    first, second = binomial_series(Fraction(1, 3), 1, 60), binomial_series(Fraction(1, 2), 1, 60)
+    mixed = [
+        a + b * Fraction(-2, 3) ** n for n, (a, b) in enumerate(zip(first, second, strict=True))
+    ]
+    found = helm_mp.power_series(mixed, digits=80).branch_points(2)
+    for point, exact in zip(found, (1, -1.5), strict=True):
+        assert abs(point.z - exact) < abs(exact) * 10.0**-point.digits < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("source", "terms", "words"),
+    [
+        (1 / Z, 5, "no power series"),
+        (sympy.sqrt(Z), 5, "no power series"),
+        (Z * sympy.Symbol("a"), 5, "2 symbols"),
+        (Z, None, "how many"),
+        ("1 + z", 5, "give coefficients"),
+        ([1, 2], 3, "lower it"),
+    ],
+)
+def test_bad_sources(source, terms, words):
+    with pytest.raises(HelmError, match=words):
+        helm_mp.power_series(source, terms)
+
+
+def test_a_study_compares_approximants_by_their_terms():
+    ax = helm_mp.study("case9", models=[4], digits=30, approximant=["pade", "vector"]).plot()
+    assert ax.get_xlabel() == "terms of the series"
+    assert "vector, 30 digits" in [text.get_text() for text in ax.get_legend().get_texts()]
