@@ -23,7 +23,7 @@ def binomial_series(exponent, step, terms):
 
 def error_of(solution, reference):
     return max(
-        abs(complex(x - y)) for x, y in zip(solution.voltages(), reference.voltages(), strict=True)
+        abs(complex(x - y)) for x, y in zip(solution.voltages, reference.voltages, strict=True)
     )
 
 
@@ -79,7 +79,7 @@ def test_two_branch_points_give_a_segment():
 @pytest.mark.parametrize(("case", "model"), [("case57", 1), ("case39", 1), ("case24_ieee_rts", 4)])
 def test_the_predicted_rate_is_the_measured_one(case, model):
     series = helm_mp.expand(case, model=model, digits=400)
-    exact = helm_mp.solve(case, digits=400, tol="1e-380").voltages()
+    exact = helm_mp.solve(case, digits=400, tol="1e-380").voltages
     orders = range(40, 101, 10)
     errors = [
         max(abs(x - y) for x, y in zip(series.voltages(n), exact, strict=True)) for n in orders
