@@ -162,6 +162,8 @@ class Case(Shown[CaseView]):
         **columns : number or str
             MATPOWER's columns, such as Pg, Vg, Qmax, Qmin and status.
             Values are exact: a float means its shortest decimal, and "1/3" a third.
+            With `regulates`, its plant holds that bus at its Vg; None ends this. Plants that hold
+            one bus share the reactive power in proportion to their `q_share`, by default 100.
 
         Returns
         -------

@@ -1,6 +1,7 @@
 """The loadability limit."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from helm_mp.api.case import CaseLike, topology_of
@@ -12,6 +13,7 @@ from helm_mp.io.documents import Records
 from helm_mp.proofs.certificate import Certificate
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.collapse import LISTED, CollapseView
+from helm_mp.solvers.regulators import refuse_both
 from helm_mp.workflows import collapse as collapse_workflow
 from helm_mp.workflows.collapse import Collapsed, Question, as_list
 
@@ -80,7 +82,8 @@ class Collapse(Result[CollapseView]):
     def switched(self) -> Records:
         """Each `bus` that became PQ, in order, with its `limit` and the `load_factor` there.
 
-        A bus that was at its limit from the start has the load factor of the start.
+        A bus that was at its limit from the start has the load factor of the start. With
+        regulators each also has an `event`, which is "reaches" or "leaves".
         """
         return self._view.switched()
 
@@ -105,6 +108,45 @@ class Collapse(Result[CollapseView]):
         True
         """
         return self._subject.certify()
+
+    def certify_path(self) -> Certificate:
+        """Try to prove that regular solutions lead from the case as given up to this fold.
+
+        Returns
+        -------
+        Certificate
+            Its `path` tells whether they do. If not, its `stopped_at` is a load factor that they
+            are proved to reach, if there is one. It is kept as `certificate`.
+
+        Examples
+        --------
+        >>> helm_mp.collapse("case4gs").certify_path().path
+        True
+        """
+        return self._subject.certify_path()
+
+    @property
+    def margin_mvar(self) -> Any:
+        """With `reactive_bus`, the most reactive load that can be added there; otherwise None."""
+        return self._subject.margin_mvar
+
+    def sensitivities(self) -> Records:
+        """Find the derivative of the load factor by every load, shunt, output, set point and x.
+
+        Returns
+        -------
+        list of dict
+            Each has a `parameter`, `where` it is, and the `value`. Those by a bus's Pd, Qd and Bs
+            and by a generator's Pg are per MW or MVAr; those by Vg and by a branch's x are per
+            unit. `where` is a bus's number, or a generator's or a branch's row.
+
+        Examples
+        --------
+        >>> found = helm_mp.collapse("case14").sensitivities()
+        >>> [f"{x['value']:.5f}" for x in found if (x["parameter"], x["where"]) == ("Pd", 14)]
+        ['-0.03175']
+        """
+        return [*map(dict, self._subject.find_sensitivities())]
 
     def voltage(self, bus: int) -> Any:
         """Give one bus's voltage at the nose.
@@ -193,11 +235,18 @@ class Collapse(Result[CollapseView]):
 
 
 def question_of(
-    topology: Topology, q_limits: bool, load_bus: object, target: CaseLike | None, certify: bool
+    topology: Topology,
+    q_limits: bool,
+    load_bus: object,
+    target: CaseLike | None,
+    certify: bool,
+    regulators: bool,
 ) -> Question:
     """Gather the arguments that `collapse` and `outages` share."""
     towards = None if target is None else topology_of(target).case
-    return Question(q_limits or topology.case.enforces_limits, as_list(load_bus), towards, certify)
+    refuse_both(q_limits, regulators)
+    q_limits = q_limits or (topology.case.enforces_limits and not regulators)
+    return Question(q_limits, as_list(load_bus), towards, certify, regulators)
 
 
 def collapse(
@@ -209,6 +258,10 @@ def collapse(
     certify: bool = False,
     digits: int | None = None,
     backend: str | None = None,
+    regulators: bool = False,
+    reactive_bus: int | None = None,
+    sensitivities: bool = False,
+    certify_path: bool = False,
 ) -> Collapse:
     """Find the point of voltage collapse; by default, as all loads and outputs grow together.
 
@@ -230,6 +283,16 @@ def collapse(
         The working precision. Without it, double.
     backend : {"double", "mpmath", "flint"}, optional
         The arithmetic. With `digits` the default is flint.
+    regulators : bool
+        Whether generators keep within their reactive limits as real regulators do, which leave a
+        limit again when their voltage allows it.
+    reactive_bus : int, optional
+        Only this bus's reactive load grows, which gives its Q-V curve and `margin_mvar`. The load
+        factor is then the added load, per unit.
+    sensitivities : bool
+        Whether to find the `sensitivities` at once, so that the report ranks them.
+    certify_path : bool
+        Whether to prove as well that the fold is the first on the way from the case as given.
 
     Returns
     -------
@@ -244,5 +307,8 @@ def collapse(
     1.777995
     """
     topology = topology_of(case)
-    question = question_of(topology, q_limits, load_bus, target, certify)
+    question = question_of(topology, q_limits, load_bus, target, certify, regulators)
+    question = replace(
+        question, reactive_bus=reactive_bus, certify_path=certify_path, sensitivities=sensitivities
+    )
     return Collapse(collapse_workflow.collapse(topology, question, get_backend(digits, backend)))

@@ -88,6 +88,7 @@ def outages(
     width: float | None = None,
     title: bool | str = True,
     no_title: bool = False,
+    regulators: bool = False,
 ) -> Outages:
     """Find the nose with each branch out of service in turn.
 
@@ -123,6 +124,9 @@ def outages(
         A figure's title: its own, none, or this text.
     no_title : bool
         The same as title=False.
+    regulators : bool
+        Whether generators keep within their reactive limits as real regulators do, which leave a
+        limit again when their voltage allows it.
 
     Returns
     -------
@@ -136,7 +140,7 @@ def outages(
     1 2 1.344056
     """
     topology = topology_of(case)
-    question = question_of(topology, q_limits, load_bus, target, certify)
+    question = question_of(topology, q_limits, load_bus, target, certify, regulators)
     layout, arithmetic = read_layout(width, title, no_title), get_backend(digits, backend)
     view = OutagesView(
         work.outages(topology, as_list(row), question, arithmetic, out, jobs, scheduler)

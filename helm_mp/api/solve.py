@@ -30,6 +30,7 @@ def solve(
     jobs: int | None = None,
     approximant: str | None = None,
     terms: int | None = None,
+    regulators: bool = False,
 ) -> Solution:
     """Solve the power flow, with no starting guess.
 
@@ -65,6 +66,9 @@ def solve(
         How the series is summed. The default is "pade".
     terms : int, optional
         Use exactly this many coefficients. Without it or an order, the fewest that meet `tol`.
+    regulators : bool
+        Whether generators keep within their reactive limits as real regulators do, which leave a
+        limit again when their voltage allows it.
 
     Returns
     -------
@@ -92,6 +96,7 @@ def solve(
         jobs=jobs,
         approximant=approximant,
         terms=terms,
+        regulators=regulators,
     )
     return Solution(solved, grid)
 

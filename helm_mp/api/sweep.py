@@ -45,6 +45,7 @@ def sweep(
     width: float | None = None,
     title: bool | str = True,
     no_title: bool = False,
+    regulators: bool = False,
 ) -> Sweep:
     """Solve every combination of some cases, models, digits, load factors and orders.
 
@@ -65,6 +66,9 @@ def sweep(
         A figure's title: its own, none, or this text.
     no_title : bool
         The same as title=False.
+    regulators : bool
+        Whether generators keep within their reactive limits as real regulators do, which leave a
+        limit again when their voltage allows it.
 
     Returns
     -------
@@ -77,5 +81,5 @@ def sweep(
     2
     """
     layout = read_layout(width, title, no_title)
-    view = SweepView(work.sweep(plan, out, jobs, scheduler))
+    view = SweepView(work.sweep(plan, out, jobs, scheduler, regulators))
     return Sweep(view, view.save_in_every_format(Path(out, "sweep"), layout))

@@ -77,6 +77,9 @@ Approximants = Annotated[
     list[str] | None, Option("--approximant", metavar="KIND", help=f"{_KINDS} May repeat.")
 ]
 QLimits = Annotated[bool, Option("--q-limits", help="Make PV buses PQ at their reactive limits.")]
+Regulators = Annotated[
+    bool, Option("--regulators", help="Reactive limits that a bus can leave again, as real ones.")
+]
 LoadBuses = Annotated[
     list[int] | None,
     Option("--load-bus", metavar="N...", help="Only the loads at these buses grow."),

@@ -6,7 +6,7 @@ from helm_mp.approximants.rounding import patternless
 from helm_mp.backends import Array
 from helm_mp.backends.factorised import Factorised
 from helm_mp.backends.pattern import Pattern
-from helm_mp.core.errors import BreakdownError
+from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.equations.residual import mismatch
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
@@ -30,6 +30,11 @@ def polar_blocks(equations: Equations, voltage: Array) -> tuple[Array, Array]:
 def matpower_jacobian(equations: Equations, voltage: Array) -> tuple[Pattern, Array]:
     """The derivatives of P at PV and PQ buses and of Q at PQ buses, by the angles and by |V|."""
     backend, topology = equations.backend, equations.network.topology
+    if len(topology.remote_plants):
+        raise HelmError(
+            "MATPOWER's Jacobian has no place for the remote voltage control of "
+            f"{topology.case.name}: take that of the solution's to_pq() instead."
+        )
     by_log, by_angle = polar_blocks(equations, voltage)
     i, j = topology.pattern.rows, topology.pattern.columns
     by_magnitude = backend.divide(by_log, abs(voltage)[j])

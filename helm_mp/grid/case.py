@@ -49,6 +49,8 @@ EXTENSIONS = {
         "share": "a shared slack",
         # 1 for a generator that injects its Pg and Qg although its bus is regulated.
         "fixed": "static generators at regulated buses",
+        # The bus whose voltage it holds, which counts only beside a q_share, since 0 is a bus too.
+        **dict.fromkeys(("regulates", "q_share"), "remote voltage control"),
     },
     "branch": {
         # Shunts at the two terminals, per unit.
@@ -68,6 +70,8 @@ DEFAULTS: dict[str, Exact] = {
     "Qmax": np.inf,
     "Qmin": -np.inf,
 }
+#: The q_share of a plant that is given none.
+Q_SHARE = 100
 #: The columns that a load factor multiplies.
 INJECTIONS = {"bus": ("Pd", "Qd", *_PART_COLUMNS), "gen": ("Pg", "Qg")}
 

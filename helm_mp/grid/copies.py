@@ -24,11 +24,13 @@ def side_by_side(topology: Topology, copies: int) -> Topology:
     switches = [
         (k + row_of[a], k + row_of[b]) for k in offsets[:, 0].tolist() for a, b in case.switches
     ]
+    named = np.array([row_of.get(number, 0) for number in case.gen["regulates"].floats], int)
+    regulates = {"regulates": named} if "q_share" in case.gen.columns else {}
     return Topology(
         replace(
             case,
             bus=repeated(bus, bus_i=np.arange(rows)),
-            gen=repeated(case.gen, bus=topology.gen_at),
+            gen=repeated(case.gen, bus=topology.gen_at, **regulates),
             branch=repeated(case.branch, fbus=topology.from_at, tbus=topology.to_at),
             switches=tuple(switches),
         )

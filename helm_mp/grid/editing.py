@@ -12,11 +12,22 @@ from helm_mp.core import exact
 from helm_mp.core.errors import HelmError, listing, suggest, warn
 from helm_mp.core.exact import Array, Column, Exact
 from helm_mp.core.wording import option
-from helm_mp.grid.case import DEFAULTS, LOAD_PARTS, POSITIONS, SLACK, USED, CaseData, Table, Text
+from helm_mp.grid.case import (
+    DEFAULTS,
+    LOAD_PARTS,
+    POSITIONS,
+    Q_SHARE,
+    SLACK,
+    USED,
+    CaseData,
+    Table,
+    Text,
+)
 from helm_mp.grid.topology import Topology
 
 # Floats such as 1/3 cannot sum to 1 exactly, so they may miss by this much.
 _SUM_TOLERANCE = 1e-12
+_CONTROL = ("regulates", "q_share")
 _PARTS = dict(zip(("Pd", "Qd"), zip(*LOAD_PARTS, strict=True), strict=True))
 # The other fields of a MATPOWER case that have a row, or two, for each row of a table.
 _ROW_FIELDS = {"bus": ("bus_name",), "gen": ("gencost", "gentype", "genfuel"), "branch": ()}
@@ -110,9 +121,24 @@ def table_row(case: CaseData, name: str, row: object) -> int:
     return int(row) - 1
 
 
+def _with_whole_control(
+    table: Table, row: int, values: Mapping[str, object]
+) -> Mapping[str, object]:
+    """Either column of remote control brings the other, and regulates=None clears both."""
+    if table.name != "gen" or not values.keys() & _CONTROL:
+        return values
+    if values.get("regulates", 0) is None:
+        return {**values, **dict.fromkeys(_CONTROL, 0)}
+    if not exact.to_float(_value(values.get("q_share", Q_SHARE), "q_share")) > 0:
+        raise HelmError(f"q_share is {values['q_share']}: give a positive weight, such as 100.")
+    if table["q_share"].floats[row]:
+        return values
+    return {"regulates": values.get("bus", table["bus"].cells[row]), "q_share": Q_SHARE, **values}
+
+
 def _with_row(table: Table, row: int, values: Mapping[str, object]) -> Table:
-    names = POSITIONS[table.name]
-    for name, given in values.items():
+    names = [*POSITIONS[table.name], *(_CONTROL if table.name == "gen" else ())]
+    for name, given in _with_whole_control(table, row, values).items():
         if name not in names:
             near = next((x for x in names if x.lower() == name.lower()), name)
             raise HelmError(

@@ -9,7 +9,7 @@ from helm_mp.backends.protocol import Matrix
 from helm_mp.core import exact
 from helm_mp.core.caching import cached_property
 from helm_mp.core.exact import Column
-from helm_mp.grid.case import PQ, SLACK
+from helm_mp.grid.case import SLACK
 from helm_mp.grid.topology import Topology
 
 
@@ -25,15 +25,16 @@ class Network:
 
         #: The load at 1 p.u. and each generator's output, in MW and MVAr.
         self.demand = self.bus_power("Pd", "Qd")
-        self.output = backend.join(self.gen("Pg"), self.gen("Qg"))
+        reactive = np.where(topology.pooled_generators, backend.zeros(1, real=True), self.gen("Qg"))
+        self.output = backend.join(self.gen("Pg"), reactive)
         generation = backend.accumulate(topology.gen_bus, self.output, topology.size)
         #: S: the net injection at 1 p.u.
         self.power = backend.midpoint((generation - self.demand) / self.base_mva)
 
-        #: M: the set magnitude at PV and slack buses, and 1 elsewhere.
+        #: M: the set magnitude where one is held, and 1 elsewhere.
         self.magnitude = backend.zeros(topology.size, real=True) + 1
-        held = topology.kinds != PQ
-        self.magnitude[held] = backend.real(topology.case.gen["Vg"])[topology.setter[held]]
+        held = topology.holder >= 0
+        self.magnitude[held] = backend.real(topology.case.gen["Vg"])[topology.holder[held]]
         #: At every bus, the unit phasor and the voltage of its slack.
         self.slack_phase = backend.zeros(topology.size)
         angles = Column(topology.case.bus["Va"].cells[topology.bus_rows[topology.slack]])
@@ -65,11 +66,20 @@ class Network:
     @cached_property
     def pool_shares(self) -> tuple[Array, Array]:
         """The same for each of the topology's `sharers`, and then for its `remote_plants`."""
-        topology, none = self.topology, self.backend.zeros(0, real=True)
-        if not len(topology.sharers):
-            return none, none
-        shares = self.backend.accumulate(topology.gen_bus, self.generator_shares, topology.size)
-        return shares[topology.sharers], none
+        topology, backend = self.topology, self.backend
+        active = reactive = backend.zeros(0, real=True)
+        if len(topology.sharers):
+            shares = backend.accumulate(topology.gen_bus, self.generator_shares, topology.size)
+            active = shares[topology.sharers]
+        if len(plants := topology.remote_plants):
+            weights, pools = (
+                backend.real(Column(topology.q_shares(plants))),
+                topology.regulated[plants],
+            )
+            reactive = backend.divide(
+                weights, backend.accumulate(pools, weights, topology.size)[pools]
+            )
+        return active, reactive
 
     def gen(self, column: str) -> Array:
         return self.backend.real(self.topology.case.gen[column])[self.topology.gen_rows]

@@ -10,7 +10,7 @@ from helm_mp.core import exact
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, listing
 from helm_mp.core.exact import Array
-from helm_mp.grid.case import ISOLATED, PQ, PV, SLACK, USED, CaseData, DcLink, Table
+from helm_mp.grid.case import ISOLATED, PQ, PV, Q_SHARE, SLACK, USED, CaseData, DcLink, Table
 
 
 def components(size: int, starts: Array, ends: Array) -> Array:
@@ -266,12 +266,7 @@ class Topology:
             gen["fixed"].floats[self.gen_rows] == 0, self.kinds[self.gen_bus], PQ
         )
         self.free: Array = np.flatnonzero(self.kinds != SLACK)
-        #: For each PV bus the node whose magnitude it holds, and -1 for any other.
-        self.regulated: Array = np.where(self.kinds == PV, np.arange(self.size), -1)
-        #: The nodes whose magnitude a PV bus holds, and those of them that another bus holds.
-        self.held, self.remotely_held = self.pv, self.pv[:0]
-        #: The PV buses that hold one of the latter.
-        self.remote_plants = self.pv[:0]
+        self._assign_regulators(sets)
 
         vg = gen["Vg"].floats
         regulating = sets & (self.kinds[self.gen_bus] != PQ)
@@ -287,6 +282,69 @@ class Topology:
                 f"Generators at bus {listing(self.numbers[conflicts])} have conflicting Vg; "
                 "the last one in service at each bus sets it, as in MATPOWER."
             )
+
+    def _assign_regulators(self, sets: Array) -> None:
+        """`sets` marks the live generators that may set a voltage."""
+        gen = self.case.gen
+        #: For each PV bus the node whose magnitude it holds, and -1 for any other.
+        self.regulated: Array = np.where(self.kinds == PV, np.arange(self.size), -1)
+        naming = sets & (gen["q_share"].floats[self.gen_rows] != 0)
+        for row, plant in zip(self.gen_rows[naming], self.gen_bus[naming], strict=True):
+            node = self._regulated_node(row, plant)
+            if node != plant and self.regulated[plant] not in (plant, node):
+                self._refuse_control(row, "another unit there regulates another; make them agree")
+            if node != plant or self.regulated[plant] == plant:
+                self.setter[plant] = row
+                self.regulated[plant] = node if self.kinds[plant] == PV else -1
+        targets = self.regulated[self.pv]
+        #: The nodes whose magnitude a PV bus holds, and those of them that another bus holds.
+        self.held: Array = np.unique(targets)
+        self.remotely_held: Array = np.unique(targets[targets != self.pv])
+        #: The PV buses that hold one of the latter.
+        self.remote_plants: Array = self.pv[np.isin(targets, self.remotely_held)]
+        #: For each node, the row of the generator whose Vg is its magnitude, or -1.
+        self.holder = np.where(self.kinds == SLACK, self.setter, -1)
+        self.holder[targets] = self.setter[self.pv]
+        for plant in self.remote_plants:
+            row, other = self.setter[plant], self.holder[self.regulated[plant]]
+            if (vg := gen["Vg"].floats)[row] != vg[other]:
+                self._refuse_control(
+                    row,
+                    f"its Vg is {vg[row]:g}, and {self._describe(gen, other)} holds that bus at "
+                    f"{vg[other]:g}; give them one set point",
+                )
+
+    def _regulated_node(self, row: int, plant: int) -> int:
+        gen = self.case.gen
+        found = self.node_of_row[self.row_numbers == gen["regulates"].floats[row]]
+        node = int(found[0]) if len(found) else -1
+        faults = {
+            "no such bus is in service; name one that is": node < 0,
+            "its q_share is negative; give a positive one": gen["q_share"].floats[row] < 0,
+            "a slack holds its own voltage; choose a PV bus's generator": self.kinds[plant]
+            == SLACK,
+            "that is a slack, whose voltage is given; name another": self.kinds[node] == SLACK,
+            "that is in another island; name one in its own": self.island[node]
+            != self.island[plant],
+        }
+        for fault in (text for text, holds in faults.items() if holds and node != plant):
+            self._refuse_control(row, fault)
+        return node
+
+    def _refuse_control(self, row: int, fault: str) -> None:
+        gen = self.case.gen
+        who = f"{self._describe(gen, row)} regulates bus {gen['regulates'].floats[row]:.15g}"
+        self._refuse(gen, np.array([row]), lambda _: f"{who}, but {fault}")
+
+    @cached_property
+    def pooled_generators(self) -> Array:
+        """Marks those whose reactive output is their plant's share of a pool, and nothing more."""
+        return np.asarray(np.isin(self.gen_bus, self.remote_plants) & (self.gen_kinds == PV))
+
+    def q_shares(self, plants: Array) -> Array:
+        """The exact weights of these PV buses in their pools."""
+        gen, rows = self.case.gen, self.setter[plants]
+        return np.where(gen["q_share"].floats[rows] > 0, gen["q_share"].cells[rows], Q_SHARE)
 
     def _choose_references(self) -> None:
         if SLACK not in self.kinds and PV in self.kinds:

@@ -14,6 +14,7 @@ from helm_mp.grid.case import (
     ISOLATED,
     POSITIONS,
     PV,
+    Q_SHARE,
     SLACK,
     USED,
     CaseData,
@@ -81,6 +82,18 @@ class CaseBuilder:
     def add_dc_link(self, kind: str, name: object, buses: list[int]) -> None:
         self.leave_out(f"a {kind}", buses[0])
         self._dc_links.append(DcLink(f"the {kind} {name}".strip(), tuple(buses)))
+
+    def regulate(self, units: list[Row], bus: int, share: Any = Q_SHARE) -> None:
+        """Let a plant's units hold this bus. As in PSS/E, a slack or a dead bus is not held."""
+        own = units[0]["bus"]
+        if bus != own and self.buses.get(bus, {"type": SLACK}).get("type") in (SLACK, ISOLATED):
+            self.doubt(
+                f"the generator at bus {own} regulates bus {bus}, which is a slack or not in "
+                "service, so it holds its own bus instead. Name another bus to change that."
+            )
+            return
+        for unit in units:
+            unit |= {"regulates": bus, "q_share": share}
 
     def isolate_unfed(self, buses: Iterable[int]) -> None:
         """Take those of these buses out of service from which no branch leads to a slack."""

@@ -39,8 +39,9 @@ def read_cdf(text: str, name: str) -> CaseData:
     builder = _convert("\n".join(lines[title:]) + "\n", name, "ieee-cdf", title)
     for line in lines[starts[0] + 1 : ends[0]]:
         remote, own = (line[part].strip().lstrip("0") for part in (_REMOTE_BUS, slice(4)))
-        if line[_BUS_TYPE].strip() == "2" and remote.isdecimal() and remote != own:
-            builder.leave_out("the remote voltage control of a generator", own)
+        is_remote = line[_BUS_TYPE].strip() == "2" and remote.isdecimal() and remote != own
+        if is_remote and (units := [x for x in builder.generators if str(x["bus"]) == own]):
+            builder.regulate(units, int(remote))
     for line in lines[starts[1] + 1 : ends[1]]:
         if line[_BRANCH_TYPE] in ("2", "3", "4"):
             builder.leave_out("the control of a tap or a phase shift", line[:4].strip())

@@ -18,7 +18,7 @@ from helm_mp.io.documents import Document, Records
 from helm_mp.io.matlab.interpreter import evaluate_number
 
 REMEDY = "Restore it from a copy, or compute and save it again."
-_NEWEST_COLUMNS = {"fixed"}
+_NEWEST_COLUMNS = {"fixed", "regulates", "q_share"}
 
 
 def checksum(content: Document) -> str:

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from helm_mp.backends import Scalar
 from helm_mp.core import exact
 from helm_mp.core.errors import HelmError, listing, warn
 from helm_mp.core.exact import Array, Column, Exact
@@ -36,6 +37,10 @@ class Direction:
     present: int = 1
     #: What z multiplies, in words.
     meaning: str = ""
+    #: The rows of the bus table whose load z multiplies, if it leaves all else of the case alone.
+    growing: tuple[int, ...] | None = None
+    #: Whether z adds reactive load at one bus, per unit.
+    is_reactive: bool = False
 
     def __call__(self, network: Network) -> Equations:
         if self.start is None:
@@ -58,6 +63,13 @@ class Direction:
         start, end = self.start.case, self.end.case
         return replace(end, bus=moved(start.bus, end.bus), gen=moved(start.gen, end.gen))
 
+    def weights(self, z: Scalar) -> tuple[Array, Scalar]:
+        """The part of each given load, by row, and of the given outputs that is there at z."""
+        common = 0 * z + 1 if self.growing is not None else z if self.present else 1 - z
+        loads = np.full(len(self.end.case.bus), common)
+        loads[[*(self.growing or ())]] = z
+        return loads, common
+
     def holding(self, buses: Array, generators: Array, mvar: Array) -> Direction:
         """With these nodes made PQ, and these rows' reactive outputs the same at every z."""
         if not len(generators):
@@ -70,12 +82,16 @@ class Direction:
 
 
 def choose_direction(
-    topology: Topology, load_buses: Iterable[int] | None, target: CaseData | None
+    topology: Topology,
+    load_buses: Iterable[int] | None,
+    target: CaseData | None,
+    reactive_bus: int | None,
 ) -> Direction:
-    if load_buses is not None and target is not None:
-        raise HelmError(
-            f"{option('load_bus')} and {option('target')} are two directions: give one of them."
-        )
+    choices = {"load_bus": load_buses, "target": target, "reactive_bus": reactive_bus}
+    if len(given := [option(name) for name, x in choices.items() if x is not None]) > 1:
+        raise HelmError(f"{given[0]} and {given[1]} are two directions: give one of them.")
+    if reactive_bus is not None:
+        return _reactive_at(topology, reactive_bus)
     if target is not None:
         return _towards(topology, target)
     return Direction(topology) if load_buses is None else _at_buses(topology, list(load_buses))
@@ -97,7 +113,19 @@ def _at_buses(topology: Topology, buses: list[int]) -> Direction:
     for name in INJECTIONS["bus"]:
         unloaded = unloaded.edited(name, rows, [0] * len(rows))
     meaning = f"on the load at bus {listing(buses)}"
-    return Direction(topology, Topology(replace(case, bus=unloaded)), meaning=meaning)
+    return Direction(
+        topology, Topology(replace(case, bus=unloaded)), meaning=meaning, growing=tuple(rows)
+    )
+
+
+def _reactive_at(topology: Topology, bus: int) -> Direction:
+    case, row = topology.case, topology.row(bus)
+    topology.position(bus)
+    loaded = case.bus.edited(
+        "Qd", [row], [exact.combine("+", case.bus["Qd"].cells[row], case.base_mva)]
+    )
+    meaning = f"per unit of reactive load added at bus {bus}"
+    return Direction(Topology(replace(case, bus=loaded)), topology, 0, meaning, (), True)
 
 
 def _towards(topology: Topology, target: CaseData) -> Direction:

@@ -1,4 +1,4 @@
-"""The operating branch with reactive limits: each PV bus becomes PQ where it reaches one.
+"""The operating branch with reactive limits, which plants either keep for good or can leave again.
 
 The path is followed in double. `locate_event` then gives each event to any precision.
 """
@@ -9,38 +9,23 @@ from typing import Literal
 
 import numpy as np
 
-from helm_mp.backends import Array, Backend, get_backend
+from helm_mp.backends import Array, get_backend
 from helm_mp.core.errors import HelmError, quietly
 from helm_mp.core.progress import progress
-from helm_mp.equations.rectangular import Bordered, RectangularSystem
 from helm_mp.equations.system import Equations
-from helm_mp.grid.case import PQ, PV
+from helm_mp.grid.case import PQ
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.loadability.direction import Direction
+from helm_mp.loadability.limit_events import Condition, LimitEvent, locate_event
 from helm_mp.solvers import tuning
 from helm_mp.solvers.automatic import solve_automatically
-from helm_mp.solvers.newton import iterate
+from helm_mp.solvers.outcome import Outcome
 from helm_mp.solvers.paths.arclength import follow_until, stops_rising
 from helm_mp.solvers.q_limits import enforce_q_limits
+from helm_mp.solvers.regulators import FREE, LIMITS, Plants, regulate
 
-LIMITS = ("Qmax", "Qmin")
 Ending = Literal["fold", "limit", "endless", "lost"]
-
-
-@dataclass(frozen=True)
-class LimitEvent:
-    #: The node that became PQ, and which of `LIMITS` it reached.
-    bus: int
-    limit: str
-    #: The row of the generator whose voltage it held.
-    setter: int
-    #: The loading from then on.
-    direction: Direction
-    #: The voltages and z there, in double; None if it was at its limit from the start.
-    point: Array | None
-    #: Whether the load can rise further only with its voltage on the wrong side of the set point.
-    is_critical: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,52 +39,104 @@ class LimitedPath:
     heading: Array
     ending: Ending
     crossings: list[float]
+    #: Whether plants could leave their limits.
+    releases: bool
 
 
-def follow_limits(direction: Direction) -> LimitedPath:
+def follow_limits(given: Direction, releases: bool) -> LimitedPath:
     """From the case solved with its limits, until the load can rise no further."""
-    start, voltage, switches, direction = _solved_start(direction)
+    plants = Plants(given.end)
+    start, voltage, state, base = _solved_start(given, plants, releases)
+    # Without a schedule, a plant's output is all that its balance lacks.
+    base = base.holding(plants.buses[:0], plants.rows, np.zeros(len(plants.rows), object))
+    direction = base.holding(*plants.held_in(state))
+    switches = [
+        LimitEvent(int(plants.buses[k]), LIMITS[state[k]], direction, state)
+        for k in np.flatnonzero(state != FREE)
+    ]
     points, heading = [np.append(voltage, float(start))], np.append(0 * voltage, 1)
     ending: Ending = "limit"
     crossings: list[float] = []
     with progress("Reactive limits") as advance:
         while heading[-1].real > 0:
             equations = direction(Network(direction.end, get_backend()))
-            margins = _Margins(direction, equations)
+            margins = _Margins(plants, state, base, equations, releases)
             followed = follow_until(equations, points[-1], heading, margins.has_ended)
             points, tangent = points + followed.points, followed.tangent
             crossings += followed.crossings
             if tangent is None or points[-1][-1].real >= tuning.HIGHEST_LOAD_FACTOR:
                 ending = "lost" if tangent is None else "endless"
                 break
-            heading = tangent
-            if (event := margins.passed(points[-1])) is None:
+            heading, values = tangent, margins(points[-1])
+            if not np.any(values < 0):
                 ending = "fold"
                 break
-            limit, bus, rows = event
-            before = direction.end
-            direction = direction.holding(np.array([bus]), rows, before.case.gen[limit].cells[rows])
-            if before.kinds[bus] == PV:
-                switch = LimitEvent(bus, limit, before.setter[bus], direction, points[-1])
-                points[-1], slope = locate_event(switch, get_backend())
-                # At its upper limit a bus's voltage has to fall, and at its lower limit to rise.
-                heading = -slope if limit == "Qmax" else slope
-                is_critical = bool(heading[-1].real <= 0)
-                if is_critical and np.vdot(tangent[:-1], heading[:-1]).real > 0:
-                    # The voltages go on smoothly into a lower branch. MATPOWER's runcpf then goes
-                    # up that branch to its fold, and stops here only if they turn back sharply.
-                    heading = -heading
-                switches.append(replace(switch, is_critical=is_critical))
+            side, place = divmod(int(np.nanargmin(values)), values.shape[1])
+            if place >= len(state):
+                row = margins.fixed_rows[[place - len(state)]]
+                base = base.holding(row[:0], row, base.end.case.gen[LIMITS[side]].cells[row])
+                direction = base.holding(*plants.held_in(state))
+                continue
+            state = plants.changed(state, side, place)
+            direction = base.holding(*plants.held_in(state))
+            condition, sign = _condition(plants, state, side, place)
+            bus, is_return = int(plants.buses[place]), bool(state[place] == FREE)
+            switch = LimitEvent(
+                bus, LIMITS[side], direction, state, points[-1], condition, is_return
+            )
+            points[-1], slope = locate_event(switch, get_backend())
+            heading = sign * slope
+            is_critical = bool(heading[-1].real <= 0)
+            if is_critical and not releases and np.vdot(tangent[:-1], heading[:-1]).real > 0:
+                # The voltages go on smoothly into a lower branch. MATPOWER's runcpf then goes
+                # up that branch to its fold, and stops here only if they turn back sharply.
+                heading = -heading
+            _refuse_a_cycle(switches, switch)
+            switches.append(replace(switch, is_critical=is_critical))
             advance()
-    return LimitedPath(start, switches, direction, points, heading, ending, crossings)
+    return LimitedPath(start, switches, direction, points, heading, ending, crossings, releases)
 
 
-def _solved_start(direction: Direction) -> tuple[Fraction, Array, list[LimitEvent], Direction]:
+def _condition(plants: Plants, state: Array, side: int, plant: int) -> tuple[Condition, int]:
+    """What holds where a plant has just entered this state, and the sign of its excess later."""
+    topology, upwards = plants.topology, 1 if side else -1
+    if state[plant] == FREE:
+        return Condition(plants.buses[plant], plants.limit_as_seen_by(plant, side, plant)), upwards
+    if (other := plants.partners(state)[plant]) >= 0:
+        return Condition(plants.buses[other], plants.limit_as_seen_by(plant, side, other)), -upwards
+    row = int(topology.setter[plants.buses[plant]])
+    return Condition(plants.regulated[plant], topology.case.gen["Vg"].cells[row], row), upwards
+
+
+def _refuse_a_cycle(earlier: list[LimitEvent], event: LimitEvent) -> None:
+    point: Array = event.point
+    for other in reversed(earlier):
+        if other.point is None or abs(other.point[-1] - point[-1]) > tuning.SAME_LOAD_FACTOR:
+            return
+        if np.array_equal(other.state, event.state):
+            topology = event.direction.end
+            raise HelmError(
+                f"{topology.case.name}: at a load factor of {point[-1].real:.8g}, bus "
+                f"{topology.numbers[event.bus]} and others keep reaching and leaving their limits. "
+                "Solutions exist up to there; to go on, change one of those limits slightly."
+            )
+
+
+def _solved_start(
+    direction: Direction, plants: Plants, releases: bool
+) -> tuple[Fraction, Array, Array, Direction]:
+    """The load factor, the voltages, the plants' states, and the loading with fixed outputs cut."""
+
+    def solve(network: Network) -> Outcome:
+        return solve_automatically(network, Fraction(0))
+
     before = direction.end
     for start in dict.fromkeys(direction.present * Fraction(x) for x in tuning.LIMITED_STARTS):
         network = Network(Topology(direction.case_at(start)), get_backend())
         with quietly():
-            outcome = enforce_q_limits(network, lambda x: solve_automatically(x, Fraction(0)))
+            outcome, state = (
+                regulate(network, solve) if releases else (enforce_q_limits(network, solve), None)
+            )
         if outcome.status == "converged":
             break
     else:
@@ -107,91 +144,45 @@ def _solved_start(direction: Direction) -> tuple[Fraction, Array, list[LimitEven
             f"{before.case.name}: found no solution within the reactive limits to start from. "
             "Solve it with its limits first, to see why."
         )
-    after, gen = outcome.network.topology, outcome.network.topology.case.gen
-    buses = np.flatnonzero(after.kinds != before.kinds)
-    held = gen["Qg"].cells != network.topology.case.gen["Qg"].cells
-    held[before.gen_rows[np.isin(before.gen_bus, buses)]] = True
-    direction = direction.holding(buses, np.flatnonzero(held), gen["Qg"].cells[held])
-    at_top = (gen["Qg"].cells == gen["Qmax"].cells)[before.setter]
-    switches = [
-        LimitEvent(bus, LIMITS[not at_top[bus]], before.setter[bus], direction, None)
-        for bus in buses.tolist()
-    ]
-    return start, outcome.voltage, switches, direction
+    if state is None:
+        after, gen = outcome.network.topology, outcome.network.topology.case.gen
+        at_top = (gen["Qg"].cells == gen["Qmax"].cells)[before.setter]
+        state = np.where(after.kinds == before.kinds, FREE, ~at_top)[plants.buses]
+        cut = np.flatnonzero(gen["Qg"].cells != network.topology.case.gen["Qg"].cells)
+        direction = direction.holding(cut[:0], cut, gen["Qg"].cells[cut])
+    return start, outcome.voltage, state, direction
 
 
 class _Margins:
-    """How far each PV bus, and each generator on a PQ bus, is from its two limits, per unit."""
+    """How far each plant is from a change, and then each fixed output from its limits, per unit."""
 
-    def __init__(self, direction: Direction, equations: Equations) -> None:
-        self._equations, network = equations, equations.network
+    def __init__(
+        self, plants: Plants, state: Array, base: Direction, equations: Equations, releases: bool
+    ) -> None:
+        self._plants, self._state, self._equations, self._releases = (
+            plants,
+            state,
+            equations,
+            releases,
+        )
         self._stops_rising = stops_rising(equations, tuning.HIGHEST_LOAD_FACTOR)
-        self._topology = topology = network.topology
-        start = direction.start.case.gen["Qg"].floats[topology.gen_rows] if direction.start else 0
-        high, low = (network.gen(name) for name in LIMITS)
-        fixed = np.flatnonzero((topology.gen_kinds == PQ) & (low <= high))
-        self._buses = np.append(topology.pv, topology.gen_bus[fixed])
-        self._fixed = topology.gen_rows[fixed]
-
-        def by_place(mvar: Array) -> Array:
-            sums = np.bincount(
-                topology.gen_bus, np.where(topology.gen_kinds == PV, mvar, 0), topology.size
-            )
-            return np.append(sums[topology.pv], mvar[fixed]) / network.base_mva
-
-        scheduled = network.output.imag
-        self._high, self._low = by_place(high), by_place(low)
-        self._start, self._rise = by_place(0 * scheduled + start), by_place(scheduled - start)
+        topology, gen = plants.topology, base.end.case.gen
+        rows = topology.gen_rows[topology.gen_kinds == PQ]
+        # Only MATPOWER's rule cuts the output of a generator that regulates nothing.
+        self.fixed_rows = rows = rows[
+            (gen["Qmin"].floats <= gen["Qmax"].floats)[rows] & (not releases)
+        ]
+        base_mva = equations.network.base_mva
+        self._high, self._low, self._end = (gen[x].floats[rows] / base_mva for x in (*LIMITS, "Qg"))
+        self._start = base.start.case.gen["Qg"].floats[rows] / base_mva if base.start else 0
 
     def __call__(self, point: Array) -> Array:
-        pv, z = self._topology.pv, point[-1].real
-        output = self._start + z * self._rise
-        output[: len(pv)] -= self._equations.balance(
-            self._equations.real_point(point[:-1], z)
-        ).imag[pv]
-        return np.stack([self._high - output, output - self._low]) + tuning.Q_MARGIN
+        voltage, z = point[:-1], point[-1].real
+        output = -self._equations.balance(self._equations.real_point(voltage, z)).imag
+        margins = self._plants.margins(self._state, output[self._plants.buses], voltage)
+        margins[:, (self._state != FREE) & (not self._releases)] = np.inf
+        fixed = self._start + z * (self._end - self._start)
+        return np.hstack([margins, [self._high - fixed, fixed - self._low]]) + tuning.Q_MARGIN
 
     def has_ended(self, point: Array, tangent: Array) -> bool:
         return self._stops_rising(point, tangent) or bool(np.any(self(point) < 0))
-
-    def passed(self, point: Array) -> tuple[str, int, Array] | None:
-        """The limit that is passed furthest, its node, and the rows of the generators at it."""
-        margins, topology = self(point), self._topology
-        if not np.any(margins < 0):
-            return None
-        side, place = divmod(int(np.nanargmin(margins)), margins.shape[1])
-        bus, beyond = int(self._buses[place]), place - len(topology.pv)
-        own = (topology.gen_bus == bus) & (topology.gen_kinds == PV)
-        rows = topology.gen_rows[own] if beyond < 0 else self._fixed[[beyond]]
-        return LIMITS[side], bus, rows
-
-
-def locate_event(switch: LimitEvent, backend: Backend) -> tuple[Array, Array]:
-    """The voltages and z at a switch, and their derivative by that bus's |V|^2 afterwards.
-
-    There the bus has both its limit and its set voltage, which Newton's method solves for.
-    """
-    topology, bus = switch.direction.end, switch.bus
-    rough: Array = switch.point
-    network = Network(topology, backend)
-    system, target = (
-        RectangularSystem(switch.direction(network)),
-        backend.real(topology.case.gen["Vg"]),
-    )
-    square = target[switch.setter] * target[switch.setter]
-
-    def step_at(point: Array) -> tuple[Array, Bordered]:
-        gradient = backend.zeros(len(point))
-        gradient[bus] = 2 * point[bus]
-        factors = system.linearise(point, system.coordinates(gradient))
-        error = square - backend.re(point[bus] * backend.conj(point[bus]))
-        return factors.solve(-system.residual(point), error), factors
-
-    found = iterate(backend, system.point(network.take(rough[:-1]), rough[-1].real), step_at)
-    if found.converged:
-        return found.point, found.by_product.tangent()
-    raise HelmError(
-        f"{topology.case.name}: bus {topology.numbers[bus]} reaches its {switch.limit} near a load "
-        f"factor of {rough[-1].real:.5g}, but the place could not be located. Try a slightly "
-        "different limit."
-    )

@@ -15,7 +15,8 @@ from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
 from helm_mp.loadability.direction import Direction
-from helm_mp.loadability.limited_path import LimitedPath, LimitEvent, follow_limits, locate_event
+from helm_mp.loadability.limit_events import LimitEvent, locate_event
+from helm_mp.loadability.limited_path import LimitedPath, follow_limits
 from helm_mp.precision.digits import checking_backend, fold_digits, right_digits
 from helm_mp.solvers import loading, tuning
 from helm_mp.solvers.folds import locate_end, refine_fold
@@ -28,12 +29,13 @@ _SHARE_DECIMALS = 9
 
 
 class Switched(NamedTuple):
-    """A PV bus, by its number, that became PQ at its "Qmax" or "Qmin"."""
+    """A PV bus, by its number, that reached its "Qmax" or "Qmin", or left it."""
 
     bus: int
     limit: str
     load_factor: Scalar
     is_critical: bool
+    is_return: bool
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,11 @@ class Nose:
     def strict_load_factor(self) -> Scalar:
         """That of the first critical switch, or of the nose if there is none."""
         return next((x.load_factor for x in self.switched if x.is_critical), self.load_factor)
+
+    @property
+    def limited_buses(self) -> list[int]:
+        """The numbers of those that are at a limit in the end."""
+        return [bus for bus, x in {x.bus: x for x in self.switched}.items() if not x.is_return]
 
     def weakest_buses(self, count: int) -> dict[int, float]:
         """The buses whose |V| falls fastest, with their share of the first one's fall."""
@@ -119,10 +126,12 @@ def _branch(equations: Equations, tip: Array, direction: Array) -> list[Array]:
     return points
 
 
-def find_collapse(direction: Direction, backend: Backend, q_limits: bool = False) -> Nose:
+def find_collapse(
+    direction: Direction, backend: Backend, q_limits: bool = False, regulators: bool = False
+) -> Nose:
     """Follow the operating branch in double, and solve for its end at the backend's precision."""
-    if q_limits:
-        return _with_limits(direction, backend)
+    if q_limits or regulators:
+        return _with_limits(direction, backend, regulators)
     network = Network(direction.end, backend)
     rough = in_double(network)
     with rough.backend.active():
@@ -201,9 +210,9 @@ def _fold_near(
     return nose if fold.vanishing is None else replace(nose, limited_by="zero_voltage")
 
 
-def _with_limits(given: Direction, backend: Backend) -> Nose:
+def _with_limits(given: Direction, backend: Backend, releases: bool) -> Nose:
     with get_backend().active():
-        path = follow_limits(given)
+        path = follow_limits(given, releases)
     direction, last = path.direction, path.points[-1]
     if path.ending in ("endless", "lost"):
         raise _no_nose(given) if path.ending == "endless" else _not_located(given, last[-1].real)
@@ -222,12 +231,18 @@ def _with_limits(given: Direction, backend: Backend) -> Nose:
             point = backend.array(located(switch, fine))
             number = int(given.end.numbers[switch.bus])
             switched.append(
-                Switched(number, switch.limit, backend.re(point[-1]), switch.is_critical)
+                Switched(
+                    number,
+                    switch.limit,
+                    backend.re(point[-1]),
+                    switch.is_critical,
+                    switch.is_return,
+                )
             )
             advance()
     method = (
-        f"solved with its reactive limits at a load factor of {float(path.start):g}, then "
-        "continuation, with Newton at each limit"
+        f"solved with its {'regulators' if releases else 'reactive limits'} at a load factor of "
+        f"{float(path.start):g}, then continuation, with Newton at each limit"
     )
     if path.ending == "fold":
         nose = _fold_near(direction, network, last, path.heading, method)

@@ -49,7 +49,8 @@ class Certificate:
     embedding : str or None
         The embedding that `path` is about.
     stopped_at : float or None
-        The z at which that proof failed.
+        The z at which that proof failed. For a collapse the path runs from the case as given to
+        the fold, and this is a proved lower bound on the load factor.
 
     Examples
     --------

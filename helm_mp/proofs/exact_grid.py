@@ -7,7 +7,7 @@ import sympy
 from sympy import QQ_I, Poly, Rational, conjugate
 
 from helm_mp.core import exact
-from helm_mp.grid.case import LOAD_PARTS, PQ, Table
+from helm_mp.grid.case import LOAD_PARTS, Table
 from helm_mp.grid.topology import Topology
 
 Z = sympy.Symbol("z")
@@ -33,11 +33,13 @@ class ExactGrid:
             for columns, exponent in LOAD_PARTS.items():
                 self.parts[exponent][i] += self.pair(bus, *columns, row) / base
         for i in range(topology.size):
-            held = topology.kinds[i] != PQ
-            self.magnitude.append(self.number(gen["Vg"].cells[topology.setter[i]]) if held else 1)
+            held = topology.holder[i] >= 0
+            self.magnitude.append(self.number(gen["Vg"].cells[topology.holder[i]]) if held else 1)
             self.phase.append(self.turn(bus["Va"].cells[topology.bus_rows[topology.reference[i]]]))
         for i, row in zip(topology.gen_bus, topology.gen_rows, strict=True):
-            self.power[i] += self.pair(gen, "Pg", "Qg", row) / base
+            output = self.pair(gen, "Pg", "Qg", row) / base
+            is_pooled = i in topology.remote_plants and not gen["fixed"].floats[row]
+            self.power[i] += sympy.re(output) if is_pooled else output
             self.weight[i] += self.number(gen["share"].cells[row])
         for f, t, row in zip(topology.from_bus, topology.to_bus, topology.branch_rows, strict=True):
             series = sympy.expand(1 / self.pair(branch, "r", "x", row))

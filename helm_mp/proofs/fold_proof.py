@@ -14,6 +14,7 @@ from helm_mp.backends.scalars import each
 from helm_mp.equations.fold import FoldSystem
 from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.network import Network
+from helm_mp.loadability.limit_events import LimitEvent
 from helm_mp.loadability.nose import Nose
 from helm_mp.proofs.certificate import (
     EXTRA_DIGITS,
@@ -55,10 +56,8 @@ def certify_nose(nose: Nose) -> Certificate:
             "taken with all their digits"
         )
         if nose.path and nose.limited_by == "limit":
-            switch = nose.path.switches[-1]
-            target = backend.real(network.topology.case.gen["Vg"])[switch.setter]
-            problem = _at_limit(system, point, switch.bus, target)
-            claim = f"exactly one solution at which that bus reaches its limit lies {near}."
+            problem = _at_limit(system, point, nose.path.switches[-1])
+            claim = f"exactly one solution at which that bus is just at its limit lies {near}."
         else:
             try:
                 problem = _at_fold(system, point, *null_vector(nose, backend))
@@ -89,14 +88,14 @@ def _at_fold(system: RectangularSystem, point: Array, v: Array, tangent: Array) 
     return Problem(fold.pattern, fold.residual(point, v), derivative)
 
 
-def _at_limit(system: RectangularSystem, point: Array, bus: int, target: Any) -> Problem:
-    """F(x, z) = 0 with a bus at its reactive limit, which still has its set voltage."""
+def _at_limit(system: RectangularSystem, point: Array, event: LimitEvent) -> Problem:
+    """F(x, z) = 0, and the condition of the event."""
+    condition = event.condition
+    assert condition
 
     def derivative(radius: Any) -> Array:
-        box, gradient = widened(point, radius, with_z=True), system.backend.zeros(len(point))
-        gradient[bus] = 2 * box[bus]
-        return system.bordered_entries(box, system.coordinates(gradient))
+        box = widened(point, radius, with_z=True)
+        return system.bordered_entries(box, condition.linearised(system, box)[1])
 
-    square = (point[bus] * point[bus].conjugate()).real
-    errors = np.append(system.residual(point), square - target * target)
+    errors = np.append(system.residual(point), condition.linearised(system, point)[0])
     return Problem(system.layout.bordered()[0], errors, derivative)

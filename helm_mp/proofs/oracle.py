@@ -7,6 +7,7 @@ shares no code with the recurrence. Irrational data are taken to 20 digits more 
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import sympy
 from sympy import QQ_I, Poly, Rational, conjugate
 
@@ -60,7 +61,7 @@ def _equations(grid: ExactGrid, topology: Topology, model: str, v: list[Any], i:
         starts_right = poly(drawn.nth(0))
     if model == "load":
         starts_right, seed = poly(0), target
-    if kind == PQ:
+    if i not in topology.held:
         return [power, starts_right]
     if model == "subr1":
         power = drawn * target**2 - (load + bar(load)) * own + z * own * own * bar(current(v))
@@ -111,7 +112,14 @@ def _defects(
             twice = sum((stated[k][0] + bar(stated[k][0]) for k in island), poly(0))
             balance -= twice * poly(grid.weight[i] / weights / 2)
         yield from others
-        if topology.kinds[i] != SLACK or weights:
+        if i in topology.remote_plants:
+            pool = np.flatnonzero(topology.regulated == topology.regulated[i])
+            shares = dict(
+                zip(pool.tolist(), map(grid.number, topology.q_shares(pool)), strict=True)
+            )
+            twice = sum((stated[k][0] - bar(stated[k][0]) for k in shares), poly(0))
+            yield balance - twice * poly(shares[i] / sum(shares.values()) / 2)
+        elif topology.kinds[i] != SLACK or weights:
             yield balance if topology.kinds[i] == PQ else balance + bar(balance)
 
 

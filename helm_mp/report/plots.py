@@ -22,6 +22,7 @@ from helm_mp.report.figures import (
     setting,
 )
 
+MAGNITUDE = "$|V|$ (p.u.)"
 PADE_ORDER = "Padé order $n$ of $[n/n]$"
 _MOST_CURVES = 6
 _SPREAD = "Median, quartiles and range over the buses"
@@ -121,7 +122,7 @@ def trace(
         shown = list(enumerate(range(len(buses))))
     for group, column in shown:
         ax.plot(z, magnitudes[:, column], label=f"bus {buses[column]}", **line_style(group))
-    return finish(ax, title, x_label, "|V| (p.u.)")
+    return finish(ax, title, x_label, MAGNITUDE)
 
 
 def nose(
@@ -131,24 +132,42 @@ def nose(
     factors: Array,
     magnitudes: Mapping[int, Array],
     tip: int,
-    switches: Mapping[int, float],
+    switches: Sequence[tuple[int, float, bool]],
 ) -> Axes:
-    """`switches` has the load factor at which each bus reached a reactive limit."""
+    """A switch is a bus, the load factor at which it met a limit, and whether it left it there."""
     ax, upper = axes(ax), slice(tip + 1)
+    span = factors[tip] - factors[0]
+    left = factors[0] - 0.03 * span if switches and span > 0 else 0
+    # The operating branch is what matters, so the lower one gets no more room than it.
+    shown = np.array([*magnitudes.values()])[:, upper]
+    floor = shown.min() - max(0.6 * np.ptp(shown), 0.02) if switches else -np.inf
     for group, (bus, values) in enumerate(magnitudes.items()):
         ax.plot(factors[upper], values[upper], label=f"bus {bus}", **line_style(group, False))
-        ax.plot(factors[tip:], values[tip:], **line_style(group, True), markerfacecolor="none")
-    ax.plot([], [], "--", color=ink(), label="lower branch")
+        ax.plot(factors[tip:], values[tip:], "--", color=colour(group), linewidth=0.7)
+    ax.plot([], [], "--", color=ink(), linewidth=0.7, label="lower branch")
     label = f"limit {factors[tip]:.6g}"
     ax.axvline(factors[tip], color=ink(), linestyle=":", linewidth=0.8, label=label)
+    for is_return, marker, name in ((False, "|", "reaches a limit"), (True, "^", "leaves a limit")):
+        if at := [z for _, z, returns in switches if returns == is_return]:
+            style = {
+                "color": ink(),
+                "markersize": marker_size(4 if is_return else 8),
+                "label": name,
+            }
+            ax.plot(
+                at,
+                [0.03 + 0.05 * is_return] * len(at),
+                marker,
+                transform=ax.get_xaxis_transform(),
+                **style,
+            )
     notes: tuple[str, ...] = ()
     if switches:
-        at, first = list(switches.values()), next(iter(magnitudes.values()))
-        heights, size = np.interp(at, factors[upper], first[upper]), marker_size(11)
-        ax.plot(at, heights, "|", color=ink(), markersize=size, label="reactive limit")
-        notes = (f"At their limits, in this order: bus {listing(switches)}",)
-    ax.set_xlim(left=0)
-    return finish(ax, title, x_label, "|V| (p.u.)", notes)
+        ax.set_ylim(max(floor, 0), shown.max() + 0.05 * (shown.max() - floor))
+        reaching = (bus for bus, _, is_return in switches if not is_return)
+        notes = (f"At their limits, in this order: bus {listing(reaching)}",)
+    ax.set_xlim(left, factors[tip] + 0.05 * (factors[tip] - left) or None)
+    return finish(ax, title, x_label, MAGNITUDE, notes)
 
 
 def ranking(

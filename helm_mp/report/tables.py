@@ -23,10 +23,19 @@ class Table:
     headers: Sequence[str]
     length: int
     row: Callable[[int], Sequence[object]]
+    #: What its less obvious columns mean.
+    note: str = ""
+    #: Whether its first rows matter most, so that a user may ask for only those.
+    is_ranked: bool = False
 
     @staticmethod
-    def of(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> "Table":
-        return Table(headers, len(rows), rows.__getitem__)
+    def of(
+        headers: Sequence[str],
+        rows: Sequence[Sequence[object]],
+        note: str = "",
+        is_ranked: bool = False,
+    ) -> "Table":
+        return Table(headers, len(rows), rows.__getitem__, note, is_ranked)
 
     def cells(self, most: int) -> list[list[str]]:
         def texts(indices: range) -> list[list[str]]:
@@ -50,7 +59,7 @@ def as_text(report: Report, most_rows: int) -> str:
             rows = [list(block.headers), *block.cells(most_rows)]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             body = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
-            lines += ["", *body, ""]
+            lines += ["", *body, *([f"  ({block.note.rstrip('.')})"] if block.note else []), ""]
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).strip("\n")
 
 
@@ -68,6 +77,7 @@ def as_html(report: Report, most_rows: int) -> str:
                 '<table style="margin-left:0;font-variant-numeric:tabular-nums">'
                 f"<thead>{row('th', block.headers)}</thead><tbody>{body}</tbody></table>"
             )
+            blocks += [f"<p><small>{html.escape(block.note)}</small></p>"] if block.note else []
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
 
 

@@ -138,6 +138,8 @@ FARTHEST_VOLTAGE = 1e3
 Q_VIOLATION = 5e-6
 #: Along a curve, a limit counts as passed by this much, per unit, which rounding cannot cause.
 Q_MARGIN = 1e-9
+#: Regulators that have not settled after this many solves are taken to cycle.
+MOST_REGULATOR_ROUNDS = 200
 #: The parts of the load to start from. No bus goes back, so the start should be as high as it can.
 LIMITED_STARTS = ("1", "0.9", "0.8", "0.65", "0.5", "0.25", "0.1", "0.01", "0")
 

@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.backends import Backend
+from helm_mp.backends import Backend, precise
 from helm_mp.core import limits
+from helm_mp.core.errors import HelmError
 from helm_mp.embeddings.recurrence import check_size
 from helm_mp.grid.case import CaseData
 from helm_mp.grid.topology import Topology
-from helm_mp.io.documents import Document, provenance
+from helm_mp.io.documents import Document, Records, provenance
 from helm_mp.loadability.direction import Direction, choose_direction
 from helm_mp.loadability.nose import Nose, find_collapse
+from helm_mp.loadability.sensitivities import sensitivities
 from helm_mp.proofs import krawczyk
 from helm_mp.proofs.certificate import Certificate
 from helm_mp.proofs.fold_proof import certify_nose
+from helm_mp.proofs.margin_proof import certify_margin
 from helm_mp.solvers import tuning
 
 
@@ -35,13 +38,26 @@ class Question:
     load_buses: list[int] | None = None
     target: CaseData | None = None
     certify: bool = False
+    regulators: bool = False
+    reactive_bus: int | None = None
+    certify_path: bool = False
+    sensitivities: bool = False
 
     def direction(self, topology: Topology) -> Direction:
-        return choose_direction(topology, self.load_buses, self.target)
+        return choose_direction(topology, self.load_buses, self.target, self.reactive_bus)
 
     def settings(self) -> Document:
         target = self.target and {"case": self.target.name, "sha256": self.target.sha256}
-        return {"q_limits": bool(self.q_limits), "load_bus": self.load_buses, "target": target}
+        settings: Document = {
+            "q_limits": bool(self.q_limits),
+            "load_bus": self.load_buses,
+            "target": target,
+        }
+        # Later settings count only where they are used, so that stored outages are found again.
+        settings |= {"regulators": True} if self.regulators else {}
+        return settings | (
+            {} if self.reactive_bus is None else {"reactive_bus": int(self.reactive_bus)}
+        )
 
 
 @dataclass(eq=False)
@@ -50,6 +66,9 @@ class Collapsed:
     question: Question
     nose: Nose
     certificate: Certificate | None = None
+    sensitivities: Records | None = None
+    #: Why there are none, although they were asked for.
+    no_derivative: str = ""
 
     @property
     def backend(self) -> Backend:
@@ -63,6 +82,29 @@ class Collapsed:
         self.certificate = certify_nose(self.nose)
         return self.certificate
 
+    def certify_path(self) -> Certificate:
+        self.certificate = certify_margin(self.nose, self.certify())
+        return self.certificate
+
+    @property
+    @precise
+    def margin_mvar(self) -> Any:
+        if self.question.reactive_bus is None:
+            return None
+        return self.backend.export(self.nose.load_factor * self.nose.network.base_mva)
+
+    @precise
+    def find_sensitivities(self) -> Records:
+        if self.sensitivities is None:
+            self.sensitivities = [
+                {"parameter": name, "where": place, "value": value}
+                for name, (places, values) in sensitivities(self.nose).items()
+                for place, value in zip(
+                    places.tolist(), self.backend.export(values).tolist(), strict=True
+                )
+            ]
+        return self.sensitivities
+
 
 def _check_size_of_proof(topology: Topology) -> None:
     # The fold equations have twice the unknowns of the power flow.
@@ -72,8 +114,20 @@ def _check_size_of_proof(topology: Topology) -> None:
 def collapse(topology: Topology, question: Question, backend: Backend) -> Collapsed:
     check_size(topology.size, 2 * tuning.STAGE_MEMORY_IN_TERMS, backend)
     topology.check()
-    if question.certify:
+    if question.certify or question.certify_path:
         _check_size_of_proof(topology)
     with backend.active():
-        nose = find_collapse(question.direction(topology), backend, question.q_limits)
-    return Collapsed(topology, question, nose, certify_nose(nose) if question.certify else None)
+        nose = find_collapse(
+            question.direction(topology), backend, question.q_limits, question.regulators
+        )
+    found = Collapsed(topology, question, nose)
+    if question.certify_path:
+        found.certify_path()
+    elif question.certify:
+        found.certify()
+    if question.sensitivities:
+        try:
+            found.find_sensitivities()
+        except HelmError as error:
+            found.no_derivative = str(error)
+    return found

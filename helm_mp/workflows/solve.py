@@ -29,6 +29,7 @@ from helm_mp.solvers import one_series, tuning
 from helm_mp.solvers.automatic import branch_doubt, solve_automatically
 from helm_mp.solvers.outcome import Outcome, status_of
 from helm_mp.solvers.q_limits import enforce_q_limits
+from helm_mp.solvers.regulators import refuse_both, regulate
 from helm_mp.solvers.remarks import voltage_remarks
 from helm_mp.workflows.series import VoltageSeries, warn_of_stored_limits
 from helm_mp.workflows.solved_flow import Solved
@@ -89,14 +90,16 @@ def _read_size(order: object, terms: object) -> Order | None:
     return staircase(limits.whole_number(terms, "terms", 1, limits.TERMS) - 1)
 
 
-def checked(given: Topology, outcome: Outcome) -> Outcome:
+def checked(given: Topology, outcome: Outcome, regulators: bool = False) -> Outcome:
     """With all that has to be said of its voltages. One series' answer has its branch checked."""
     if outcome.status != "converged":
         return outcome
     doubt = branch_doubt(outcome.network, outcome.voltage) if outcome.terms else ""
     if doubt:
         warn(f"{given.case.name}: {doubt}")
-    return outcome.remarking(doubt, *voltage_remarks(given, outcome.network, outcome.voltage))
+    # Regulators have been checked already, and may rightly be past their set point's rounding.
+    before = outcome.network.topology if regulators else given
+    return outcome.remarking(doubt, *voltage_remarks(before, outcome.network, outcome.voltage))
 
 
 def solve(
@@ -114,11 +117,13 @@ def solve(
     jobs: int | None = None,
     approximant: str | None = None,
     terms: int | None = None,
+    regulators: bool = False,
 ) -> Solved:
     """The arguments are those of `helm_mp.solve`."""
     factor, tolerance = exact.setting(scale, "scale"), read_tolerance(tol)
     degrees, kind = _read_size(order, terms), read_kind(approximant)
-    is_asked, q_limits = q_limits, q_limits or given.case.enforces_limits
+    refuse_both(q_limits, regulators)
+    is_asked, q_limits = q_limits, q_limits or (given.case.enforces_limits and not regulators)
     is_plain = model is None and degrees is None and approximant is None
     chosen = None if is_plain else models.resolve("canonical" if model is None else model)
     topology = given if factor == 1 else Topology(given.case.scaled(factor))
@@ -132,6 +137,7 @@ def solve(
         "q_limits": bool(q_limits),
     }
     settings |= {} if kind == "pade" else {"approximant": kind}
+    settings |= {"regulators": True} if regulators else {}
 
     def one_round(network: Network) -> Outcome:
         if chosen is not None:
@@ -147,9 +153,13 @@ def solve(
         )
         with arithmetic.active():
             network = Network(topology, arithmetic)
-            outcome = enforce_q_limits(network, one_round) if q_limits else one_round(network)
-            if q_limits and outcome.status == "collapse":
-                return past_the_limits(given, factor, outcome, one_round)
+            if regulators:
+                outcome = regulate(network, one_round)[0]
+            else:
+                outcome = enforce_q_limits(network, one_round) if q_limits else one_round(network)
+            is_stuck = regulators and outcome.status != "converged" and not outcome.suggested_digits
+            if is_stuck or (q_limits and outcome.status == "collapse"):
+                return past_the_limits(given, factor, outcome, one_round, regulators)
             if outcome.load_factor is None:
                 return outcome
             scaled = outcome.load_factor * arithmetic.re(arithmetic.number(factor))
@@ -176,7 +186,7 @@ def solve(
         outcome = replace(outcome, method=f"{outcome.method}; {note}")
     if is_plain and outcome.status != "converged":
         outcome = outcome.remarking(dispatch_hint(topology))
-    solved = Solved(given, checked(given, outcome), settings)
+    solved = Solved(given, checked(given, outcome, regulators), settings)
     if certify_path:
         solved.certify_path()
     elif certify:

@@ -182,7 +182,7 @@ class Solved:
         wanted = None if radius is None else exact.setting(radius, "radius")
         voltages, *polar = map(self.backend.export, (self.voltage, *self.polar))
         self.certificate = certify(self.topology, voltages, self.backend.digits, wanted, polar)
-        if self.provenance()["settings"].get("q_limits"):
+        if any(map(self.provenance()["settings"].get, ("q_limits", "regulators"))):
             self.certificate = outside_the_limits(self.certificate)
         return self.certificate
 

@@ -48,9 +48,16 @@ def _without_order(run: Settings) -> Settings:
 def _solve(case: CaseData, run: Settings) -> Solved:
     digits = run.digits if isinstance(run.digits, int) else None
     backend = run.backend if digits else None
-    if run.model == run.order == AUTO and not run.approximant:
+    name, definition = "canonical" if run.model == AUTO else run.model, run.definition
+    model = from_settings({"model": name, "definition": definition and json.loads(definition)})
+    order = None if run.order == AUTO else limits.read_order(run.order)
+    if (run.model == run.order == AUTO and not run.approximant) or run.regulators:
         return solve_workflow.solve(
             Topology(case),
+            None if run.model == AUTO else model,
+            order,
+            approximant=run.approximant,
+            regulators=run.regulators,
             digits=digits,
             backend=backend,
             tol=run.tol,
@@ -60,11 +67,9 @@ def _solve(case: CaseData, run: Settings) -> Solved:
     key = case.sha256, _without_order(run)
     if getattr(_latest, "key", None) != key:
         topology = Topology(case.scaled(exact.setting(run.load_factor, "scale")))
-        name, definition = "canonical" if run.model == AUTO else run.model, run.definition
-        model = from_settings({"model": name, "definition": definition and json.loads(definition)})
         _latest.series = VoltageSeries(topology, model, get_backend(digits, backend, 1))
         _latest.key = key
-    series, order = _latest.series, None if run.order == AUTO else limits.read_order(run.order)
+    series = _latest.series
     with series.backend.active():
         tolerance = solve_workflow.read_tolerance(run.tol)
         outcome = solve_workflow.from_series(series, run.approximant or "pade", order, tolerance)
@@ -95,8 +100,9 @@ def sweep(
     out: files.PathLike,
     jobs: int | None,
     scheduler: str | None,
+    regulators: bool = False,
 ) -> Swept:
-    runs, home = read_plan(plan)
+    runs, home = read_plan(plan, regulators)
     cases: dict[str, CaseData] = {}
     refused: dict[str, Document] = {}
     for name in dict.fromkeys(run.case for run in runs):

@@ -32,6 +32,7 @@ class Settings:
     definition: str | None = None
     #: None stands for Padé, or for staged continuation where no model or order is given.
     approximant: str | None = None
+    regulators: bool = False
 
 
 def _case(value: object) -> str:
@@ -58,6 +59,12 @@ def _number(value: object) -> str:
     return str(value)
 
 
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise HelmError(f"{value!r} is neither true nor false: give one of them, without quotes.")
+    return value
+
+
 def _backend(value: object) -> str:
     return get_backend(16, str(value)).name
 
@@ -73,15 +80,18 @@ _AXES: dict[str, tuple[Callable[[Any], Any], object]] = {
         AUTO,
     ),
 }
-_SHARED = {"tol": _number, "backend": _backend}
+_SHARED = {"tol": _number, "backend": _backend, "regulators": _flag}
 
 
-def read_plan(plan: files.PathLike | Mapping[str, Any]) -> tuple[list[Settings], Path]:
+def read_plan(
+    plan: files.PathLike | Mapping[str, Any], regulators: bool
+) -> tuple[list[Settings], Path]:
     """The runs, with the order varying fastest; and the folder that case paths start from."""
+    asked = {"regulators": True} if regulators else {}
     if isinstance(plan, Mapping):
-        return _unfold(plan, "The sweep", Path()), Path()
+        return _unfold({**plan, **asked}, "The sweep", Path()), Path()
     path = Path(plan)
-    return _unfold(files.read_toml(path), str(path), path.parent), path.parent
+    return _unfold(files.read_toml(path) | asked, str(path), path.parent), path.parent
 
 
 def _unfold(content: Mapping[str, Any], source: str, home: Path) -> list[Settings]:
@@ -119,9 +129,13 @@ def _unfold(content: Mapping[str, Any], source: str, home: Path) -> list[Setting
     if len(names := [name for name, _ in axes[1]]) > len({*names}):
         raise HelmError(f"{source}: two of its models have the same name; give each its own.")
     return [
-        Settings(case, model, digits, factor, order, tol, backend, definition, kind)
+        Settings(
+            case, model, digits, factor, order, tol, backend, definition, kind, bool(regulators)
+        )
         for case, (
             model,
             definition,
-        ), digits, factor, kind, order, tol, backend in itertools.product(*axes, *shared)
+        ), digits, factor, kind, order, tol, backend, regulators in itertools.product(
+            *axes, *shared
+        )
     ]

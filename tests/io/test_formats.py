@@ -141,7 +141,6 @@ def test_a_star_leg_without_impedance_is_the_limit_of_a_small_one(solve):
 @pytest.mark.parametrize(
     ("old", "new", "left_out"),
     [
-        ("1.01, 0, 100.0", "1.01, 5, 100.0", "remote voltage control of a generator at bus 3"),
         ("0.0, 0, 0, 1.1, 0.9, 1.1", "0.0, 1, 6, 1.1, 0.9, 1.1", "control of a tap"),
         (
             "BEGIN SWITCHED SHUNT DATA\n",

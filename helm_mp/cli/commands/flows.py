@@ -22,6 +22,7 @@ def solve(
     tol: options.Tolerance = None,
     scale: Annotated[str, Option(metavar="X", help="Multiply every load and output.")] = "1",
     q_limits: options.QLimits = False,
+    regulators: options.Regulators = False,
     certify: Annotated[
         bool, Option("--certify", help="Prove that a solution lies within a radius.")
     ] = False,
@@ -54,6 +55,7 @@ def solve(
         tol=tol,
         scale=scale,
         q_limits=q_limits,
+        regulators=regulators,
         certify=certify,
         certify_path=certify_path,
         approximant=approximant,
@@ -68,9 +70,19 @@ def solve(
 def collapse(
     case: options.Case,
     q_limits: options.QLimits = False,
+    regulators: options.Regulators = False,
     load_bus: options.LoadBuses = None,
     target: options.Target = None,
+    reactive_bus: Annotated[
+        int | None, Option(metavar="N", help="Only this bus's reactive load grows: its Q-V curve.")
+    ] = None,
+    sensitivities: Annotated[
+        bool, Option("--sensitivities", help="Rank what would raise the load factor most.")
+    ] = False,
     certify: options.CertifyFold = False,
+    certify_path: Annotated[
+        bool, Option("--certify-path", help="Also prove that it is the first fold on the way.")
+    ] = False,
     out: options.Files = None,
     digits: options.Digits = None,
     backend: options.Backend = None,
@@ -89,11 +101,15 @@ def collapse(
     result = helm_mp.collapse(
         grid,
         q_limits=q_limits,
+        regulators=regulators,
         load_bus=load_bus,
         target=target and prepare(target, shares, None),
         certify=certify,
         digits=precision,
         backend=backend,
+        reactive_bus=reactive_bus,
+        sensitivities=sensitivities,
+        certify_path=certify_path,
     )
     deliver(result, as_json, out, width, no_title)
 
@@ -105,6 +121,7 @@ def outages(
         Option(metavar="N", help="Only this row of the branch table, from 1. May repeat."),
     ] = None,
     q_limits: options.QLimits = False,
+    regulators: options.Regulators = False,
     load_bus: options.LoadBuses = None,
     target: options.Target = None,
     certify: options.CertifyFold = False,
@@ -137,6 +154,7 @@ def outages(
         grid,
         row,
         q_limits=q_limits,
+        regulators=regulators,
         load_bus=load_bus,
         target=target and prepare(target, shares, None),
         certify=certify,
@@ -183,6 +201,7 @@ def solutions(
 def sweep(
     plan: Annotated[Path, Argument(metavar="FILE.toml", help="The grid of runs.")],
     out: Annotated[Path, Option(metavar="DIR", help="Where results go, and are resumed from.")],
+    regulators: options.Regulators = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     width: options.Width = None,
@@ -192,7 +211,13 @@ def sweep(
     """A grid of runs, on this machine or a cluster."""
     show_steps()
     result = helm_mp.sweep(
-        plan, out, jobs=jobs, scheduler=scheduler, width=width, no_title=no_title
+        plan,
+        out,
+        jobs=jobs,
+        scheduler=scheduler,
+        width=width,
+        no_title=no_title,
+        regulators=regulators,
     )
     wrote(result.files)
     deliver(result, as_json)

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from helm_mp.core import exact
 from helm_mp.core.errors import HelmError, listing
-from helm_mp.grid.case import PQ, PV, SLACK
+from helm_mp.grid.case import PQ, PV, Q_SHARE, SLACK
 from helm_mp.io.builder import CaseBuilder, Row
 from helm_mp.io.psse.records import Record
 
@@ -32,7 +32,8 @@ def machine(record: Record, bus: int, base: Fraction) -> Row:
         row["Qmax"] = exact.combine("*", signed if is_fixed else abs(signed), tangent)
         row["Qmin"] = exact.combine("*", row["Qmax"], 1 if is_fixed else -1)
     more = {"bus": bus, "status": int(record.is_on("STAT")), "mBase": record.number("MBASE", base)}
-    return row | more | {"line": record.line, "IREG": record.whole("IREG")}
+    control = {"IREG": record.whole("IREG") or bus, "RMPCT": record.number("RMPCT", Q_SHARE)}
+    return row | more | control | {"line": record.line}
 
 
 def settle_plants(builder: CaseBuilder) -> None:
@@ -56,6 +57,7 @@ def settle_plants(builder: CaseBuilder) -> None:
                 row["status"] = 0
         elif bus["type"] == PV and plants[number]:
             _settle_voltage_control(builder, bus, plants[number])
+    _settle_remote_control(builder, plants)
     if ignored:
         builder.doubt(
             f"the machine at bus {listing(ignored)} is left out, as PSS/E does at a bus of type 1, "
@@ -73,5 +75,18 @@ def _settle_voltage_control(builder: CaseBuilder, bus: Row, machines: list[Row])
     if not regulating:
         bus["type"] = PQ
         builder.notes.append("A bus whose machines all have QT = QB holds no voltage.")
-    if any(row["IREG"] not in (0, bus["bus_i"]) for row in regulating):
-        builder.leave_out("the remote voltage control of a generator", bus["bus_i"])
+
+
+def _settle_remote_control(builder: CaseBuilder, plants: dict[int, list[Row]]) -> None:
+    """A plant that holds its own bus needs its RMPCT only if another plant holds that bus too."""
+    units = [
+        row
+        for number, rows in plants.items()
+        for row in rows
+        if builder.bus(number)["type"] == PV and row["Qmax"] != row["Qmin"]
+    ]
+    remote = {row["IREG"] for row in units if row["IREG"] != row["bus"]}
+    for row in (row for row in units if row["IREG"] in remote):
+        if not row["RMPCT"] > 0:
+            builder.doubt(f"RMPCT at bus {row['bus']} is not positive, so {Q_SHARE} is taken.")
+        builder.regulate([row], row["IREG"], row["RMPCT"] if row["RMPCT"] > 0 else Q_SHARE)

@@ -63,6 +63,7 @@ class OutagesView(DocumentView[Ranked]):
         direction = question.direction(ranked.topology)
         columns = {"row": "row", "from": "from_bus", "to": "to_bus", "load factor": "load_factor"}
         columns |= {"weakest bus": "weakest_bus"}
+        columns |= {"limited by": "limited_by"} if question.regulators else {}
         columns |= (
             {"limited by": "limited_by", "strictly": "strict_load_factor"}
             if question.q_limits
@@ -73,14 +74,19 @@ class OutagesView(DocumentView[Ranked]):
         cells = [
             ["" if (x := row.get(key)) is None else x for key in columns.values()] for row in shown
         ]
+        note = "row: of the branch table; weakest bus: the one whose |V| falls fastest at the nose"
+        note += (
+            "; strictly: where a regulator would first lose control." if question.q_limits else "."
+        )
         counts = self._counts()
         limits = ", with reactive limits" if question.q_limits else ""
+        limits = ", with regulators" if question.regulators else limits
         report: Report = [
             f"{ranked.topology.case.name}, {ranked.backend}: the nose with each branch out"
             f"{limits}.",
             f"Intact, the load factor{meaning_of(direction)} is {_factor(ranked.intact)}.",
             *left_out(ranked.topology),
-            Table.of([*columns], cells),
+            Table.of([*columns], cells, note, is_ranked=True),
             f"Outages: {', '.join(f'{n} {status}' for status, n in counts.items()) or 'none'}.",
         ]
         factors = {row["row"]: Decimal(row["load_factor"] or "inf") for row in ranked.rows}
