@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 KERNEL := helm_mp/backends/kernel
 
-.PHONY: run test test-quick test-oldest lint paper lab notebooks benchmark
+.PHONY: run test test-quick test-oldest lint paper lab notebooks benchmark wheels
 
 run: .venv/.has-core
 	$(BIN)/python -m helm_mp.experiment case300 --digits 200
@@ -41,10 +41,16 @@ benchmark: .venv/.has-test
 	$(BIN)/python -m pip install --quiet fast-helmpy lightsim2grid pypower threadpoolctl
 	$(BIN)/python experiments/benchmark.py
 
+# One for each platform, all built on this machine.
+wheels: | $(BIN)/python
+	for target in $$($(BIN)/python hatch_build.py --targets); do \
+	  HELM_MP_TARGET=$$target $(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist . || exit 1; \
+	done
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# Installing compiles the kernel, if there is a compiler.
+# Installing compiles the kernel.
 .venv/.has-%: pyproject.toml $(wildcard $(KERNEL)/*.[ch]) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter-out core,$*),[$*])'
 	touch $@

@@ -1,6 +1,9 @@
-"""Compile the optional kernel when the package is built. Without a compiler it is left out.
+"""Compile the optional kernel when the package is built.
 
-CC and CFLAGS are honoured. `python hatch_build.py` compiles it in place, and fails if it cannot.
+CC and CFLAGS are honoured. Without a usable compiler the build asks for `ziglang`, and if that
+cannot compile either, the kernel is left out. HELM_MP_KERNEL=off skips it all. HELM_MP_TARGET names
+one of `TARGETS` to build for another machine. `python hatch_build.py` compiles in place, and
+fails if it cannot.
 """
 
 import os
@@ -10,53 +13,129 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 KERNEL = Path("helm_mp", "backends", "kernel")
 FLAGS = ("-std=c11", "-O3", "-fPIC", "-shared", "-ffp-contract=off", "-Wall", "-Wextra")
-IFMA_FLAGS = ("-mavx512f", "-mavx512dq", "-mavx512cd", "-mavx512ifma")
+VECTOR_FLAGS = {
+    "avx2": ("-DHELM_AVX2", "-mavx2", "-mfma"),
+    "ifma": ("-DHELM_IFMA", "-mavx512f", "-mavx512dq", "-mavx512cd", "-mavx512ifma"),
+}
+#: Zig's name for each platform, and its wheel's tag.
+TARGETS = {
+    "x86_64-linux-gnu.2.17": "manylinux_2_17_x86_64",
+    "aarch64-linux-gnu.2.17": "manylinux_2_17_aarch64",
+    "x86_64-macos.11.0": "macosx_11_0_x86_64",
+    "aarch64-macos.11.0": "macosx_11_0_arm64",
+    "x86_64-windows-gnu": "win_amd64",
+}
+ZIG_REQUIREMENT = "ziglang>=0.15,<0.18"
+# The machines that it has wheels for. On another, asking for it would fail the install.
+ZIG_MACHINES = ("x86_64", "amd64", "aarch64", "arm64")
+
+
+def words(variable: str, default: str = "") -> list[str]:
+    """As a shell splits them, except that a backslash stays, as in a Windows path."""
+    lexer = shlex.shlex(os.environ.get(variable, default), posix=True)
+    lexer.whitespace_split, lexer.escape, lexer.commenters = True, "", ""
+    return list(lexer)
+
+
+def is_wanted() -> bool:
+    return os.environ.get("HELM_MP_KERNEL", "").strip().lower() != "off"
+
+
+def target() -> str:
+    if (name := os.environ.get("HELM_MP_TARGET", "")) and name not in TARGETS:
+        sys.exit(f"HELM_MP_TARGET is {name!r}: choose one of {', '.join(TARGETS)}.")
+    return name
+
+
+@cache
+def own_compiler() -> list[str] | None:
+    """The machine's, if it can make a library from the C that the kernel uses."""
+    command = words("CC", "cc")
+    with tempfile.TemporaryDirectory() as folder:
+        probe = Path(folder, "probe.c")
+        probe.write_text("#include <string.h>\nunsigned __int128 wide;\n")
+        try:
+            arguments = [*command, *FLAGS, probe, "-o", probe.with_suffix(".kernel")]
+            subprocess.run(arguments, check=True, capture_output=True)
+        except (OSError, subprocess.CalledProcessError):
+            return None
+    return command
+
+
+def needs_zig() -> bool:
+    return bool(target()) or own_compiler() is None
+
+
+def builds() -> list[str]:
+    is_intel = (target() or platform.machine()).lower().startswith(("x86_64", "amd64"))
+    return ["portable", *(VECTOR_FLAGS if is_intel else ())]
 
 
 def compile_kernel(root: Path, out: Path) -> list[Path]:
-    """The libraries that could be built: none, the portable one, or that and the vector one."""
-    builds = {"portable": [root / KERNEL / "sparse.c", "-lm"]}
-    if platform.machine().lower() in ("x86_64", "amd64"):
-        builds["ifma"] = IFMA_FLAGS
-    compiler, extra = (shlex.split(os.environ.get(*x)) for x in (("CC", "cc"), ("CFLAGS", "")))
-    built = []
-    for name in builds:
-        (out / f"{name}.kernel").unlink(missing_ok=True)
-    for name, more in builds.items():
-        library = out / f"{name}.kernel"
-        sources = [root / KERNEL / name for name in ("arrays.c", "product.c")]
-        command = [*compiler, *FLAGS, *extra, *sources, *more, "-o", library]
+    """The libraries that could be built. Each is tried, whatever became of the others."""
+    for stale in out.glob("*.kernel"):
+        stale.unlink()
+    if not is_wanted():
+        return []
+    compiler = own_compiler()
+    if needs_zig():
+        # Zig would otherwise tune for this very processor.
+        compiler = [sys.executable, "-m", "ziglang", "cc", "-s", "-mcpu=baseline"]
+        compiler += ["-target", target()] if target() else []
+
+    def build(name: str) -> Path | None:
+        library, folder = out / f"{name}.kernel", root / KERNEL
+        more = VECTOR_FLAGS.get(name, (folder / "sparse.c", "-lm"))
+        if needs_zig() and name in VECTOR_FLAGS:
+            features = "".join(f"+{flag[2:]}" for flag in more[1:])
+            more = (more[0], f"-mcpu=baseline{features}")
+        sources = [folder / "arrays.c", folder / "product.c"]
         try:
+            command = [*compiler, *FLAGS, *words("CFLAGS"), *sources, *more, "-o", library]
             subprocess.run(command, check=True)
         except (OSError, subprocess.CalledProcessError) as error:
             print(f"helm_mp: the {name} kernel was not compiled ({error}).", file=sys.stderr)
-            break
-        built.append(library)
-    return built
+            return None
+        return library
+
+    with ThreadPoolExecutor() as pool:
+        return [*filter(None, pool.map(build, builds()))]
 
 
 if __name__ == "__main__":
+    if sys.argv[1:] == ["--targets"]:
+        sys.exit(print(*TARGETS))
     here = Path(__file__).parent
-    expected = 2 if platform.machine().lower() in ("x86_64", "amd64") else 1
-    sys.exit(len(compile_kernel(here, here / KERNEL)) < expected)
+    sys.exit(len(compile_kernel(here, here / KERNEL)) < len(builds()))
 else:
     from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
     class KernelHook(BuildHookInterface):
+        def dependencies(self) -> list[str]:
+            is_available = platform.machine().lower() in ZIG_MACHINES
+            return [ZIG_REQUIREMENT] if is_wanted() and needs_zig() and is_available else []
+
         def initialize(self, version: str, build_data: dict) -> None:
             root, self._scratch = Path(self.root), tempfile.TemporaryDirectory()
             if version == "editable":
                 compile_kernel(root, root / KERNEL)
                 return
-            for library in compile_kernel(root, Path(self._scratch.name)):
+            libraries = compile_kernel(root, Path(self._scratch.name))
+            if target() and len(libraries) < len(builds()):
+                sys.exit(f"A wheel for {target()} must hold every build of the kernel.")
+            for library in libraries:
                 build_data["force_include"][str(library)] = (KERNEL / library.name).as_posix()
                 # It is loaded by ctypes, so one build serves every version of Python.
                 system = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-                build_data.update(pure_python=False, tag=f"py3-none-{system}")
+                build_data.update(
+                    pure_python=False, tag=f"py3-none-{TARGETS.get(target(), system)}"
+                )
 
         def finalize(self, *_: object) -> None:
             self._scratch.cleanup()

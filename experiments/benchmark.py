@@ -56,7 +56,7 @@ def precision(repeats: int) -> None:
     print_row(("whole process", "seconds", "floor, seconds", "floors", "MB"), is_header=True)
     in_floors("solve, [100/100]", repeats, *HEADLINE)
     in_floors("the same, --jobs 1", min(repeats, 3), *HEADLINE, "--jobs", 1)
-    for path in ("portable", "off"):
+    for path in ("avx2", "portable", "off"):
         in_floors(f"the same, kernel {path}", min(repeats, 2), *HEADLINE, HELM_MP_KERNEL=path)
     in_floors("the same, first release", min(repeats, 2), *HEADLINE, **release.released())
     with tempfile.TemporaryDirectory() as out:
@@ -113,7 +113,7 @@ def stages(repeats: int) -> None:
     print_row([f"{x:.2f} s, {x / sum(times):.0%}" for x in times])
     print()
     print_row(("ns on one core", "convolution", "Viskovatov"), is_header=True)
-    for path in ("auto", "portable", "off"):
+    for path in ("auto", "avx2", "portable", "off"):
         with mock.patch.dict(os.environ, HELM_MP_KERNEL=path):
             backend = get_backend(200, jobs=1)
         with backend.active():

@@ -234,6 +234,7 @@ class Approximant(Result[poles.PolesView]):
         width: float | None = None,
         title: bool | str = True,
         no_title: bool = False,
+        top: int | None = None,
     ) -> Path:
         """Write the poles and zeros as png, pdf, svg, tex (pgfplots), csv or json.
 
@@ -249,6 +250,8 @@ class Approximant(Result[poles.PolesView]):
             A figure's title: its own, none, or this text.
         no_title : bool
             The same as title=False.
+        top : int, optional
+            Has no effect here, since the tex file is a figure.
 
         Returns
         -------

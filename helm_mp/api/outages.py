@@ -89,6 +89,7 @@ def outages(
     title: bool | str = True,
     no_title: bool = False,
     regulators: bool = False,
+    top: int | None = None,
 ) -> Outages:
     """Find the nose with each branch out of service in turn.
 
@@ -127,6 +128,8 @@ def outages(
     regulators : bool
         Whether generators keep within their reactive limits as real regulators do, which leave a
         limit again when their voltage allows it.
+    top : int, optional
+        How many of the worst outages the folder's tex table lists; by default all.
 
     Returns
     -------
@@ -141,7 +144,7 @@ def outages(
     """
     topology = topology_of(case)
     question = question_of(topology, q_limits, load_bus, target, certify, regulators)
-    layout, arithmetic = read_layout(width, title, no_title), get_backend(digits, backend)
+    layout, arithmetic = read_layout(width, title, no_title, top), get_backend(digits, backend)
     view = OutagesView(
         work.outages(topology, as_list(row), question, arithmetic, out, jobs, scheduler)
     )

@@ -29,13 +29,15 @@ class Shown(Generic[V]):
     def _repr_html_(self) -> str:
         return self._view.html()
 
-    def summary(self, rows: int = 400) -> str:
+    def summary(self, rows: int = 400, top: int | None = None) -> str:
         """Give the report as text, with no more digits than are correct.
 
         Parameters
         ----------
         rows : int
             A longer table shows only this many rows, from its two ends.
+        top : int, optional
+            Only the first rows of a ranked table.
 
         Returns
         -------
@@ -47,7 +49,7 @@ class Shown(Generic[V]):
         >>> helm_mp.load_case("case9").summary().splitlines()[0]
         'case9, on a base of 100 MVA'
         """
-        return self._view.text(rows)
+        return self._view.text(rows, read_layout(top=top).top)
 
     def to_pandas(self) -> Any:
         """Give the main table, with its numbers rounded to doubles.
@@ -126,6 +128,7 @@ class Savable(Documented[D]):
         width: float | None = None,
         title: bool | str = True,
         no_title: bool = False,
+        top: int | None = None,
     ) -> Path:
         """Write the file that the name's ending asks for; `formats` lists the endings.
 
@@ -142,6 +145,8 @@ class Savable(Documented[D]):
             A figure's title: its own, none, or this text.
         no_title : bool
             The same as title=False.
+        top : int, optional
+            Only the first rows of a ranked table, in a tex file.
 
         Returns
         -------
@@ -153,7 +158,7 @@ class Savable(Documented[D]):
         >>> helm_mp.solve("case9").save("flow.json").name
         'flow.json'
         """
-        return self._view.save(path, read_layout(width, title, no_title))
+        return self._view.save(path, read_layout(width, title, no_title, top))
 
 
 class Result(Savable[N]):

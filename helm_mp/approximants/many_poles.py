@@ -5,14 +5,13 @@ fraction fix its roots well. So those are computed at the working precision and 
 the poles are the reciprocals of the eigenvalues of their tridiagonal matrix, in double.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from helm_mp.approximants import viskovatov
 from helm_mp.approximants.persistence import persists, spacing_of
 from helm_mp.approximants.rational import Rational
 from helm_mp.backends import Array, Backend
+from helm_mp.backends.kernel.library import share
 from helm_mp.core.limits import Order
 
 # A pole close by is found in this many steps, of which the last is below this part of |z|.
@@ -58,10 +57,12 @@ class RoundedFractions:
         matrices = np.zeros((len(even), size, size), complex)
         matrices[:, k, k] = even + odd
         matrices[:, k[1:], k[:-1]] = matrices[:, k[:-1], k[1:]] = np.sqrt(odd[:, :-1] * even[:, 1:])
-        with ThreadPoolExecutor(self._jobs) as threads:
-            values = np.vstack(
-                [*threads.map(np.linalg.eigvals, np.array_split(matrices, self._jobs))]
-            )
+        values = np.zeros((len(even), size), complex)
+
+        def solve(rows: Array) -> None:
+            values[rows] = np.linalg.eigvals(matrices[rows])
+
+        share(solve, np.array_split(np.arange(len(even)), self._jobs), self._jobs)
         with np.errstate(all="ignore"):
             return -1 / values
 

@@ -1,8 +1,6 @@
 """FLINT's balls, used as floating-point numbers by keeping only their midpoints."""
 
-import logging
 from contextlib import AbstractContextManager
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,14 +9,11 @@ from flint import acb, acb_mat, acb_poly, arb
 from helm_mp.backends import scalars
 from helm_mp.backends.aberth import ROOT_GUARD_DIGITS, aberth_roots
 from helm_mp.backends.kernel import library
-from helm_mp.backends.kernel.format import MOST_LIMBS, limbs_for
+from helm_mp.backends.kernel.format import HANDOVER_LIMBS, limbs_for
 from helm_mp.backends.multiprecision import MultiprecisionBackend, SchoolbookConvolution
 from helm_mp.backends.protocol import Array, Backend, Convolution, Scalar
 from helm_mp.backends.scalars import each
 from helm_mp.core import exact
-
-# From about this many multiply-adds, a job would be noticeably faster with the kernel.
-_LONG_JOB = 1_000_000
 
 
 def flint_backend(digits: int, jobs: int) -> Backend:
@@ -26,24 +21,14 @@ def flint_backend(digits: int, jobs: int) -> Backend:
     from helm_mp.backends.kernel.backend import KernelBackend
 
     path = library.chosen_path()
-    if path == "off" or limbs_for(scalars.bits_for(digits)) > MOST_LIMBS:
+    if limbs_for(scalars.bits_for(digits)) > HANDOVER_LIMBS[path]:
         return FlintBackend(digits, jobs)
     return KernelBackend(digits, jobs, path)
 
 
-@cache
-def _say_it_could_be_faster() -> None:
-    if library.setting() != "off" and library.chosen_path() == "off":
-        logging.getLogger("helm_mp").warning(
-            "This job would be several times faster with helm_mp's compiled kernel, which was not "
-            "built. Install a C compiler, and then install helm_mp again."
-        )
-
-
 class _Convolution(SchoolbookConvolution):
     def push(self, x: Array, y: Array) -> Array:
-        if len(x) * self.terms**2 / 2 > _LONG_JOB:
-            _say_it_could_be_faster()
+        library.notice_a_long_job(len(x), self.terms)
         return self.newest(x, y, _dot)
 
 

@@ -66,7 +66,7 @@ class Backend(ABC):
     digits: int
     bits: int
     jobs: int = 1
-    #: The build of the compiled kernel that it uses: "ifma", "portable", or "off" for none.
+    #: The build of the compiled kernel that it uses: "ifma", "avx2", "portable", or "off" for none.
     kernel: str = "off"
     #: Whether the precision can be chosen.
     adjustable: bool

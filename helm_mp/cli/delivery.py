@@ -45,7 +45,7 @@ def show_steps() -> None:
 def print_json(content: dict[str, Any]) -> None:
     from helm_mp.io.documents import json_text
 
-    sys.stdout.write(json_text(content))
+    print(json_text(content), end="", flush=True)
 
 
 def wrote(paths: Iterable[Path]) -> None:
@@ -59,10 +59,12 @@ def deliver(
     out: Iterable[Path] | None = None,
     width: float | None = None,
     no_title: bool = False,
+    top: int | None = None,
 ) -> None:
     """Print first, so that a file that cannot be written does not lose the result."""
+    cut = {} if top is None else {"top": top}
     if as_json:
         print_json(result.to_dict())
     else:
-        print(result.summary(), flush=True)
-    wrote(result.save(path, width=width, no_title=no_title) for path in out or ())
+        print(result.summary(top=top), flush=True)
+    wrote(result.save(path, width=width, no_title=no_title, **cut) for path in out or ())

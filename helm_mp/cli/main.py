@@ -1,5 +1,6 @@
 """The program: runs a command, and turns its errors and warnings into plain lines."""
 
+import errno
 import io
 import logging
 import signal
@@ -54,6 +55,13 @@ def main(arguments: list[str] | None = None) -> None:
             app(with_lists_unfolded(words), prog_name="helm-mp")
     except HelmError as error:
         print(f"error: {error}", file=sys.stderr)
+        sys.exit(_BAD_INPUT)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        print("error: The disk is full: free some space, or write elsewhere.", file=sys.stderr)
+        # Python would try to write what is left at its exit, and fail again.
+        sys.stdout = io.StringIO()
         sys.exit(_BAD_INPUT)
     except MemoryError:
         print("error: Out of memory: ask for fewer terms or digits.", file=sys.stderr)

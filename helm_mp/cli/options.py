@@ -103,6 +103,12 @@ Width = Annotated[
         help="Lay figures out for this width: 3.5 for a column.",
     ),
 ]
+Top = Annotated[
+    int | None,
+    Option(
+        "--top", metavar="N", min=1, help="Show only a ranked table's first N rows, also in tex."
+    ),
+]
 NoTitle = Annotated[bool, Option("--no-title", help="Leave a figure's title to its caption.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, with every digit.")]
 Files = Annotated[

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import numbers
 import operator
+import os
 import re
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -39,17 +40,34 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
 }
 # FLINT has one precision for the whole process, so threads take turns.
 _FLINT_LOCK = threading.RLock()
+# The precisions that the thread which holds the lock has yet to restore.
+_displaced: list[tuple[int, int]] = []
 
 
 @contextmanager
 def flint_precision(bits: int, series_terms: int | None = None) -> Iterator[None]:
     with _FLINT_LOCK:
-        before = flint.ctx.prec, flint.ctx.cap
+        _displaced.append((flint.ctx.prec, flint.ctx.cap))
         try:
             flint.ctx.prec, flint.ctx.cap = bits, series_terms or flint.ctx.cap
             yield
         finally:
-            flint.ctx.prec, flint.ctx.cap = before
+            flint.ctx.prec, flint.ctx.cap = _displaced.pop()
+
+
+def _forget_other_threads() -> None:
+    """In a forked child, a thread that held the lock is gone and will never give it back."""
+    global _FLINT_LOCK
+    if _FLINT_LOCK.acquire(blocking=False):
+        _FLINT_LOCK.release()
+        return
+    _FLINT_LOCK = threading.RLock()
+    while _displaced:
+        flint.ctx.prec, flint.ctx.cap = _displaced.pop()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_other_threads)
 
 
 @dataclass(frozen=True)

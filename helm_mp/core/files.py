@@ -75,6 +75,14 @@ def ending(path: PathLike, allowed: tuple[str, ...]) -> str:
     return suffix
 
 
+def check_folder_name(path: Path, endings: tuple[str, ...]) -> None:
+    if path.suffix.lower()[1:] in endings and not path.is_dir():
+        raise HelmError(
+            f"{path} is named like a file, but several files are written: name a folder, such as "
+            f"{path.with_suffix('')}, which gets every format."
+        )
+
+
 def make_folder(path: PathLike) -> Path:
     folder = Path(path)
     try:

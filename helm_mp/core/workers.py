@@ -13,7 +13,7 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from helm_mp.core import limits
@@ -52,6 +52,22 @@ def run_tasks(
         return contextlib.closing(_run_locally(function, groups, jobs))
     tasks = {key: arguments for group in groups for key, arguments in group.items()}
     return contextlib.closing(_run_on_cluster(function, tasks, scheduler))
+
+
+@contextlib.contextmanager
+def meanwhile(function: Callable[..., Any], *arguments: object) -> Iterator[Callable[[], Any]]:
+    """Start one task in a worker now. Yields a call that waits for its result, or its exception."""
+    answer: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    with contextlib.ExitStack() as stack:
+        worker = _attempt(False, _Worker)
+        if isinstance(worker, _Worker):
+            stack.callback(worker.close)
+
+        def ask() -> None:
+            answer.put(_attempt(False, lambda: worker.call(False, function, *arguments)))
+
+        threading.Thread(target=ask, daemon=True).start()
+        yield answer.get
 
 
 def _attempt(flags: bool, function: Callable[..., Any], *arguments: object) -> Any:
@@ -172,11 +188,15 @@ class _Worker:
 def _serve() -> None:
     requests: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    # On Windows, a thread that waits on the standard input blocks the loading of SciPy's libraries
+    # (NumPy's issue 24290). So the requests move to another descriptor.
+    source = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def listen() -> None:
         try:
             while True:
-                requests.put(pickle.load(sys.stdin.buffer))
+                requests.put(pickle.load(source))
         finally:
             os._exit(0)
 

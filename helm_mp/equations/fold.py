@@ -6,6 +6,8 @@ A simple fold is a regular zero of these, in x, v and z. They are from G. Moore 
 calculation of turning points of nonlinear equations", SIAM Journal on Numerical Analysis 17 (1980).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from helm_mp.backends import Array
@@ -36,6 +38,21 @@ class FoldSystem:
         return onto_curve + tangent * along, system.backend.midpoint(
             tangent + turn + curvature * along
         )
+
+    def chord(self, point: Array) -> Callable[[Array], tuple[Array, Array]]:
+        """With the derivative at this fold: from a `residual` to the steps in x, z and in v."""
+        system, factors = self.system, self.system.linearise(point, self.border)
+        tangent = factors.tangent()
+        curvature = factors.coordinates(-system.second_derivative(point, tangent, tangent))
+
+        def steps(errors: Array) -> tuple[Array, Array]:
+            onto_curve = factors.solve(-errors[:-1:2])
+            bend = system.second_derivative(point, tangent, onto_curve)
+            turn = factors.coordinates(-errors[1::2] - bend, -errors[-1])
+            along = -turn[-1] / curvature[-1]
+            return onto_curve + tangent * along, (turn + curvature * along)[:-1]
+
+        return steps
 
     def null_vector(self, point: Array) -> Array:
         """The coordinates v at a fold, without that of z."""

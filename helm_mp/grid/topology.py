@@ -1,6 +1,7 @@
 """What is in service and how it is connected, by MATPOWER's rules. Checks the case on the way."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -99,16 +100,17 @@ class Topology:
 
     def row(self, bus: object) -> int:
         """The row in the bus table of a bus that the user names by its number."""
-        if (
-            isinstance(bus, int | np.integer)
-            and not isinstance(bus, bool)
-            and abs(int(bus)) < 2**53
-        ):
-            for found in np.flatnonzero((self.row_numbers == bus) & ~self.is_internal):
+        is_number = isinstance(bus, Real) and not isinstance(bus, bool)
+        if not is_number:
+            raise HelmError(
+                f"The bus {bus!r} is {'text' if isinstance(bus, str) else 'no number'}: give its "
+                f"number, one of {listing(self.buses)}."
+            )
+        number: Any = bus
+        if abs(number) < 2**53:
+            for found in np.flatnonzero((self.row_numbers == number) & ~self.is_internal):
                 return int(found)
-        raise HelmError(
-            f"{self.case.name} has no bus {bus!r}: choose one of {listing(self.buses)}."
-        )
+        raise HelmError(f"{self.case.name} has no bus {bus}: choose one of {listing(self.buses)}.")
 
     def position(self, bus: object) -> int:
         """The node of such a bus."""

@@ -13,12 +13,18 @@ from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.exact import Array
 from helm_mp.grid.case import COLUMNS, CaseData, Sparse, Text
 
+_END_SHUNTS = {
+    "g_fr": ("fbus", "Gs"),
+    "b_fr": ("fbus", "Bs"),
+    "g_to": ("tbus", "Gs"),
+    "b_to": ("tbus", "Bs"),
+}
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 
 
 def write(case: CaseData, path: files.PathLike) -> Path:
     files.ending(path, ("m",))
-    case = _without_static_generators(case)
+    case = _with_end_shunts_at_buses(_without_static_generators(case), path)
     if extensions := case.extensions():
         raise HelmError(
             f"MATPOWER's format cannot hold {' or '.join(extensions)}, which {case.name} has. "
@@ -63,6 +69,28 @@ def _without_static_generators(case: CaseData) -> CaseData:
     for name in ("status", "fixed") if len(rows) else ():
         gen = gen.edited(name, rows, [0] * len(rows))
     return replace(case, bus=bus, gen=gen)
+
+
+def _with_end_shunts_at_buses(case: CaseData, path: files.PathLike) -> CaseData:
+    """The power flow stays the same, but a branch no longer takes these shunts with it."""
+    bus, branch = case.bus, case.branch
+    row_of = {number: row for row, number in enumerate(bus["bus_i"].floats.tolist())}
+    names = [name for name in _END_SHUNTS if name in branch.columns]
+    for name in names:
+        (end, column), sums = _END_SHUNTS[name], bus[_END_SHUNTS[name][1]].cells.copy()
+        for k in np.flatnonzero(branch[name].floats * branch["status"].floats):
+            at = row_of[branch[end].floats[k]]
+            power = exact.combine("*", branch[name].cells[k], case.base_mva)
+            sums[at] = exact.combine("+", sums[at], power)
+        bus = bus.edited(column, range(len(bus)), sums)
+        branch = branch.edited(name, range(len(branch)), [0] * len(branch))
+    moved = replace(case, bus=bus, branch=branch)
+    if names and not moved.extensions():
+        warn(
+            f"In {path} the shunts at the ends of branches stand at their buses. The voltages are "
+            "the same, but those branches' flows and outages are not: use the source for these."
+        )
+    return moved
 
 
 def _one_line(text: str) -> str:

@@ -3,13 +3,14 @@
 import io
 import math
 import numbers
+import re
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from helm_mp.core import files
+from helm_mp.core import files, limits
 from helm_mp.core.errors import HelmError
 from helm_mp.core.wording import option
 
@@ -54,6 +55,8 @@ class Layout:
 
     width: float | None = None
     title: bool | str = True
+    #: How many rows of a ranked table a tex file gets.
+    top: int | None = None
 
     def size(self, natural: Size) -> tuple[float, float]:
         """Text takes a larger part of a narrow figure, which therefore gets relatively taller."""
@@ -67,15 +70,18 @@ class Layout:
 DEFAULT_LAYOUT = Layout()
 
 
-def read_layout(width: object = None, title: bool | str = True, no_title: bool = False) -> Layout:
+def read_layout(
+    width: object = None, title: bool | str = True, no_title: bool = False, top: object = None
+) -> Layout:
+    rows = None if top is None else limits.whole_number(top, "top", 1, limits.SWEEP_RUNS)
     if width is None:
-        return Layout(None, False if no_title else title)
+        return Layout(None, False if no_title else title, rows)
     if not isinstance(width, numbers.Real) or not _WIDTHS[0] <= float(width) <= _WIDTHS[1]:
         raise HelmError(
             f"{option('width')} is {width!r}: give inches from {_WIDTHS[0]} to {_WIDTHS[1]}, such "
             "as 3.5 for one column."
         )
-    return Layout(float(width), False if no_title else title)
+    return Layout(float(width), False if no_title else title, rows)
 
 
 def setting(key: str) -> Any:
@@ -166,6 +172,8 @@ def finish(ax: Axes, title: str, x: str, y: str, notes: tuple[str, ...] = ()) ->
 
     size = setting("legend.fontsize") if _is_styled("legend.fontsize") else "small"
     room, symbol = _characters(ax, size), _SYMBOL / _CHARACTER
+
+    labels = [re.sub(r"[$_{}]", "", label) for label in labels]
 
     def length(columns: int) -> float:
         rows = math.ceil(len(labels) / columns)

@@ -1,5 +1,6 @@
 """Text and tables for LaTeX."""
 
+import math
 import re
 import unicodedata
 
@@ -9,9 +10,16 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"r
 _NAMED = {"\\": "backslash", "^": "asciicircum", "~": "asciitilde"}
 _NAMED |= {"<": "less", ">": "greater", "|": "bar"}
 _SPECIAL = "{}$&#_%"
-# More columns than this stand closer together, so that they fit one column of a page.
-_FEW_COLUMNS = 5
-_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?")
+_MOST_ROWS = 25
+_SYMBOLS = {"|V|": "$|V|$", "|z|": "$|z|$", "z": "$z$", "Delta": r"$\Delta$"}
+_MATHEMATICS = re.compile(
+    r"(?<![\w.])(-?\d+(?:\.\d+)?)(?:e([-+]?\d+))?(?!\w|\.\d)|\|[Vz]\||\b(?:z|Delta)\b"
+)
+_OPENING = r"""% Needs \usepackage{booktabs}, and graphicx to scale a wide table down.
+\begingroup\footnotesize\raggedright\setlength{\tabcolsep}{4pt}%
+\def\helmtable{\ifdim\wd0>\linewidth\ifdefined\resizebox
+  \sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi
+  \par\smallskip\noindent\hbox to\linewidth{\hfil\usebox0\hfil}\par\nopagebreak\smallskip}%"""
 
 
 def escaped(text: str, in_key: bool = False) -> str:
@@ -39,34 +47,58 @@ def _character(character: str, in_key: bool) -> str:
     return f"[U+{ord(character):04X}]"
 
 
+def _number(found: re.Match[str]) -> str:
+    return f"${found[1]}" + (rf"\times10^{{{int(found[2])}}}$" if found[2] else "$")
+
+
+def _typeset(text: str) -> str:
+    """With its numbers and symbols as mathematics."""
+    pieces, end = [], 0
+    for found in _MATHEMATICS.finditer(text):
+        pieces += [escaped(text[end : found.start()]), _SYMBOLS.get(found[0]) or _number(found)]
+        end = found.end()
+    return "".join([*pieces, escaped(text[end:])])
+
+
 def _cell(text: str) -> str:
-    if (number := _NUMBER.fullmatch(text)) and number[2]:
-        return rf"${number[1]}\times10^{{{int(number[2])}}}$"
-    if number and text[0] == "-":
-        return f"${text}$"
     # After the end of a row, either of these would be read as part of that command.
-    return f"{{{escaped(text)}}}" if text[:1] in ("[", "*") else escaped(text)
+    return f"{{{_typeset(text)}}}" if text[:1] in ("[", "*") else _typeset(text)
 
 
-def _tabular(table: Table, note: str) -> list[str]:
-    rows, count = table.cells(table.length), len(table.headers)
-    is_text = [any(x[:1].isalpha() for x in column) for column in zip(*rows, strict=True)]
-    head, *body = (" & ".join(map(_cell, row)) + r" \\" for row in (table.headers, *rows))
-    footer = [rf"\multicolumn{{{count}}}{{l}}{{{escaped(note)}}} \\"] if note else []
-    gap = r"@{\hspace{6pt}}" if count > _FEW_COLUMNS else ""
-    return [
-        rf"\begin{{tabular}}{{@{{}}{gap.join('l' if x else 'r' for x in is_text)}@{{}}}}",
-        *(r"\toprule", head, r"\midrule", *body, r"\bottomrule", *footer, r"\end{tabular}", ""),
-    ]
+def _paragraph(text: str) -> str:
+    return rf"\noindent {_cell(text)}\par"
 
 
-def booktabs(report: Report, note: str = "") -> str:
-    r"""The report's tables, to \input, each with the note below it. Its sentences are comments."""
-    lines = [r"% Needs \usepackage{booktabs}."]
+def _tabulars(table: Table) -> list[str]:
+    """In pieces, between which a page may break. One that is too wide is scaled down."""
+    columns = zip(table.headers, *table.cells(table.length), strict=True)
+    kept = [column for column in columns if any(column[1:])]
+    head, *body = (" & ".join(map(_cell, row)) + r" \\" for row in zip(*kept, strict=True))
+    sides = ("l" if any(x[:1].isalpha() for x in column[1:]) else "r" for column in kept)
+    begin = rf"\begin{{tabular}}{{@{{}}{''.join(sides)}@{{}}}}"
+    height, lines = math.ceil(len(body) / math.ceil(len(body) / _MOST_ROWS)), []
+    for first in range(0, len(body), height):
+        lines += [
+            r"\pagebreak[0]" if first else r"\nopagebreak",
+            r"\sbox0{%",
+            begin,
+            r"\toprule",
+            head,
+            r"\midrule",
+            *body[first : first + height],
+        ]
+        lines += [r"\bottomrule", r"\end{tabular}}%", r"\helmtable"]
+    return lines + ([_paragraph(table.note)] if table.note else [])
+
+
+def booktabs(report: Report, caveat: str = "") -> str:
+    r"""The report, to \input, with the caveat above it. Its method is a comment."""
+    lines = [_OPENING, *([rf"\noindent\textbf{{{escaped(caveat)}}}\par"] if caveat else [])]
     for block in report:
-        if isinstance(block, str):
-            lines += [f"% {escaped(block)}"] if block else []
-        elif block.length:
-            lines += [r"\medskip"] if r"\toprule" in lines else []
-            lines += _tabular(block, note)
-    return "\n".join(lines).rstrip() + "\n"
+        if isinstance(block, Table):
+            lines += _tabulars(block) if block.length else []
+        elif block:
+            lines.append(
+                f"% {escaped(block)}" if block.startswith("Method:") else _paragraph(block)
+            )
+    return "\n".join([*lines, r"\endgroup", ""])

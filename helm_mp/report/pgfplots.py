@@ -84,7 +84,9 @@ def _marks(layer: Layer) -> str:
         "one": "black, mark=star, mark size=3pt, thick",
     }[layer.kind]
     rows = "".join(f"  ({z.real:.12g},{z.imag:.12g})\n" for z in layer.points)
-    label = "$z = 1$" if layer.kind == "one" else escaped(layer.label, in_key=True)
+    if not layer.label:
+        return f"\\addplot[only marks, {style}, forget plot] coordinates {{\n{rows}}};"
+    label = layer.label if layer.kind == "one" else escaped(layer.label, in_key=True)
     return f"\\addplot[only marks, {style}] coordinates {{\n{rows}}};\n\\addlegendentry{{{label}}}"
 
 

@@ -25,6 +25,8 @@ from helm_mp.report.figures import (
 MAGNITUDE = "$|V|$ (p.u.)"
 PADE_ORDER = "Padé order $n$ of $[n/n]$"
 _MOST_CURVES = 6
+# A trace's axis reaches at most this far past its trusted voltages, per unit.
+_SPIKE = 0.2
 _SPREAD = "Median, quartiles and range over the buses"
 # Up to this many points, each one of a curve gets a marker.
 _FEW_POINTS = 25
@@ -46,6 +48,10 @@ def _powers_of_ten(ax: Axes) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(lambda value, _: f"$10^{{{value:g}}}$")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+
+
+def _magnitude_of(bus: int) -> str:
+    return f"$|V_{{{bus}}}|$"
 
 
 def _finite(values: Sequence[float] | Array) -> Array:
@@ -112,17 +118,41 @@ def coefficients(
 
 
 def trace(
-    ax: Axes | None, title: str, x_label: str, z: Array, magnitudes: Array, buses: Sequence[int]
+    ax: Axes | None,
+    title: str,
+    x_label: str,
+    z: Array,
+    magnitudes: Array,
+    buses: Sequence[int],
+    is_doubtful: Array,
 ) -> Axes:
-    ax = axes(ax)
+    """Doubtful points are shaded, and their spikes do not set the scale."""
+    ax, notes = axes(ax), tuple[str, ...]()
+    if is_doubtful.any():
+        halves = z + np.abs(np.gradient(z)) * np.array([[-0.5], [0.5]])
+        shade = {"color": "0.5", "alpha": 0.2, "linewidth": 0, "label": "not a solution"}
+        ax.fill_between(
+            halves.T.reshape(-1),
+            0,
+            1,
+            is_doubtful.repeat(2),
+            transform=ax.get_xaxis_transform(),
+            **shade,
+        )
+        notes = ("In the shade the approximants fail, as where poles lie near the path",)
+        low, high = np.nanquantile(magnitudes[~is_doubtful | is_doubtful.all()], [0, 1])
+        if np.nanmin(magnitudes) < low - _SPIKE or np.nanmax(magnitudes) > high + _SPIKE:
+            ax.set_ylim(max(low - _SPIKE, 0), high + _SPIKE)
     if len(buses) > _MOST_CURVES:
         _spread(ax, z, magnitudes, 0, f"{len(buses)} buses")
         shown = [(1, int(np.argmin(np.nan_to_num(magnitudes, nan=np.inf).min(axis=0))))]
     else:
         shown = list(enumerate(range(len(buses))))
     for group, column in shown:
-        ax.plot(z, magnitudes[:, column], label=f"bus {buses[column]}", **line_style(group))
-    return finish(ax, title, x_label, MAGNITUDE)
+        ax.plot(z, magnitudes[:, column], label=_magnitude_of(buses[column]), **line_style(group))
+    return finish(
+        ax, title, x_label, MAGNITUDE, (*notes, *([_SPREAD] if len(buses) > _MOST_CURVES else ()))
+    )
 
 
 def nose(
@@ -142,7 +172,7 @@ def nose(
     shown = np.array([*magnitudes.values()])[:, upper]
     floor = shown.min() - max(0.6 * np.ptp(shown), 0.02) if switches else -np.inf
     for group, (bus, values) in enumerate(magnitudes.items()):
-        ax.plot(factors[upper], values[upper], label=f"bus {bus}", **line_style(group, False))
+        ax.plot(factors[upper], values[upper], label=_magnitude_of(bus), **line_style(group, False))
         ax.plot(factors[tip:], values[tip:], "--", color=colour(group), linewidth=0.7)
     ax.plot([], [], "--", color=ink(), linewidth=0.7, label="lower branch")
     label = f"limit {factors[tip]:.6g}"

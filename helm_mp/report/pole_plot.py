@@ -87,7 +87,7 @@ def landmarks(branch_points: Array, cuts: Array) -> list[Layer]:
     return [
         Layer("Stahl's set", cuts, "cut"),
         Layer("branch point", branch_points, "branch"),
-        Layer("z = 1", np.array([1 + 0j]), "one"),
+        Layer("$z = 1$", np.array([1 + 0j]), "one"),
     ]
 
 
@@ -107,9 +107,9 @@ class PolePlot:
         self.window = box = read_window(window) or fitting_window([each.poles for each in sets])
         layers = []
         for group, each in enumerate(sets):
-            name = f"{each.label}: " if len(sets) > 1 else ""
-            layers.append(Layer(f"{name}zeros", each.zeros, "zero", group))
-            layers.append(Layer(f"{name}poles", each.poles, "pole", group))
+            # An overlay names each set once, and a note tells its zeros from its poles.
+            layers.append(Layer("" if sets[1:] else "zeros", each.zeros, "zero", group))
+            layers.append(Layer(each.label if sets[1:] else "poles", each.poles, "pole", group))
         spurious = np.concatenate([each.poles[each.spurious] for each in sets])
         layers.append(Layer("spurious pole", spurious, "spurious"))
         layers += landmarks(
@@ -119,31 +119,34 @@ class PolePlot:
         self.layers = within(box, layers)
         poles = np.concatenate([each.poles for each in sets])
         zeros = np.concatenate([each.zeros for each in sets])
-        self._poles = poles[box.holds(poles)]
         self.notes = [
-            f"outside the window: {len(poles) - len(self._poles)} of {len(poles)} poles, "
+            f"outside the window: {np.sum(~box.holds(poles))} of {len(poles)} poles, "
             f"{np.sum(~box.holds(zeros))} of {len(zeros)} zeros"
         ]
+        if sets[1:]:
+            self.notes.append("filled: poles; open: zeros")
         if any(each.is_noise for each in sets):
             self.notes.append(NOISE_NOTE)
 
     def draw(self, ax: figures.Axes | None) -> figures.Axes:
         ax = figures.axes(ax, figures.SQUARE)
         draw_points(ax, self.layers, self.window)
-        self._magnify_cluster(ax)
+        for layer in self.layers:
+            if layer.kind == "pole" and self._magnify_cluster(ax, layer.points):
+                break
         return figures.finish(ax, self.title, *AXIS_LABELS, tuple(self.notes))
 
-    def _magnify_cluster(self, ax: figures.Axes) -> None:
-        """Show the densest cluster again in an empty corner, if it holds a third of the poles."""
-        box, poles = self.window, self._poles
+    def _magnify_cluster(self, ax: figures.Axes, poles: Array) -> bool:
+        """Show one set's densest cluster again in an empty corner, if it holds a third of it."""
+        box = self.window
         width, height = box.right - box.left, box.top - box.bottom
         if len(poles) < 15 or not 0.7 < width / height < 1.4:
-            return
+            return False
         close = np.abs(poles[:, None] - poles) < _CROWDED * width / 2
         cluster = poles[close[close.sum(axis=1).argmax()]]
         half = 0.65 * max(np.ptp(cluster.real), np.ptp(cluster.imag))
         if len(cluster) < 0.36 * len(poles) or not half:
-            return
+            return False
         x, y = ((part.min() + part.max()) / 2 for part in (cluster.real, cluster.imag))
         everything = np.concatenate([layer.points for layer in self.layers if layer.kind != "cut"])
         u, v = (everything.real - box.left) / width, (everything.imag - box.bottom) / height
@@ -154,7 +157,8 @@ class PolePlot:
                 inset.tick_params(labelsize=7, length=2, pad=1)
                 inset.locator_params(nbins=3)
                 ax.indicate_inset_zoom(inset, edgecolor="0.4", linewidth=0.6)
-                return
+                return True
+        return False
 
 
 def draw_points(
@@ -163,7 +167,7 @@ def draw_points(
     """An outline makes the marks show on a picture of any colour."""
     from matplotlib.patheffects import withStroke
 
-    effects = [withStroke(linewidth=1.7, foreground=figures.setting("figure.facecolor"))]
+    effects = [withStroke(linewidth=1.4, foreground=figures.setting("figure.facecolor"))]
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 721))
     ax.plot(circle.real, circle.imag, color="0.5", linewidth=0.7, linestyle="--")
     for layer in layers:
@@ -191,9 +195,9 @@ def draw_points(
         marker, size, colour = {
             "zero": (shape, 6.5, ink),
             "pole": (shape, 2.8, ink),
-            "on picture": ("o", 2.2, figures.ink()),
+            "on picture": ("o", 1.3, "white"),
             "spurious": ("x", 10, figures.ink()),
-            "branch": ("+", 7 if outlined else 11, figures.ink()),
+            "branch": ("+", 5 if outlined else 11, figures.ink()),
             "one": ("*", 8, figures.ink()),
         }[layer.kind]
         ax.plot(
@@ -202,9 +206,10 @@ def draw_points(
             marker,
             color=colour,
             markersize=figures.marker_size(size),
-            markeredgewidth=0.7,
+            markeredgewidth=0.2 if layer.kind == "on picture" else 0.7,
+            markeredgecolor="black" if layer.kind == "on picture" else colour,
             markerfacecolor="none" if layer.kind == "zero" else colour,
-            label=figures.literal(layer.label),
-            path_effects=effects if outlined else [],
+            label=layer.label if layer.kind == "one" else figures.literal(layer.label),
+            path_effects=effects if outlined and layer.kind != "on picture" else [],
         )
     ax.set(xlim=box[:2], ylim=box[2:], aspect="equal")

@@ -1,11 +1,12 @@
 """BibTeX for the software, the paper that it implements, and the methods that it uses."""
 
-from helm_mp.core.version import __version__
+from helm_mp.core.version import YEAR, __version__
 
 _ENTRIES = {
     "misc{helm_mp": {
         "author": "{The helm\\_mp developers}",
         "title": "{helm\\_mp}: the {Holomorphic Embedding Load Flow Method} in arbitrary precision",
+        "year": str(YEAR),
         "note": f"Version {__version__}",
     },
     "misc{wallace2016": {
@@ -25,6 +26,13 @@ _ENTRIES = {
         "title": "Application of Holomorphic Embedding to the Power-Flow Problem",
         "school": "Arizona State University",
         "year": "2014",
+    },
+    "article{stahl1997": {
+        "author": "Stahl, H.",
+        "title": "The convergence of {Pad\\'e} approximants to functions with branch points",
+        "journal": "Journal of Approximation Theory",
+        "volume": "91",
+        "year": "1997",
     },
     "book{baker1996": {
         "author": "Baker, G. A. and Graves-Morris, P.",

@@ -7,7 +7,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from helm_mp.core.errors import HelmError
@@ -50,6 +50,18 @@ class Table:
 Report = list[str | Table]
 
 
+def with_top(report: Report, top: int | None) -> Report:
+    """With only the first rows of each ranked table."""
+
+    def cut(block: str | Table) -> str | Table:
+        if top is None or isinstance(block, str) or not block.is_ranked or block.length <= top:
+            return block
+        note = f"The first {top} of {block.length} rows. {block.note}".strip()
+        return replace(block, length=top, note=note)
+
+    return [*map(cut, report)]
+
+
 def as_text(report: Report, most_rows: int) -> str:
     lines: list[str] = []
     for block in report:
@@ -57,6 +69,8 @@ def as_text(report: Report, most_rows: int) -> str:
             lines.append(block)
         elif block.length:
             rows = [list(block.headers), *block.cells(most_rows)]
+            if block.headers[-1] == "note" and not any(row[-1] for row in rows[1:]):
+                rows = [row[:-1] for row in rows]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             body = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
             lines += ["", *body, *([f"  ({block.note.rstrip('.')})"] if block.note else []), ""]

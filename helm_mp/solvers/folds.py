@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from helm_mp.approximants.rounding import patternless
-from helm_mp.backends import Array, Backend
+from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.equations.fold import FoldSystem
 from helm_mp.equations.rectangular import Bordered, DoubledSystem, RectangularSystem
 from helm_mp.equations.system import Equations
@@ -95,10 +95,46 @@ def refine_fold(
     """A fold that was found in double, to the network's digits; and the backend that it took."""
     backend = guarded(network, extra_digits)
     if fold.start is None:
-        return _newton_at(backend, network, equations_of, fold), backend
+        cheap = _by_chord(backend, network, equations_of, fold)
+        return cheap or _newton_at(backend, network, equations_of, fold), backend
     with (backend := backend.with_guard(backend.digits // 2)).active():
         system = fold.system(equations_of(network.on(backend)))
         return _approach(system, backend.array(fold.start), fold.vanishing), backend
+
+
+def _by_chord(
+    backend: Backend, network: Network, equations_of: EquationsOf, rough: Fold
+) -> Fold | None:
+    """With long residuals and one LU in double. None if that does not gain digits quickly."""
+    if backend.digits > tuning.CHORD_DIGITS or network.topology.size < tuning.CHORD_BUSES:
+        return None
+    with (double := get_backend()).active():
+        near = FoldSystem(rough.system(equations_of(network.on(double))), rough.tangent)
+        try:
+            steps, v = near.chord(rough.point), near.null_vector(rough.point)
+        except ZeroDivisionError:
+            return None
+        is_real = v.dtype != complex
+    with backend.active():
+        system = rough.system(equations_of(network.on(backend)))
+        fold, point = FoldSystem(system, backend.array(rough.tangent)), backend.array(rough.point)
+
+        def lengthened(coordinates: Array) -> Array:
+            return backend.re(backend.array(coordinates)) if is_real else backend.array(coordinates)
+
+        v, previous = lengthened(v), np.inf
+        while previous > tuning.CHORD_ROUNDING_BITS - backend.bits:
+            errors = fold.residual(point, v)
+            unit = backend.power_of_two(
+                int(np.clip(backend.log2(errors).max(), -2 * backend.bits, 0))
+            )
+            scaled = backend.approximate(errors * (1 / unit))
+            step, turn = steps(scaled.real if is_real else scaled)
+            step, turn = backend.array(step) * unit, lengthened(turn) * unit
+            if not (size := backend.log2(step).max()) < previous - tuning.CHORD_LEAST_GAIN:
+                return None
+            point, v, previous = backend.midpoint(point + step), backend.midpoint(v + turn), size
+        return Fold(point, system.step(np.append(v, system.zeros(1))))
 
 
 def _newton_at(

@@ -133,6 +133,12 @@ SAME_SOLUTION = 1e-5
 #: A curve that reaches this voltage, per unit, is taken to leave for infinity.
 FARTHEST_VOLTAGE = 1e3
 
+# Refining a fold with an LU in double
+#: It is quicker than Newton's method up to this many digits, and from this many buses.
+CHORD_DIGITS, CHORD_BUSES = 300, 100
+#: Each step must gain this many bits, until one is within this many of rounding.
+CHORD_LEAST_GAIN, CHORD_ROUNDING_BITS = 12, 24
+
 # Reactive limits
 #: MATPOWER's `opf.violation`: a solved case may pass a limit by this many MVAr.
 Q_VIOLATION = 5e-6

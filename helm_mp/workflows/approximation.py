@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from helm_mp.backends import Array, Backend, get_backend, precise
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.limits import Order
-from helm_mp.core.wording import option
+from helm_mp.core.wording import model_title, option
 from helm_mp.io.documents import Document, provenance
 from helm_mp.precision import digits as correct
 from helm_mp.precision import search
@@ -69,7 +70,7 @@ class Origin:
     #: The branch points, if they have been asked for.
     branch_points: Callable[[], BranchPoints] = BranchPoints
     #: The same for Stahl's set.
-    stahl: Callable[[], "StahlFinding | None"] = lambda: None
+    stahl: Callable[[], "StahlFinding | None"] = NoneType
     case: str = ""
     model: str = ""
     bus: int | None = None
@@ -86,7 +87,9 @@ class Approximation:
         """`recompute` gives the same on a finer backend, and `at_order` another order."""
         self.rational, self.origin, self.backend = rational, origin, rational.backend
         self._recompute, self._at_order = recompute, at_order
-        self.label = f"Model {origin.model} {rational.label}" if origin.model else rational.label
+        self.label = (
+            f"{model_title(origin.model)} {rational.label}" if origin.model else rational.label
+        )
 
     @precise
     def __call__(self, z: Any) -> Any:

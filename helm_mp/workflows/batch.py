@@ -13,6 +13,7 @@ from helm_mp.core import files
 from helm_mp.core.errors import HelmError, ResourceError, quietly
 from helm_mp.core.progress import progress
 from helm_mp.core.version import FORMAT, __version__
+from helm_mp.core.wording import option
 from helm_mp.core.workers import job_count, run_tasks
 from helm_mp.grid.case import CaseData
 from helm_mp.io.documents import Document
@@ -89,6 +90,17 @@ def run_batch(
         for _, group in groupby(pending, group_of)
     ]
     with ExitStack() as stack:
+
+        @stack.push
+        def say_what_is_kept(kind: type[BaseException] | None, *_: object) -> None:
+            if kind is KeyboardInterrupt:
+                kept = (
+                    f"They are kept in {out}: repeat the same request to resume."
+                    if journal
+                    else f"None is kept: give {option('out')} a folder to be able to resume."
+                )
+                _log.warning("Interrupted after %d of %d runs. %s", len(rows), len(cases), kept)
+
         advance = stack.enter_context(progress("Runs", len(pending)))
         for run, answer in stack.enter_context(run_tasks(do_run, groups, processes, scheduler)):
             rows[run] = failure(answer) if isinstance(answer, Exception) else answer

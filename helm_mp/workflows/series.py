@@ -339,6 +339,13 @@ class VoltageSeries:
         assert self._stahl
         return self._stahl
 
+    def singularities(self) -> tuple[Any, ...]:
+        """All that has been found of them, which the same series elsewhere can `adopt`."""
+        return self._branch_points, self._poles, self._stahl
+
+    def adopt(self, singularities: tuple[Any, ...]) -> None:
+        self._branch_points, self._poles, self._stahl = singularities
+
     def known_stahl(self) -> StahlFinding | None:
         return self._stahl
 

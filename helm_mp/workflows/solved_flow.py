@@ -21,7 +21,7 @@ from helm_mp.equations import flows
 from helm_mp.equations.jacobian import matpower_jacobian
 from helm_mp.equations.residual import residual
 from helm_mp.equations.system import power_flow
-from helm_mp.grid.case import PQ
+from helm_mp.grid.case import PQ, Table
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records, provenance
@@ -103,7 +103,8 @@ class Solved:
     def generators(self) -> Records:
         topology = self.topology
         labels = (topology.gen_rows + 1, topology.bus_numbers(topology.gen_at[topology.gen_rows]))
-        return self._rows(GENERATOR, labels, [self.outputs])
+        rows = self._rows(GENERATOR, labels, [self.outputs])
+        return _with_origins(rows, topology.case.gen)
 
     def branches(self) -> Records:
         topology = self.topology
@@ -111,7 +112,8 @@ class Solved:
             topology.bus_numbers(x[topology.branch_rows])
             for x in (topology.from_at, topology.to_at)
         )
-        return self._rows(BRANCH, (topology.branch_rows + 1, *ends), self.flows)
+        rows = self._rows(BRANCH, (topology.branch_rows + 1, *ends), self.flows)
+        return _with_origins(rows, topology.case.branch)
 
     def _rows(
         self, names: tuple[str, ...], labels: Iterable[Array], powers: Iterable[Array]
@@ -185,6 +187,15 @@ class Solved:
         if any(map(self.provenance()["settings"].get, ("q_limits", "regulators"))):
             self.certificate = outside_the_limits(self.certificate)
         return self.certificate
+
+
+def _with_origins(rows: Records, table: Table) -> Records:
+    """Those of a pandapower network name their element's own table and index."""
+    for row in rows if table.origins is not None else ():
+        origins: Array = table.origins
+        name, _, index = (origins[row["row"] - 1] or "").partition(" ")
+        row |= {"table": name or None, "index": int(index) if index.isdecimal() else index or None}
+    return rows
 
 
 def _flat_embedding(network: Network) -> Embedding:

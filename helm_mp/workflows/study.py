@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.core.exact import log2_of
 from helm_mp.core.limits import Order
+from helm_mp.core.workers import job_count, meanwhile
 from helm_mp.embeddings.model import Model, ModelLike, resolve
 from helm_mp.embeddings.recurrence import check_size
+from helm_mp.grid.case import CaseData
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records
@@ -43,6 +46,9 @@ _PAPERS_ORDER = (50, 50)
 _TRANSIENT = 0.2
 # The paper's "Bus 8" is the eighth PQ bus.
 _PAPERS_BUS = 9
+
+# A worker takes a second to start, which pays from about this many buses times digits.
+_WORTH_A_WORKER = 20_000
 
 _log = logging.getLogger(__name__)
 
@@ -149,6 +155,26 @@ class Studied:
         return [run.in_double(self.log2_tolerance) for run in self.runs if self.backend.adjustable]
 
 
+def _singularities(case: CaseData, models: list[Any], backend: Backend) -> list[tuple[Any, ...]]:
+    """They need no approximant of a high order, so another process can find them meanwhile."""
+    topology, found = Topology(case), []
+    for model in models:
+        series = VoltageSeries(topology, model, backend)
+        if not series.expansion.embedding.cubic_pv:
+            series.stahl(is_thorough=False)
+        found.append(series.singularities())
+    return found
+
+
+def _prepare_the_report(study: Studied) -> None:
+    """Compute what the files and the report would otherwise ask for later."""
+    _ = study.in_double
+    for run in study.runs:
+        _ = run.forecast
+        if poles := run.approximation:
+            _ = poles.spurious, poles.pole_digits, poles.digits_of("zeros"), poles.roots("residues")
+
+
 def _reference(network: Network) -> tuple[Array | None, str]:
     with contextlib.suppress(BreakdownError):
         found = newton.polar_newton(network, newton.stored_voltage(network), -math.inf)
@@ -248,7 +274,18 @@ def study(
         most = max(search.for_tolerance(tolerance), *filter(None, wishes), 0)
         return most if most > tried else None
 
-    result = search.search(compute, more_digits) if digits == search.AUTO else compute(digits)
+    is_large = isinstance(digits, int) and topology.size * digits >= _WORTH_A_WORKER
+    if not (isinstance(digits, int) and is_large and job_count(jobs) > 1):
+        result = search.search(compute, more_digits) if digits == search.AUTO else compute(digits)
+    else:
+        with meanwhile(
+            _singularities, topology.case, chosen, get_backend(digits, backend, 1)
+        ) as found:
+            result = compute(digits)
+            _prepare_the_report(result)
+            # Whatever failed there is done again below, where its error can be told.
+            for run in result.runs if isinstance(answers := found(), list) else ():
+                run.series.adopt(answers[chosen.index(run.series.model)])
     for run in result.runs:
         run.find_branch_points()
     return result

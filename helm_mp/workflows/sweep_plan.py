@@ -84,7 +84,7 @@ _SHARED = {"tol": _number, "backend": _backend, "regulators": _flag}
 
 
 def read_plan(
-    plan: files.PathLike | Mapping[str, Any], regulators: bool
+    plan: files.PathLike | Mapping[str, Any], regulators: bool = False
 ) -> tuple[list[Settings], Path]:
     """The runs, with the order varying fastest; and the folder that case paths start from."""
     asked = {"regulators": True} if regulators else {}

@@ -39,13 +39,19 @@ class Traced:
     settings: Document
 
     def __post_init__(self) -> None:
-        errors = [] if self.residuals is None else self.backend.log2(self.residuals)
-        for k in np.flatnonzero(~np.less(errors, np.log2(_TRUSTED_RESIDUAL)))[:1]:
+        for k in np.flatnonzero(self.is_doubtful)[:1]:
             warn(
                 f"{self.topology.case.name}: from z = {self.z[k]:g}, the traced voltages do not "
                 "solve the equations (see the residuals). Try a higher order, more digits or "
                 "another model."
             )
+
+    @property
+    def is_doubtful(self) -> Array:
+        """Marks the points whose voltages visibly fail to solve the equations."""
+        if self.residuals is None:
+            return np.zeros(len(self.points), bool)
+        return ~np.less(self.backend.log2(self.residuals), np.log2(_TRUSTED_RESIDUAL))
 
     @property
     def z(self) -> Array:

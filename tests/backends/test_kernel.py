@@ -17,7 +17,7 @@ from helm_mp.backends.kernel.packed import Packed
 from helm_mp.backends.kernel.rows import Rows
 from helm_mp.backends.pattern import Pattern
 
-PATHS = {"off": [], "portable": ["portable"], "ifma": ["portable", "ifma"]}[library.chosen_path()]
+PATHS = list(library.BUILDS[: ("off", *library.BUILDS).index(library.chosen_path())])
 compiled = pytest.mark.skipif(not PATHS, reason="the kernel is off")
 # Each side of the lengths that have straight code of their own, and the longest numbers.
 DIGITS = [5, 16, 29, 45, 100, 200, 415, 430, 1000, 3080]
@@ -262,12 +262,12 @@ def test_an_interruption_stops_every_thread():
 @compiled
 def test_every_path_gives_the_same_power_flow(monkeypatch):
     results = {}
-    for setting in ("auto", "portable", "off"):
+    for setting in ("auto", "avx2", "portable", "off"):
         monkeypatch.setenv(library.VARIABLE, setting)
         solution = helm_mp.solve("case30", 1, 20, digits=60)
         results[setting] = solution.voltages
-        assert solution.provenance["kernel"] == setting or setting == "auto"
-    assert list(results["auto"]) == list(results["portable"])
+        assert solution.provenance["kernel"] == setting or setting in ("auto", "avx2")
+    assert list(results["auto"]) == list(results["avx2"]) == list(results["portable"])
     assert max(abs(results["auto"] - results["off"])) < 1e-50
 
 
@@ -282,18 +282,19 @@ def test_a_pickle_opens_where_there_is_no_kernel(monkeypatch):
 
 def test_an_unknown_setting_is_refused(monkeypatch):
     monkeypatch.setenv(library.VARIABLE, "fast")
-    with pytest.raises(helm_mp.HelmError, match="auto, portable or off"):
+    with pytest.raises(helm_mp.HelmError, match="auto, avx2, portable or off"):
         helm_mp.solve("case9")
 
 
 def test_without_a_kernel_a_long_job_says_once_that_it_could_be_faster(monkeypatch, caplog):
     monkeypatch.delenv(library.VARIABLE, raising=False)
+    monkeypatch.setattr(library, "runnable_builds", lambda: ("portable",))
     monkeypatch.setattr(library, "library", lambda _: None)
-    monkeypatch.setattr(flint_backend, "_LONG_JOB", 1000)
-    flint_backend._say_it_could_be_faster.cache_clear()
+    monkeypatch.setattr(library, "_LONG_JOB", 1000)
+    library._say_it_could_be_faster.cache_clear()
     with caplog.at_level(logging.WARNING, "helm_mp"):
         assert helm_mp.expand("case9", 4, 5, digits=30).provenance["kernel"] == "off"
         assert not caplog.records
         for _ in range(2):
             helm_mp.expand("case9", 4, 40, digits=30)
-    assert ["C compiler" in record.message for record in caplog.records] == [True]
+    assert ["was not built" in record.message for record in caplog.records] == [True]

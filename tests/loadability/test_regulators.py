@@ -116,7 +116,7 @@ def test_remote_control_is_read_and_solved(name, model):
 @pytest.mark.parametrize("model", [1, 2, 3, 4, "canonical"])
 def test_the_series_meets_the_equations_as_sympy_states_them(model):
     series = helm_mp.expand(FILES / "raw_remote_shared.raw", model, digits=40)
-    assert series.check_theory().equations < 1e-35
+    assert series.check_theory().recurrence < 1e-35
 
 
 def test_plants_share_and_the_rest_of_the_toolkit_follows(tmp_path):

@@ -61,7 +61,7 @@ def test_a_pole_plot_has_equal_axes_and_counts_what_it_leaves_out():
     ax = approximant.plot()
     assert ax.get_aspect() == 1 and ax.get_xlim()[1] < 10
     assert "1 of 2 poles" in ax.get_legend().get_title().get_text()
-    assert "z = 1" in ax.get_legend_handles_labels()[1]
+    assert "$z = 1$" in ax.get_legend_handles_labels()[1]
     assert approximant.plot(window=(-1, 1000, -5, 5)).get_xlim() == (-1, 1000)
 
 

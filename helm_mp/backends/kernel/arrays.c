@@ -4,15 +4,26 @@
 
 #include "number.h"
 
+#if defined(__x86_64__)
+#include <cpuid.h>
+#endif
+
 /* The terms in one page of a convolution's history. */
 #define PAGE_TERMS 32
 
 int64_t helm_lanes(void) { return LANES; }
 
-int64_t helm_has_ifma(void) {
+/* 2 if this machine can run the IFMA build, 1 if only the AVX2 one, and otherwise 0. */
+int64_t helm_vector_level(void) {
 #if defined(__x86_64__)
-    return __builtin_cpu_supports("avx512ifma") && __builtin_cpu_supports("avx512dq") &&
-           __builtin_cpu_supports("avx512cd");
+    /* Not every compiler's own test works, so ask the processor, and the system for its state. */
+    unsigned a, b, c, d, state;
+    const unsigned fma_osxsave_avx = 1u << 12 | 1u << 27 | 1u << 28, avx2 = 1u << 5;
+    const unsigned f_dq_ifma_cd = 1u << 16 | 1u << 17 | 1u << 21 | 1u << 28;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || (c & fma_osxsave_avx) != fma_osxsave_avx) return 0;
+    __asm__ volatile("xgetbv" : "=a"(state), "=d"(d) : "c"(0));
+    if ((state & 6) != 6 || !__get_cpuid_count(7, 0, &a, &b, &c, &d) || !(b & avx2)) return 0;
+    return (state & 0xe0) == 0xe0 && (b & f_dq_ifma_cd) == f_dq_ifma_cd ? 2 : 1;
 #else
     return 0;
 #endif
@@ -66,7 +77,7 @@ static void store(const Format *f, int64_t parts, int64_t *array, Indices at, co
 void helm_multiply_add(const Format *f, int64_t parts, int64_t *out, const int64_t *a,
                        const int64_t *x, const int64_t *y, int64_t negate, int64_t first,
                        int64_t end) {
-    lanes held[4][parts * words(f)];
+    SCRATCH lanes held[4][2 * ROOM(f)];
     for (; first < end; first += LANES) {
         const Indices at = run_of(first, end);
         multiply_add(f, parts, held[0], load(f, parts, held[1], a, at),
@@ -77,7 +88,7 @@ void helm_multiply_add(const Format *f, int64_t parts, int64_t *out, const int64
 
 void helm_divide(const Format *f, int64_t parts, int64_t *out, const int64_t *x, const int64_t *y,
                  int64_t first, int64_t end) {
-    lanes held[3][parts * words(f)];
+    SCRATCH lanes held[3][2 * ROOM(f)];
     for (; first < end; first += LANES) {
         const Indices at = run_of(first, end);
         divide(f, parts, held[0], load(f, parts, held[1], x, at), load(f, parts, held[2], y, at));
@@ -89,7 +100,7 @@ void helm_divide(const Format *f, int64_t parts, int64_t *out, const int64_t *x,
 void helm_evaluate(const Format *f, int64_t *out, const int64_t *coefficients, int64_t count,
                    const int64_t *z, int64_t first, int64_t end) {
     const int64_t size = 2 * words(f);
-    lanes total[size], coefficient[size], held[size];
+    SCRATCH lanes total[2 * ROOM(f)], coefficient[2 * ROOM(f)], held[2 * ROOM(f)];
     for (; first < end; first += LANES) {
         const Indices at = run_of(first, end);
         const lanes *point = load(f, 2, held, z, at);
@@ -125,7 +136,7 @@ INLINE Indices entries(const Rows *rows, const int64_t *index, Indices row, int6
 void helm_sum_rows(const Format *f, int64_t parts, int64_t *out, const int64_t *a, const int64_t *x,
                    const int64_t *y, const Rows *rows, int64_t negate, int64_t first, int64_t end) {
     const int64_t w = words(f);
-    lanes held[3][parts * w], columns[2][SUM_COLUMNS(f)];
+    SCRATCH lanes held[3][2 * ROOM(f)], columns[2][ROOM(f)];
     for (; first < end; first += LANES) {
         Indices row = run_of(first, end);
         int64_t longest = 0;
@@ -161,7 +172,7 @@ INLINE lanes *past(const Format *f, lanes *const *pages, int64_t group, int64_t 
    From the series `real_from` on, only the real parts of the result are to be used. */
 void helm_convolve(const Format *f, int64_t *out, const int64_t *x, const int64_t *y,
                    lanes *const *pages, int64_t n, int64_t real_from, int64_t first, int64_t end) {
-    lanes result[2 * words(f)], columns[2][SUM_COLUMNS(f)];
+    SCRATCH lanes result[2 * ROOM(f)], columns[2][ROOM(f)];
     for (; first < end; first += LANES) {
         const Indices at = run_of(first, end);
         const int64_t group = first / LANES;
@@ -188,7 +199,7 @@ void helm_viskovatov(const Format *f, int64_t *table, int64_t terms, int64_t wid
                      lanes *scratch, int64_t first, int64_t end) {
     const int64_t size = 2 * words(f);
     const Indices at = run_of(column, width);
-    lanes factor[size];
+    SCRATCH lanes factor[2 * ROOM(f)];
     for (int64_t k = 1; first == 2 && k < terms; k++) {
         load_copy(f, scratch + (k - 1) * size, table + k * width * size, at);
         if (k > 1) load_copy(f, scratch + (terms + k - 2) * size, table + k * width * size, at);

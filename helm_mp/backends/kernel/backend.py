@@ -51,6 +51,7 @@ class _Convolution:
         real_from = width if self._real_from is None else self._real_from
         pointers = map(address, (out.data, x.data, y.data, pages))
         arguments = (form.pointer, *pointers, self._count, real_from)
+        library.notice_a_long_job(width, self._count)
         work = 4 * (self._count + 1) * form.product_work
         library.in_threads(
             lambda *span: form.library.helm_convolve(*arguments, *span), width, work, form.jobs

@@ -12,8 +12,10 @@ from helm_mp.backends.scalars import Dyadic
 from helm_mp.core.exact import Array
 
 LIMB_BITS = 52
-#: Longer numbers go to FLINT, whose multiplication is then the faster one.
+#: As in number.h.
 MOST_LIMBS = 200
+#: With each build, longer numbers go to FLINT, whose multiplication is then the faster one.
+HANDOVER_LIMBS = {"ifma": MOST_LIMBS, "avx2": MOST_LIMBS, "portable": 140, "off": 0}
 _ZERO_EXPONENT, _NAN_EXPONENT, _EXPONENT_LIMIT = -(2**40), 2**50, 2**36
 _MASK = 2**LIMB_BITS - 1
 # Products lose their lowest limbs, and this many spare bits keep that below a rounding.

@@ -1,9 +1,11 @@
 """Finding and loading the compiled kernel, and sharing its calls among threads."""
 
+import contextlib
 import ctypes
+import logging
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent import futures
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,17 +17,21 @@ from helm_mp.core.errors import HelmError, ResourceError
 from helm_mp.core.exact import Array
 
 VARIABLE = "HELM_MP_KERNEL"
+#: From the slowest. A machine that can run one can run those before it.
+BUILDS = ("portable", "avx2", "ifma")
 #: The most lanes that any build has. Ranges start at multiples of it.
 GROUP = 8
 #: A call of about this many limb products takes a hundredth of a second, so Ctrl-C is prompt.
 WORK_PER_CALL = 20_000_000
 # Less work than this is done before another thread has woken.
 _WORK_FOR_A_THREAD = 600_000
+# From about this many multiply-adds, a job would be noticeably faster with the kernel.
+_LONG_JOB = 1_000_000
 
 # For each function, its arguments as p for a pointer and i for an integer, and its result.
 _SIGNATURES = {
     "lanes": ">i",
-    "has_ifma": ">i",
+    "vector_level": ">i",
     "multiply_add": "pippppiii>",
     "divide": "pipppii>",
     "evaluate": "pppipii>",
@@ -41,7 +47,7 @@ _SIGNATURES = {
 
 @cache
 def library(path: str) -> Any:
-    """The build called "ifma" or "portable", or None if it is not there. Calls release the GIL."""
+    """The build of this name, or None if it is not there. Calls release the GIL."""
     try:
         loaded = ctypes.CDLL(str(Path(__file__).with_name(f"{path}.kernel")))
     except OSError:
@@ -56,18 +62,52 @@ def library(path: str) -> Any:
 
 def setting() -> str:
     value = os.environ.get(VARIABLE, "").strip().lower() or "auto"
-    if value not in ("auto", "portable", "off"):
-        raise HelmError(f"{VARIABLE} is {value!r}: set it to auto, portable or off.")
+    if value not in ("auto", "avx2", "portable", "off"):
+        raise HelmError(f"{VARIABLE} is {value!r}: set it to auto, avx2, portable or off.")
     return value
 
 
+@cache
+def _vector_level(portable: Any) -> int:
+    """Asking the processor is slow in a virtual machine."""
+    return int(portable.helm_vector_level())
+
+
+def runnable_builds() -> tuple[str, ...]:
+    """Those that this machine could run, whether or not they were compiled."""
+    return BUILDS[: _vector_level(portable) + 1 if (portable := library("portable")) else 1]
+
+
+def missing_builds() -> list[str]:
+    return [name for name in runnable_builds() if not library(name)]
+
+
 def chosen_path() -> str:
-    """The fastest of "ifma", "portable" and "off" that the setting and this machine allow."""
-    if (wanted := setting()) == "off" or (portable := library("portable")) is None:
+    """The fastest build that the setting and this machine allow, or "off"."""
+    if (wanted := setting()) == "off" or library("portable") is None:
         return "off"
-    return (
-        "ifma" if wanted == "auto" and portable.helm_has_ifma() and library("ifma") else "portable"
-    )
+    allowed = runnable_builds()[: None if wanted == "auto" else BUILDS.index(wanted) + 1]
+    return next(name for name in reversed(allowed) if library(name))
+
+
+def notice_a_long_job(series: int, terms: int) -> None:
+    if series * terms**2 / 2 > _LONG_JOB:
+        _say_it_could_be_faster()
+
+
+@cache
+def _say_it_could_be_faster() -> None:
+    if (
+        setting() == "auto"
+        and (missing := missing_builds())
+        and chosen_path() != runnable_builds()[-1]
+    ):
+        logging.getLogger("helm_mp").warning(
+            "This job would be faster with the %s build of helm_mp's compiled kernel, which was "
+            "not built. Install helm_mp again with pip's -v to see why, without CC, CFLAGS or %s.",
+            missing[-1],
+            VARIABLE,
+        )
 
 
 def address(array: Array | None) -> int | None:
@@ -103,9 +143,9 @@ def checked_indices(values: Array, bound: int) -> Array:
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def _pool(process: int) -> futures.Executor:
     """A forked process has none of its parent's threads, so each has a pool of its own."""
-    return ThreadPoolExecutor(limits.JOBS, "helm_mp")
+    return futures.ThreadPoolExecutor(limits.JOBS, "helm_mp")
 
 
 def in_threads(task: Callable[[int, int], object], count: int, work: float, jobs: int) -> None:
@@ -136,12 +176,16 @@ def share(task: Callable[[Any], object], waiting: list[Any], threads: int) -> No
             waiting.clear()
             raise
 
-    helpers = [_pool(os.getpid()).submit(drain) for _ in range(threads - 1)]
+    helpers = []
+    # Once the main script has ended no helper can start, and this thread does it all.
+    with contextlib.suppress(RuntimeError):
+        for _ in range(threads - 1):
+            helpers.append(_pool(os.getpid()).submit(drain))
     try:
         drain()
     finally:
         # No thread may still be writing when the caller lets go of the arrays.
         started = [helper for helper in helpers if not helper.cancel()]
-        wait(started)
+        futures.wait(started)
     for helper in started:
         helper.result()

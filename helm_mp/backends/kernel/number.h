@@ -7,7 +7,7 @@
 
    All arithmetic is a sum of products that is rounded once. The products are exact but for the
    limbs that lie two places below the last one kept. That rule does not depend on how the limbs are
-   multiplied, so the vector build and the portable build give the same bits. */
+   multiplied, so the vector builds and the portable build give the same bits. */
 
 #ifndef HELM_NUMBER_H
 #define HELM_NUMBER_H
@@ -17,6 +17,8 @@
 #include <string.h>
 
 #define LIMB_BITS 52
+/* As in format.py. */
+#define MOST_LIMBS 200
 #define LIMB_MASK ((INT64_C(1) << LIMB_BITS) - 1)
 #define LIMB_BASE 0x1p52
 /* The exponents of zero and of NaN. Their sum still counts as NaN. */
@@ -28,7 +30,8 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
-#ifdef __AVX512IFMA__
+/* The build is named, not guessed from the compiler's target, which CFLAGS may raise. */
+#if defined(HELM_IFMA)
 #include <immintrin.h>
 #define LANES 8
 typedef int64_t lanes __attribute__((vector_size(64), aligned(8), may_alias));
@@ -37,6 +40,19 @@ typedef int64_t lanes __attribute__((vector_size(64), aligned(8), may_alias));
 INLINE int any(lanes x) { return _mm512_test_epi64_mask((__m512i)x, (__m512i)x) != 0; }
 INLINE lanes bit_length(lanes x) { return 64 - (lanes)_mm512_lzcnt_epi64((__m512i)x); }
 
+#elif defined(HELM_AVX2)
+#include <immintrin.h>
+#define LANES 4
+typedef int64_t lanes __attribute__((vector_size(32), aligned(8), may_alias));
+#define LANE(x, k) ((x)[k])
+#define WHERE(condition) ((lanes)(condition))
+INLINE int any(lanes x) { return !_mm256_testz_si256((__m256i)x, (__m256i)x); }
+/* A limb fits the fraction of the double 2^52 exactly. */
+INLINE __m256d as_double(lanes limb) { return (__m256d)(limb | INT64_C(0x433) << 52) - LIMB_BASE; }
+INLINE lanes bit_length(lanes x) {
+    return ((lanes)_mm256_srli_epi64((__m256i)as_double(x), 52) - 1022) & WHERE(x != 0);
+}
+
 #else
 #define LANES 1
 typedef int64_t lanes;
@@ -44,6 +60,15 @@ typedef int64_t lanes;
 #define WHERE(condition) (-(lanes)(condition))
 INLINE int any(lanes x) { return x != 0; }
 INLINE lanes bit_length(lanes x) { return x ? 64 - __builtin_clzll((uint64_t)x) : 0; }
+#endif
+
+/* Numbers in lanes would overflow a small stack, so each thread has room for the longest. */
+#if LANES == 1
+#define SCRATCH
+#define ROOM(f) ((f)->limbs + 3)
+#else
+#define SCRATCH static _Thread_local
+#define ROOM(f) (MOST_LIMBS + 3)
 #endif
 
 typedef struct {
@@ -198,7 +223,8 @@ INLINE void add_term(const Format *f, int64_t parts, Sum sums[2], const lanes *x
 /* out = a + x y, or a - x y if `negate` is -1. Either a or y may be NULL; out may be any of them. */
 static inline void multiply_add(const Format *f, int64_t parts, lanes *out, const lanes *a,
                                 const lanes *x, const lanes *y, int64_t negate) {
-    lanes columns[2][SUM_COLUMNS(f)], exponent[2] = {all(2 * ZERO_EXPONENT), all(2 * ZERO_EXPONENT)};
+    SCRATCH lanes columns[2][ROOM(f)];
+    lanes exponent[2] = {all(2 * ZERO_EXPONENT), all(2 * ZERO_EXPONENT)};
     Sum sums[2];
     if (a) reach_exponents(f, parts, exponent, a, NULL);
     reach_exponents(f, parts, exponent, x, y);
@@ -221,7 +247,7 @@ INLINE double leading(const Format *f, const lanes *x, int lane) {
 /* 1 / x to a little more than half the bits, by Newton's method from a double. NaN for zero. */
 static inline void rough_reciprocal(const Format *f, lanes *out, const lanes *x) {
     const int64_t n = f->limbs;
-    lanes columns[SUM_COLUMNS(f)], one[words(f)], error[words(f)];
+    SCRATCH lanes columns[ROOM(f)], one[ROOM(f)], error[ROOM(f)];
     const lanes is_number = WHERE(x[n] != 0) & WHERE(exponent_of(x) <= EXPONENT_LIMIT);
     Sum guess = new_sum(f, columns, choose(is_number, 1 - exponent_of(x), all(NAN_EXPONENT)));
     for (int lane = 0; lane < LANES; lane++) {
@@ -245,7 +271,7 @@ static inline void divide(const Format *f, int64_t parts, lanes *out, const lane
                           const lanes *y) {
     const Format fine = {f->limbs, LIMB_BITS * (f->limbs - 1)};
     const int64_t w = words(f);
-    lanes inverse[2 * w], quotient[2 * w], rest[2 * w];
+    SCRATCH lanes inverse[2 * ROOM(f)], quotient[2 * ROOM(f)], rest[2 * ROOM(f)];
     if (parts == 1) {
         rough_reciprocal(&fine, inverse, y);
     } else {

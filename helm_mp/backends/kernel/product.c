@@ -2,7 +2,7 @@
 
    Diagonal k of the long multiplication holds the limbs with i + j = limbs + k, counting them from
    1. A product whose exponent lies `shift` below the sum's adds its diagonals from k = shift on,
-   exactly. The two builds split that total among the columns differently, but it is the same. */
+   exactly. The builds split that total among the columns differently, but it is the same. */
 
 #include "number.h"
 
@@ -60,15 +60,66 @@ void add_complex_product(const Format *f, Sum sums[2], int64_t parts, const lane
 
 /* A sum of products of limbs, as the sums of their low and of their high halves. */
 typedef struct {
-    __m512i low, high;
+    lanes low, high;
 } Wide;
 
-INLINE Wide wide_zero(void) { return (Wide){_mm512_setzero_si512(), _mm512_setzero_si512()}; }
+#if defined(HELM_IFMA)
 
-INLINE Wide wide_add(Wide sum, lanes x, lanes y) {
-    return (Wide){_mm512_madd52lo_epu64(sum.low, (__m512i)x, (__m512i)y),
-                  _mm512_madd52hi_epu64(sum.high, (__m512i)x, (__m512i)y)};
+typedef lanes Factor;
+INLINE const Factor *factors(const lanes *x, int64_t count, int slot) { return (void)count, (void)slot, x; }
+INLINE Wide wide_start(int64_t products) { return (void)products, (Wide){all(0), all(0)}; }
+
+INLINE Wide wide_add(Wide sum, Factor x, Factor y) {
+    return (Wide){(lanes)_mm512_madd52lo_epu64((__m512i)sum.low, (__m512i)x, (__m512i)y),
+                  (lanes)_mm512_madd52hi_epu64((__m512i)sum.high, (__m512i)x, (__m512i)y)};
 }
+
+INLINE lanes add_signed(lanes old, lanes limb, lanes mask, lanes negative) {
+    const __mmask8 minus = _mm512_movepi64_mask((__m512i)(mask & negative));
+    const __mmask8 plus = _mm512_movepi64_mask((__m512i)(mask & ~negative));
+    const __m512i added = _mm512_mask_add_epi64((__m512i)old, plus, (__m512i)old, (__m512i)limb);
+    return (lanes)_mm512_mask_sub_epi64(added, minus, added, (__m512i)limb);
+}
+
+#else
+
+/* Two fused multiply-adds on doubles split a product exactly. The first rounds it to a multiple of
+   2^52, and the second gives the rest, which may be negative. Beside these constants each half is
+   the fraction of a double, so the bits are summed as integers, less those of the constants. See
+   N. Emmart, F. Zheng and C. Weems, "Faster modular exponentiation using double precision floating
+   point arithmetic on the GPU", IEEE Symposium on Computer Arithmetic (2018). */
+#define HIGH_CONSTANT 0x1p104
+#define LOW_CONSTANT 0x1.8p52
+#define HIGH_BITS (UINT64_C(0x467) << 52)
+#define LOW_BITS (UINT64_C(0x4338) << 48)
+
+typedef __m256d Factor;
+
+INLINE const Factor *factors(const lanes *x, int64_t count, int slot) {
+    SCRATCH Factor converted[2][2 * ROOM(f)];
+    for (int64_t k = 0; k < count; k++) converted[slot][k] = as_double(x[k]);
+    return converted[slot];
+}
+
+INLINE Wide wide_start(int64_t products) {
+    const uint64_t negated = -(uint64_t)products;
+    return (Wide){all((int64_t)(negated * LOW_BITS)), all((int64_t)(negated * HIGH_BITS))};
+}
+
+INLINE Wide wide_add(Wide sum, Factor x, Factor y) {
+    const Factor high = _mm256_fmadd_pd(x, y, _mm256_set1_pd(HIGH_CONSTANT));
+    const Factor low = _mm256_fmadd_pd(x, y, HIGH_CONSTANT - high) + LOW_CONSTANT;
+    return (Wide){(lanes)_mm256_add_epi64((__m256i)sum.low, (__m256i)low),
+                  (lanes)_mm256_add_epi64((__m256i)sum.high, (__m256i)high)};
+}
+
+INLINE lanes add_signed(lanes old, lanes limb, lanes mask, lanes negative) {
+    return old + (with_sign(limb, negative) & mask);
+}
+
+#endif
+
+INLINE Wide diagonal_start(int64_t n, int64_t k) { return wide_start(k ? n - k + 1 : n - 1); }
 
 /* Each lane has a shift of its own, so the diagonals are kept first, and moved afterwards. */
 INLINE void add_diagonals(const Format *f, Sum *sum, const Wide *diagonal, const lanes *x,
@@ -77,14 +128,9 @@ INLINE void add_diagonals(const Format *f, Sum *sum, const Wide *diagonal, const
     const lanes shifts = product_shift(sum, x, y), negative = sign_of(x) ^ sign_of(y) ^ negate;
     make_room(f, sum, 2 * n);
     FOR_EACH_VALUE(shifts, WHERE(shifts <= n), shift, mask, {
-        const __mmask8 minus = _mm512_movepi64_mask((__m512i)(mask & negative));
-        const __mmask8 plus = _mm512_movepi64_mask((__m512i)(mask & ~negative));
-        lanes *column = sum->column;
-        __m512i high = _mm512_setzero_si512();
+        lanes *column = sum->column, high = all(0);
         for (int64_t k = shift; k <= n + 1; k++, column++) {
-            const __m512i limb = _mm512_add_epi64(high, diagonal[k].low), old = (__m512i)*column;
-            const __m512i added = _mm512_mask_add_epi64(old, plus, old, limb);
-            *column = (lanes)_mm512_mask_sub_epi64(added, minus, added, limb);
+            *column = add_signed(*column, high + diagonal[k].low, mask, negative);
             high = diagonal[k].high;
         }
     })
@@ -92,23 +138,25 @@ INLINE void add_diagonals(const Format *f, Sum *sum, const Wide *diagonal, const
 
 void add_product(const Format *f, Sum *sum, const lanes *x, const lanes *y, lanes negate) {
     const int64_t n = f->limbs;
-    Wide xy[n + 2];
+    const Factor *u = factors(x, n + 1, 0), *v = factors(y, n + 1, 1);
+    SCRATCH Wide xy[ROOM(f)];
     for (int64_t k = 0; k <= n + 1; k++) {
-        Wide wide = wide_zero();
-        FOR_DIAGONAL(n, k, i, j) wide = wide_add(wide, x[i], y[j]);
+        Wide wide = diagonal_start(n, k);
+        FOR_DIAGONAL(n, k, i, j) wide = wide_add(wide, u[i], v[j]);
         xy[k] = wide;
     }
     add_diagonals(f, sum, xy, x, y, negate);
 }
 
 /* The real products go together, which keeps the multipliers busy. */
-INLINE void add_parts(const Format *f, Sum sums[2], int64_t parts, const lanes *a, const lanes *c,
+INLINE void add_parts(const Format *f, Sum sums[2], int64_t parts, const lanes *x, const lanes *y,
                       lanes negate) {
-    const int64_t n = f->limbs;
-    const lanes *b = a + words(f), *d = c + words(f);
-    Wide ac[n + 2], bd[n + 2], ad[n + 2], bc[n + 2];
+    const int64_t n = f->limbs, w = words(f);
+    const Factor *a = factors(x, 2 * w, 0), *b = a + w, *c = factors(y, 2 * w, 1), *d = c + w;
+    SCRATCH Wide diagonals[4 * ROOM(f)];
+    Wide *ac = diagonals, *bd = ac + n + 2, *ad = bd + n + 2, *bc = ad + n + 2;
     for (int64_t k = 0; k <= n + 1; k++) {
-        Wide wide_ac = wide_zero(), wide_bd = wide_ac, wide_ad = wide_ac, wide_bc = wide_ac;
+        Wide wide_ac = diagonal_start(n, k), wide_bd = wide_ac, wide_ad = wide_ac, wide_bc = wide_ac;
         FOR_DIAGONAL(n, k, i, j) {
             wide_ac = wide_add(wide_ac, a[i], c[j]), wide_bd = wide_add(wide_bd, b[i], d[j]);
             if (parts == 1) continue;
@@ -117,11 +165,11 @@ INLINE void add_parts(const Format *f, Sum sums[2], int64_t parts, const lanes *
         ac[k] = wide_ac, bd[k] = wide_bd;
         if (parts == 2) ad[k] = wide_ad, bc[k] = wide_bc;
     }
-    add_diagonals(f, &sums[0], ac, a, c, negate);
-    add_diagonals(f, &sums[0], bd, b, d, ~negate);
+    add_diagonals(f, &sums[0], ac, x, y, negate);
+    add_diagonals(f, &sums[0], bd, x + w, y + w, ~negate);
     if (parts == 1) return;
-    add_diagonals(f, &sums[1], ad, a, d, negate);
-    add_diagonals(f, &sums[1], bc, b, c, negate);
+    add_diagonals(f, &sums[1], ad, x, y + w, negate);
+    add_diagonals(f, &sums[1], bc, x + w, y, negate);
 }
 
 void add_complex_product(const Format *f, Sum sums[2], int64_t parts, const lanes *a,

@@ -43,6 +43,7 @@ def experiment(
     precision = options.read_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, None, ())
     folder = out or Path("results", Path(case).stem + ("PQ" if to_pq else ""))
+    files.check_folder_name(folder, helm_mp.Solution.formats)
     files.check_writable(folder / "experiment.json")
     show_steps()
     result = helm_mp.study(
@@ -120,6 +121,7 @@ def poles(
     to_pq: options.ToPq = False,
     width: options.Width = None,
     no_title: options.NoTitle = False,
+    top: options.Top = None,
     as_json: options.Json = False,
 ) -> None:
     """The poles and zeros of a bus's Padé approximants.
@@ -143,10 +145,10 @@ def poles(
         prepare(case, shares, slack, to_pq, precision, out, helm_mp.Approximant.formats)
     )
     if bus is None:
-        deliver(Savable(CloudView(question.cloud(grid), edges)), as_json, out, width, no_title)
+        deliver(Savable(CloudView(question.cloud(grid), edges)), as_json, out, width, no_title, top)
     else:
         view = OverlayView(question.approximations(grid, bus), edges)
-        deliver(Savable(view), as_json, out, width, no_title)
+        deliver(Savable(view), as_json, out, width, no_title, top)
 
 
 def portrait(

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 import helm_mp
 from helm_mp.cli import options
 from helm_mp.cli.delivery import deliver, prepare, show_steps, wrote
+from helm_mp.core import files
 from helm_mp.core.errors import HelmError
 
 _NOT_CONVERGED = 1
@@ -90,6 +91,7 @@ def collapse(
     slack: options.Slack = None,
     width: options.Width = None,
     no_title: options.NoTitle = False,
+    top: options.Top = None,
     as_json: options.Json = False,
 ) -> None:
     """The loadability limit and the nose curve.
@@ -111,7 +113,7 @@ def collapse(
         sensitivities=sensitivities,
         certify_path=certify_path,
     )
-    deliver(result, as_json, out, width, no_title)
+    deliver(result, as_json, out, width, no_title, top)
 
 
 def outages(
@@ -141,6 +143,7 @@ def outages(
     slack: options.Slack = None,
     width: options.Width = None,
     no_title: options.NoTitle = False,
+    top: options.Top = None,
     as_json: options.Json = False,
 ) -> None:
     """The nose with each branch out, worst first."""
@@ -165,9 +168,10 @@ def outages(
         scheduler=scheduler,
         width=width,
         no_title=no_title,
+        top=top,
     )
     wrote(result.files)
-    deliver(result, as_json, single_files, width, no_title)
+    deliver(result, as_json, single_files, width, no_title, top)
 
 
 def solutions(
@@ -187,6 +191,7 @@ def solutions(
     to_pq: options.ToPq = False,
     width: options.Width = None,
     no_title: options.NoTitle = False,
+    top: options.Top = None,
     as_json: options.Json = False,
 ) -> None:
     """Every real solution that can be found, on a small grid."""
@@ -195,7 +200,7 @@ def solutions(
     result = helm_mp.solutions(
         grid, certify=certify, time_limit=time_limit, digits=precision, backend=backend, jobs=jobs
     )
-    deliver(result, as_json, out, width, no_title)
+    deliver(result, as_json, out, width, no_title, top)
 
 
 def sweep(
@@ -209,6 +214,7 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """A grid of runs, on this machine or a cluster."""
+    files.check_folder_name(out, helm_mp.Solution.formats)
     show_steps()
     result = helm_mp.sweep(
         plan,

@@ -32,8 +32,11 @@ class View(ABC, Generic[Subject]):
     @abstractmethod
     def plot(self, ax: Axes | None) -> Axes: ...
 
-    def text(self, rows: int) -> str:
-        return tables.as_text(self.report(), rows)
+    def full_report(self) -> tables.Report:
+        return self.report()
+
+    def text(self, rows: int, top: int | None = None) -> str:
+        return tables.as_text(tables.with_top(self.full_report(), top), rows)
 
     def compact_text(self) -> str:
         return tables.as_text(self.report(), _COMPACT_ROWS)
@@ -76,13 +79,15 @@ class DocumentView(View[Subject]):
         if kind == "csv":
             return self.save_csv(Path(path))
         if kind == "tex":
-            return files.write(path, latex.booktabs(self.report(), self.caveat()))
+            return files.write(
+                path, latex.booktabs(tables.with_top(self.report(), layout.top), self.caveat())
+            )
         return figures.save(path, self.plot, self.figure_size(), layout)
 
     def save_in_every_format(self, stem: Path, layout: Layout) -> list[Path]:
         """The table as csv and tex, and the figure as each kind of picture."""
         pictures = figures.save_in_every_format(stem, self.plot, self.figure_size(), layout)
-        return [self.save(f"{stem}.csv"), *pictures, self.save(f"{stem}.tex")]
+        return [self.save(f"{stem}.csv"), *pictures, self.save(f"{stem}.tex", layout)]
 
     def save_csv(self, path: Path) -> Path:
         return write_csv(path, self.records())

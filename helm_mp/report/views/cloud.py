@@ -61,7 +61,11 @@ class CloudView(DocumentView[Cloud]):
         row = [len(cloud.buses), cloud.is_present.sum(), poles.persistent.sum(), least]
         return [
             f"{self._title}, {self.subject.backend}",
-            Table.of(("buses", "poles", "of which persist", "least right digits"), [row]),
+            Table.of(
+                ("buses", "poles", "of which persist", "least right digits"),
+                [row],
+                "A pole persists if the next order has it too.",
+            ),
             cloud.noise_message or "A pole persists if the two orders before have one near it.",
             *branch_point_report(cloud.series.known_branch_points()),
             *stahl_report(cloud.series.known_stahl()),

@@ -9,7 +9,7 @@ from helm_mp.loadability.direction import Direction
 from helm_mp.proofs.certificate import certificate_record
 from helm_mp.report import numbers, plots
 from helm_mp.report.figures import Axes
-from helm_mp.report.tables import Report, Table, as_text
+from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView
 from helm_mp.report.views.case import left_out
 from helm_mp.report.views.solution import bus_records
@@ -212,8 +212,8 @@ class CollapseView(NumericView[Collapsed]):
             )
         return report
 
-    def text(self, rows: int) -> str:
-        return as_text(self.report(self.subject.nose.digits), rows)
+    def full_report(self) -> Report:
+        return self.report(self.subject.nose.digits)
 
     def plot(self, ax: Axes | None, buses: list[int] | None = None) -> Axes:
         nose = self.subject.nose

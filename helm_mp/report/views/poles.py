@@ -99,8 +99,8 @@ class PolesView(NumericView[Approximation]):
         if self.backend.is_finite(rational(self.backend.array([1]))):
             re, im = numbers.complex_figures(each(1), each.value_digits(1))
             report.append(f"Value at z = 1: {re} {'-' if im[0] == '-' else '+'} {im.lstrip('-')}j")
-        headers = ("Re pole", "Im pole", "|residue|", "right digits", "")
-        report += [Table(headers, len(poles), row), self.verdict()]
+        headers = ("Re pole", "Im pole", "|residue|", "right digits", "note")
+        report += [Table(headers, len(poles), row, is_ranked=True), self.verdict()]
         return (
             report
             + branch_point_report(each.origin.branch_points())
@@ -166,9 +166,10 @@ def branch_point_report(points: BranchPoints) -> Report:
         for p in points
     ]
     headers = ("Re branch point", "Im", "|z|", "right digits", "sharpest at bus")
+    note = "sharpest at bus: the one whose voltage turns most sharply at that point."
     doubts = listing(f"{z:.3g}" for z in points.unconfirmed)
     remark = f"Chains of poles also end near {doubts}, where no branch point could be confirmed."
-    return [Table.of(headers, rows), *([remark] if doubts else [])]
+    return [Table.of(headers, rows, note), *([remark] if doubts else [])]
 
 
 def pole_plot(views: Sequence[PolesView], window: Any) -> PolePlot:

@@ -135,7 +135,12 @@ class SolutionsView(NumericView[Searched]):
         return [
             f"{search.topology.case.name}, {self.backend}: at least {count}",
             *left_out(search.topology),
-            Table([*headers, *(["radius"] if proved else []), ""], len(search.found), row),
+            Table(
+                [*headers, *(["radius"] if proved else []), "note"],
+                len(search.found),
+                row,
+                is_ranked=True,
+            ),
             *self._remarks(),
         ]
 

@@ -12,7 +12,7 @@ from helm_mp.grid.network import Network
 from helm_mp.io import saved
 from helm_mp.io.documents import Document, Records
 from helm_mp.proofs.certificate import certificate_record
-from helm_mp.report import numbers
+from helm_mp.report import numbers, plots
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView, write_csv
@@ -87,7 +87,11 @@ class SolutionView(NumericView[Solved]):
             ("generators", self.subject.generators(), GENERATOR),
             ("branches", self.subject.branches(), BRANCH),
         ):
-            write_csv(path.with_stem(f"{path.stem}_{name}"), [*map(numbers.in_full, rows)], headers)
+            write_csv(
+                path.with_stem(f"{path.stem}_{name}"),
+                [*map(numbers.in_full, rows)],
+                [*rows[0]] if rows else headers,
+            )
         return super().save_csv(path)
 
     @precise
@@ -160,4 +164,4 @@ class SolutionView(NumericView[Solved]):
             np.abs(self.backend.approximate(self.subject.voltage)),
         )
         title = f"{topology.case.name}: {self._status()}"
-        return plot_by_bus(ax, topology, title, "|V| (p.u.)", magnitudes)
+        return plot_by_bus(ax, topology, title, plots.MAGNITUDE, magnitudes)

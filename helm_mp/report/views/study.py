@@ -22,6 +22,7 @@ from helm_mp.workflows.study import ModelRun, Studied
 
 # As many terms as a [15/15] approximant takes.
 _PLOTTED_TERMS = 31
+_COLUMNS = "residual: the largest mismatch; Delta: the largest error in a voltage; both in p.u."
 _LOG10_2 = math.log10(2)
 
 _log = logging.getLogger(__name__)
@@ -83,8 +84,12 @@ def _run_report(run: ModelRun, is_first: bool) -> Report:
         rows.append([size, *("" if x is None else numbers.size(x) for x in errors), mark])
     return [
         "",
-        f"Model {run.label.rstrip(',')}",
-        Table.of(("order" if run.kind == "pade" else "terms", "residual", "Delta", ""), rows),
+        run.label.rstrip(",").replace(run.series.label, model_title(run.series.label), 1),
+        Table.of(
+            ("order" if run.kind == "pade" else "terms", "residual", "Delta", "note"),
+            rows,
+            _COLUMNS,
+        ),
         *(_series_report(run) if is_first else []),
     ]
 

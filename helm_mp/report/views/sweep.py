@@ -8,6 +8,7 @@ import numpy as np
 
 from helm_mp.backends import get_backend
 from helm_mp.core.caching import cached_property
+from helm_mp.core.wording import model_title
 from helm_mp.io.documents import Document, Records, provenance
 from helm_mp.report import figures, plots
 from helm_mp.report.figures import Axes
@@ -18,9 +19,8 @@ from helm_mp.workflows.sweep_plan import DOUBLE
 
 _LABELS = {
     "case": "{}",
-    "model": "Model {}",
     "digits": "{} digits",
-    "load_factor": "load x {}",
+    "load_factor": "load \u00d7 {}",
     "order": "[{}]",
     "approximant": "{}",
 }
@@ -46,9 +46,8 @@ class SweepView(DocumentView[Swept]):
             for status, n in Counter(row["status"] for row in self.subject.rows).items()
         )
         headers = (*self._axes, "status", "residual")
-        table = Table.of(
-            headers, [[row[name] or "" for name in headers] for row in self.subject.rows]
-        )
+        cells = [[row[name] or "" for name in headers] for row in self.subject.rows]
+        table = Table.of([name.replace("_", " ") for name in headers], cells)
         errors = dict.fromkeys(row["error"] for row in self.subject.rows if row["error"])
         return [
             table,
@@ -99,4 +98,9 @@ class SweepView(DocumentView[Swept]):
 
 
 def _label(row: Document, names: list[str]) -> str:
-    return ", ".join(DOUBLE if row[x] == DOUBLE else _LABELS[x].format(row[x]) for x in names)
+    def part(name: str) -> str:
+        if name == "model":
+            return model_title(row[name])
+        return DOUBLE if row[name] == DOUBLE else _LABELS[name].format(row[name])
+
+    return ", ".join(map(part, names))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from helm_mp.backends import Array, precise
+from helm_mp.core.wording import model_title
 from helm_mp.io.documents import Document, Records, provenance
 from helm_mp.report import numbers, plots
 from helm_mp.report.figures import Axes
@@ -77,10 +78,16 @@ class TraceView(NumericView[Traced]):
             self.subject.settings.get("model"),
         )
         positions = [*map(topology.position, buses)] if buses else topology.free
-        subject = f"Model {model}" if model else "one solution followed to no load"
+        subject = model_title(model) if model else "one solution followed to no load"
         magnitudes = np.abs(self.backend.approximate(traced.table[:, positions]))
         labels = buses or topology.numbers[positions].tolist()
-        x_label = "z" if model else "load factor"
+        x_label = "$z$" if model else "load factor"
         return plots.trace(
-            ax, f"{topology.case.name}, {subject}", x_label, traced.z, magnitudes, labels
+            ax,
+            f"{topology.case.name}, {subject}",
+            x_label,
+            traced.z,
+            magnitudes,
+            labels,
+            traced.is_doubtful,
         )
