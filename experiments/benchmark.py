@@ -26,6 +26,7 @@ from helm_mp.backends import get_backend
 
 MULTIPLY_ADDS = 12.8e6
 HEADLINE = ("solve", "case300", "--model", 1, "--digits", 200, "--order", "100/100")
+POLYNOMIAL_MODEL = 'name = "own"\na = "Yv"\ninjection = "(z + z**2)/2 * S"\n'
 SAMPLED_BUSES = (9, 120, 9533)
 
 
@@ -158,7 +159,26 @@ def growth(_: int) -> None:
         )
 
 
+def summing(_: int) -> None:
+    """The vector approximant against Padé's, and a model of one's own against Model 1."""
+    print_row(("whole process", "seconds", "MB"), is_header=True)
+    with tempfile.TemporaryDirectory() as folder:
+        (own := Path(folder, "own.toml")).write_text(POLYNOMIAL_MODEL)
+        for case, model, *more in (
+            ("case300", 1, "--approximant", "pade"),
+            ("case300", 1, "--approximant", "vector"),
+            ("case2869pegase", 4, "--approximant", "pade", "--terms", 41),
+            ("case2869pegase", 4, "--approximant", "vector", "--terms", 41),
+            ("case300", 1, "--order", 100),
+            ("case300", own, "--order", 100),
+        ):
+            cost = run_command("solve", case, "--model", model, "--digits", 200, *more)
+            label = " ".join(map(str, (case, Path(str(model)).name, *more)))
+            print_row((label, f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}"))
+
+
 PARTS = {
+    "summing": summing,
     "precision": precision,
     "stages": stages,
     "series": release.series,

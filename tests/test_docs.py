@@ -10,6 +10,8 @@ from support import ROOT
 
 import helm_mp
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -22,6 +24,7 @@ def test_notebook(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     assert any(cell.get("outputs") for cell in notebook.cells)
+    assert not [*tmp_path.iterdir()], "A notebook must leave no file beside it."
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

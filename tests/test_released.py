@@ -9,6 +9,8 @@ from surface import surface
 
 import helm_mp
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def offered():

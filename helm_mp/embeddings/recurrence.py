@@ -39,13 +39,13 @@ class Expansion:
         self.jacobian = Jacobian(self.equations, embedding.seed)
         if check_regular:
             self.jacobian.check_regular()
-        self._forget_sums()
+        self.forget_sums()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A factorisation does not pickle, and is cheap to make again."""
         return _resume, (self.embedding, self.terms)
 
-    def _forget_sums(self) -> None:
+    def forget_sums(self) -> None:
         self._lower = LowerOrders(self.equations, self._seed, is_real=True)
         kind = self.embedding.cubic_pv
         self._cubic = kind and (CubicPower if kind == "real" else ComplexCubic)(self.embedding)
@@ -62,7 +62,7 @@ class Expansion:
     def adopt(self, terms: Iterable[Array]) -> None:
         """Go on from terms that were computed elsewhere."""
         self.terms = list(terms)
-        self._forget_sums()
+        self.forget_sums()
 
     def table(self, terms: int, buses: Array | slice = slice(None)) -> Array:
         """The first terms, one row for each."""
@@ -77,7 +77,7 @@ class Expansion:
                 if self._cubic:
                     self._cubic.take(voltage)
         except BaseException:
-            self._forget_sums()
+            self.forget_sums()
             raise
         term = self._solve(n)
         if not self.backend.is_finite(term):

@@ -10,6 +10,8 @@ import sympy
 import helm_mp
 from helm_mp import HelmError
 
+pytestmark = pytest.mark.slow
+
 Z = sympy.Symbol("z")
 
 
@@ -27,7 +29,6 @@ def error_of(solution, reference):
     )
 
 
-@pytest.mark.slow
 def test_vector_halves_the_terms_of_the_papers_example():
     found = helm_mp.solve("case300", model=1, digits=200, approximant="vector")
     assert (found.status, found.terms <= 125) == ("converged", True)

@@ -15,6 +15,8 @@ from support import CASES, PLAIN, ROOT, read_csv
 import helm_mp
 from helm_mp.core import files
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("command", "keys"),

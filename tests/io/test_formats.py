@@ -15,6 +15,8 @@ from support import DATA, distance, polar_voltages
 import helm_mp
 from helm_mp import HelmError, HelmWarning
 
+pytestmark = pytest.mark.slow
+
 FORMATS = DATA / "formats"
 FILES = sorted(path for path in FORMATS.glob("*_*.*") if path.suffix != ".csv")
 FOREIGN = [path for path in FILES if path.suffix != ".m"]

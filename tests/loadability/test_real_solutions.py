@@ -9,6 +9,8 @@ import helm_mp
 from helm_mp.loadability.solution_search import Search
 from helm_mp.workflows import real_solutions
 
+pytestmark = pytest.mark.slow
+
 
 def small_grid(seed):
     """Two or three buses, whose loads may be negative or missing, and whose lines may be ideal."""

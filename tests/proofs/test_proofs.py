@@ -23,6 +23,8 @@ from helm_mp.proofs.krawczyk import Inverse
 from helm_mp.solvers.loading import proportional
 from helm_mp.solvers.seeds import embed
 
+pytestmark = pytest.mark.slow
+
 LINE = helm_mp.new_case().with_new_bus(2, Pd=75).with_new_branch(1, 2, x=0.5)
 
 

@@ -12,6 +12,8 @@ from support import THREE_BUS
 
 import helm_mp
 
+pytestmark = pytest.mark.slow
+
 MAKERS = {
     "solution": lambda: helm_mp.solve("case14"),
     "series": lambda: helm_mp.expand("case14", 4),

@@ -8,6 +8,8 @@ from support import TWO_BUS, branch, bus, case300_series, generator, grid, two_b
 
 import helm_mp
 
+pytestmark = pytest.mark.slow
+
 
 def upper_half(points):
     return [complex(point.z) for point in points if point.z.imag >= 0]

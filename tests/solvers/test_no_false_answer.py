@@ -8,6 +8,8 @@ from support import BACKEND_NAMES, BACKENDS, CASES, branch, bus, generator, grid
 import helm_mp
 from helm_mp import HelmWarning
 
+pytestmark = pytest.mark.slow
+
 PITCHFORK = CASES / "near_pitchfork.m"
 
 

@@ -21,6 +21,8 @@ from support import (
 import helm_mp
 from helm_mp import HelmError, HelmWarning
 
+pytestmark = pytest.mark.slow
+
 MATPOWER = DATA / "matpower"
 SAMPLES = read_csv(MATPOWER / "voltages.csv")
 

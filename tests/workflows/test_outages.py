@@ -5,6 +5,8 @@ from support import DATA, read_csv
 
 import helm_mp
 
+pytestmark = pytest.mark.slow
+
 
 def test_case14_matches_runcpf_and_resumes(tmp_path):
     known = read_csv(DATA / "matpower" / "outages_case14.csv")

@@ -12,6 +12,8 @@ from support import PUBLISHED, ROOT, case300_series, read_csv
 
 import helm_mp
 
+pytestmark = pytest.mark.slow
+
 ROWS = [
     r for r in read_csv(PUBLISHED / "results_table.csv") if r["model"] not in ("subr1", "matpower")
 ]

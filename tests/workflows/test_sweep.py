@@ -14,6 +14,8 @@ import helm_mp
 from helm_mp import HelmError
 from helm_mp.workflows.sweep_plan import read_plan
 
+pytestmark = pytest.mark.slow
+
 PLAN = """
 cases = ["case9", "mine.m", "missing.m"]
 models = ["auto", 4, "trias"]

@@ -39,6 +39,7 @@ _SIGNATURES = {
     "convolve": "pppppiiii>",
     "viskovatov": "ppiiipii>",
     "factorise": "ppi>i",
+    "refactorise": "p>i",
     "solve_doubles": "ppp>",
     "multiply_doubles": "iippppp>",
     "order": "ippp>i",

@@ -166,6 +166,37 @@ int64_t helm_factorise(const Format *f, Factors *lu, int64_t budget) {
     return DONE;
 }
 
+/* New values, in doubles, on the pattern and pivots of a finished factorisation. The operations
+   and so the bits are those of helm_factorise. It fails where that would choose another pivot. */
+int64_t helm_refactorise(const Factors *lu) {
+    const int64_t *l_starts = lu->l.starts, *l_rows = lu->l.rows;
+    const double *a = lu->a.values;
+    double *restrict work = lu->work, *restrict lower = lu->l.values, *restrict upper = lu->u.values;
+    double *inverse = lu->inverse;
+    memset(work, 0, (size_t)lu->size * sizeof(double));
+    for (int64_t k = 0; k < lu->size; k++) {
+        for (int64_t e = lu->a.starts[k]; e < lu->a.starts[k + 1]; e++) work[lu->a.rows[e]] = a[e];
+        for (int64_t u = lu->u.starts[k]; u < lu->u.starts[k + 1]; u++) {
+            const int64_t step = lu->u.rows[u], row = lu->row_of_step[step];
+            const double known = upper[u] = work[row];
+            work[row] = 0;
+            for (int64_t e = l_starts[step]; e < l_starts[step + 1]; e++) work[l_rows[e]] -= lower[e] * known;
+        }
+        const int64_t row = lu->row_of_step[k];
+        const double pivot = work[row], size = fabs(pivot), enough = size / (1 << PIVOT_THRESHOLD_BITS);
+        if (!(size > 0 && isfinite(size))) return SINGULAR;
+        work[row] = 0, inverse[k] = 1 / pivot;
+        for (int64_t e = l_starts[k]; e < l_starts[k + 1]; e++) {
+            const double rival = fabs(work[l_rows[e]]);
+            if (row == k ? !(size > rival / (1 << PIVOT_THRESHOLD_BITS))
+                         : !(l_rows[e] == k ? rival <= enough : rival < size))
+                return SINGULAR;
+            lower[e] = work[l_rows[e]] * inverse[k], work[l_rows[e]] = 0;
+        }
+    }
+    return DONE;
+}
+
 /* Solve A x = b in doubles. b is overwritten. */
 void helm_solve_doubles(const Factors *lu, double *restrict b, double *restrict x) {
     const double *lower = lu->l.values, *upper = lu->u.values, *inverse = lu->inverse;

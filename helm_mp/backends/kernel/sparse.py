@@ -1,8 +1,10 @@
 """Sparse matrices on the kernel: their order, their products and their LU, in any precision."""
 
 import ctypes
+from copy import copy
 from operator import methodcaller
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -66,6 +68,21 @@ class _Factorisation:
                     self._grow(name, 2 * getattr(self.struct, name).room, values.dtype)
                 advance()
 
+    def refactorised(self, values: Array) -> "_Factorisation | None":
+        """Of other doubles, if they keep these pivots. It shares the arrays of indices."""
+        other = copy(self)
+        other.struct, other.arrays = _Factors.from_buffer_copy(self.struct), dict(self.arrays)
+        return other if other._refill(values) else None  # noqa: SLF001 - it is one of this class
+
+    def _refill(self, values: Array) -> bool:
+        self._keep("a", values=np.ascontiguousarray(values))
+        self._keep("", **{name: allocate(self.struct.size, float) for name in ("inverse", "work")})
+        for name in "lu":
+            self._keep(name, values=allocate(int(self.arrays[name + "starts"][-1]), float))
+        return bool(
+            library.library("portable").helm_refactorise(ctypes.addressof(self.struct)) == _DONE
+        )
+
     def _keep(self, owner: str, **arrays: Array) -> None:
         for name, array in arrays.items():
             self.arrays[owner + name] = array
@@ -85,11 +102,20 @@ class _Factorisation:
         return rows, np.arange(len(starts) - 1).repeat(np.diff(starts)), values
 
 
+# The latest factorisation in doubles of each pattern, whose structure the next one can use.
+_analysed: WeakKeyDictionary[Pattern, _Factorisation] = WeakKeyDictionary()
+
+
 class DoubleLU:
     """The LU of a matrix of real doubles."""
 
     def __init__(self, pattern: Pattern, values: Array) -> None:
-        self._factors = _Factorisation(pattern, np.asarray(values, float), None)
+        _check_entries(pattern, values := np.asarray(values, float))
+        earlier = _analysed.get(pattern)
+        factors = earlier and earlier.refactorised(values)
+        self._factors = _analysed[pattern] = factors or _Factorisation(pattern, values, None)
+        # No solve reads the matrix itself.
+        del self._factors.arrays["avalues"]
 
     def pivots(self) -> tuple[Array, Array]:
         return self._factors.arrays["row_of_step"], self._factors.arrays["inverse"]

@@ -200,6 +200,10 @@ class _Interpreter:
 
     def _cell_array(self, rows: list[syntax.Row]) -> Any:
         """Its text and its single numbers, or None if it holds more or its rows are uneven."""
+        if rows and all(each.literals for each in rows):
+            names = {each.literals[0] for each in rows}
+            texts = dict(zip(names, map(Text, names), strict=True))
+            return np.fromiter((texts[each.literals[0]] for each in rows), object)[:, None]
         cells = []
         for each in rows:
             with self.at_line(each.line):

@@ -1,8 +1,9 @@
 """MATLAB text to statements. Whatever lies outside the subset is refused, never skipped."""
 
+import gc
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from helm_mp.core import exact, limits
 from helm_mp.core.errors import HelmError
@@ -25,6 +26,10 @@ _HEADER = re.compile(
 # Nearly every row of a real file is plain numbers, and is read by this one expression.
 _PLAIN = r"[-+]?+(?:[0-9]{1,99}+(?:\.[0-9]{0,999}+)?+|\.[0-9]{1,999}+)(?:[eE][-+]?+[0-9]{1,3}+)?+"
 _PLAIN_ROW = re.compile(rf"({_PLAIN}(?:[ \t]++{_PLAIN})*+)[ \t]*+(?:;|(?=[\n%]))")
+_SIMPLE_LINE = re.compile(r"[ \t]*+([-+.0-9][-+.0-9eE \t]*+);\n")
+_PLAIN_NUMBER = re.compile(_PLAIN)
+# So short a text without an exponent is within the limits, and float() checks it sooner.
+_SHORT_NUMBER = 99
 _NAME_ROW = re.compile(r"'([^'\n]*+)'[ \t]*+;")
 
 _LEVELS = ("||", "&&", "|", "&", "== ~= != < <= > >=", ":", "+ -", "* / .* ./", "", "^ .^")
@@ -33,6 +38,30 @@ _POWER = _PRECEDENCE["^"]
 _BLOCK_ENDS = ("end", "endif", "endfor", "endfunction", "else", "elseif")
 _UNSUPPORTED = ("parfor", "while", "switch", "try", "function", "global", "persistent", "do")
 _DECIMAL_COMMA = "a number seems to have a decimal comma; write decimals with a point, as in 0.0576"
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows hold no cycles, and searching them for some takes a third of a large file's time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+class _Numbers(dict[str, str]):
+    """Each text is checked once and stored once, however often a table repeats it."""
+
+    def __missing__(self, text: str) -> str:
+        if len(text) < _SHORT_NUMBER and "e" not in text and "E" not in text:
+            float(text)
+        elif not _PLAIN_NUMBER.fullmatch(text):
+            raise ValueError(text)
+        self[text] = text
+        return text
 
 
 class Parser(Scanner):
@@ -244,9 +273,11 @@ class Parser(Scanner):
         return Operation("end") if self._in_index and reference.path == ("end",) else reference
 
     def _rows(self, closing: str) -> list[syntax.Row]:
-        rows, opened = [], self.line
+        rows, opened, known = list[syntax.Row](), self.line, _Numbers()
         while True:
             self.match(_BLANK_ROWS)
+            if closing == "]" and self._take_simple_lines(rows, known):
+                continue
             line = self.line
             if closing == "}" and (name := self.match(_NAME_ROW)):
                 rows.append(syntax.Row(line, [name[1]]))
@@ -262,6 +293,15 @@ class Parser(Scanner):
                 )
             else:
                 rows.append(syntax.Row(line, [], self._items(closing)))
+
+    def _take_simple_lines(self, rows: list[syntax.Row], known: "_Numbers") -> bool:
+        """Whole lines of plain numbers, as in all large files. Tells whether there were any."""
+        first = line = self.line
+        with suppress(ValueError), _without_collection():
+            while found := _SIMPLE_LINE.match(self.text, self.position):
+                rows.append(syntax.Row(line, tuple(map(known.__getitem__, found[1].split()))))
+                self.position, line = found.end(), line + 1
+        return line > first
 
     def _items(self, closing: str) -> tuple[Expression, ...]:
         items: list[Expression] = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -42,12 +43,12 @@ class Operation:
     operands: tuple[Expression, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Row:
     """A row of plain numbers, or a lone name in a cell array, has `literals`; others `items`."""
 
     line: int
-    literals: list[str]
+    literals: Sequence[str]
     items: tuple[Expression, ...] = ()
 
 

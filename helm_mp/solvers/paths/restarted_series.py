@@ -73,13 +73,16 @@ def _follow(embedding: Embedding, goal: Equations, log2_tolerance: float, is_car
     stepper, crossings = _Stepper(goal, log2_tolerance, is_careful), list[float]()
     last, stages = _Stage(embedding.seed, None), 0
     with progress("Stages") as advance, suppress(BreakdownError):
-        first = Expansion(embedding, check_regular=False)
-        start = Place(_Stage(embedding.seed, first), 0, first.jacobian.matrix)
-        for place in walk(start, stepper.step, crossings, tuning.MOST_STAGES):
+        for place in walk(_start(embedding), stepper.step, crossings, tuning.MOST_STAGES):
             last, stages = place.state, stages + 1
             advance()
     converged = last.converged or solves(goal, last.voltage, log2_tolerance)
     return Path(last.voltage, 1 - last.remaining, max(stages, 1), converged, tuple(crossings))
+
+
+def _start(embedding: Embedding) -> Place[_Stage]:
+    first = Expansion(embedding, check_regular=False)
+    return Place(_Stage(embedding.seed, first), 0, first.jacobian.matrix)
 
 
 class _Stepper:
@@ -103,6 +106,8 @@ class _Stepper:
             return None
         most = min(longest / stage.remaining, 1) if stage.remaining else 1
         voltage, step, converged = self._sum(expansion, most)
+        # On a large grid they would stand in memory beside the next stage's.
+        expansion.forget_sums()
         if step < min(tuning.STAGE_STALL, most) and self._is_at_an_end(expansion, step):
             return None
         remaining, length = stage.remaining * (1 - step), stage.remaining * step

@@ -29,6 +29,10 @@ class Place(Generic[State]):
     is_last: bool = False
 
 
+def _is_a_leap(before: Factorised | None, after: Factorised | None) -> bool:
+    return bool(before and after and after.is_across_a_singularity_from(before))
+
+
 def walk(
     place: Place[State],
     step: Callable[[Place[State], float], Place[State] | None],
@@ -46,8 +50,7 @@ def walk(
     for _ in range(most_steps):
         if place.is_last or (reached := step(place, longest)) is None:
             break
-        before, after = place.matrix, reached.matrix
-        if not (before and after and after.is_across_a_singularity_from(before)):
+        if not _is_a_leap(place.matrix, reached.matrix):
             place, longest = reached, longest * tuning.STEP_RECOVERY
             to_leap -= reached.length
             held_back.append(reached)
