@@ -18,7 +18,7 @@ from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.summation import Summation
 from helm_mp.backends import Array, Backend
 from helm_mp.backends.dense import extended_gram, matmul, orthogonalised
-from helm_mp.backends.flint import FlintBackend
+from helm_mp.backends.flint import FlintBackend, flint_backend
 from helm_mp.core.limits import Order
 
 # The series are taken this many at a time, so that the long numbers of only so many are held.
@@ -48,9 +48,8 @@ class _Normal:
         self.fine = FlintBackend(2 * backend.digits + _GUARD_DIGITS)
         self._series = max(int(np.any(backend.log2(table[1:]) > -np.inf, axis=0).sum()), 1)
         known = earlier.gram if earlier and earlier.begins(backend, table) else np.zeros((0, 0))
-        self._kept = [*self._converted()] if table.shape[1] <= _BLOCK_COLUMNS else None
-        with self.fine.active():
-            self.gram: Array = extended_gram(known, (x[1:].T for x in self._blocks()))
+        with (wide := flint_backend(self.fine.digits, backend.jobs)).active():
+            self.gram: Array = extended_gram(wide, known, (x[1:].T for x in self._blocks(wide)))
 
     def begins(self, backend: Backend, table: Array) -> bool:
         ours = self._table
@@ -58,16 +57,9 @@ class _Normal:
             return False
         return bool(backend.log2(table[: len(ours)] - ours).max() == -np.inf)
 
-    def _converted(self) -> Iterator[Array]:
+    def _blocks(self, backend: Backend) -> Iterator[Array]:
         for k in range(0, self._table.shape[1], _BLOCK_COLUMNS):
-            block = self._table[:, k : k + _BLOCK_COLUMNS]
-            if isinstance(self._backend, FlintBackend):
-                yield np.asarray(block + self._backend.zeros(1))
-            else:
-                yield self.fine.array(block.reshape(-1)).reshape(block.shape)
-
-    def _blocks(self) -> Iterator[Array]:
-        return iter(self._kept) if self._kept else self._converted()
+            yield _converted(backend, self._table[:, k : k + _BLOCK_COLUMNS])
 
     def denominators(self, counts: Sequence[int]) -> list[Array]:
         """The coefficients of q for each number of terms. Use it with `fine` active."""
@@ -89,14 +81,16 @@ class _Normal:
             sums = np.cumsum(q * powers)
             row[: len(q)] = fine.divide(powers * sums[::-1], sums[-1])
         # Rounding a weight is like rounding its term, so the working precision is enough here.
-        # FLINT
-        # is quickest when the terms are of one size.
-        sizes = self._backend.log2(self._table[: weights.shape[1]]).max(axis=1)
-        scales = np.array([fine.power_of_two(int(x)) if x > -np.inf else 1 for x in sizes], object)
-        with FlintBackend(self._backend.digits + _GUARD_DIGITS).active():
-            weights = weights * scales
-            blocks = [matmul(weights, x[: len(scales)] / scales[:, None]) for x in self._blocks()]
-        return np.hstack([self._backend.array(x.reshape(-1)).reshape(x.shape) for x in blocks])
+        with (
+            short := flint_backend(self._backend.digits + _GUARD_DIGITS, self._backend.jobs)
+        ).active():
+            weights = _converted(short, weights)
+            blocks = [matmul(weights, x[: weights.shape[1]]) for x in self._blocks(short)]
+        return np.hstack([_converted(self._backend, x) for x in blocks])
+
+
+def _converted(backend: Backend, table: Array) -> Array:
+    return backend.array(table.reshape(-1)).reshape(table.shape)
 
 
 class Vector(Summation):

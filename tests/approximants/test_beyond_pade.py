@@ -134,4 +134,4 @@ def test_bad_sources(source, terms, words):
 def test_a_study_compares_approximants_by_their_terms():
     ax = helm_mp.study("case9", models=[4], digits=30, approximant=["pade", "vector"]).plot()
     assert ax.get_xlabel() == "terms of the series"
-    assert "vector, 30 digits" in [text.get_text() for text in ax.get_legend().get_texts()]
+    assert "vector" in [text.get_text() for text in ax.get_legend().get_texts()]

@@ -77,7 +77,7 @@ static void store(const Format *f, int64_t parts, int64_t *array, Indices at, co
 void helm_multiply_add(const Format *f, int64_t parts, int64_t *out, const int64_t *a,
                        const int64_t *x, const int64_t *y, int64_t negate, int64_t first,
                        int64_t end) {
-    SCRATCH lanes held[4][2 * ROOM(f)];
+    SCRATCH(lanes, held, [4][2 * ROOM(f)]);
     for (; first < end; first += LANES) {
         const Indices at = run_of(first, end);
         multiply_add(f, parts, held[0], load(f, parts, held[1], a, at),
@@ -88,7 +88,7 @@ void helm_multiply_add(const Format *f, int64_t parts, int64_t *out, const int64
 
 void helm_divide(const Format *f, int64_t parts, int64_t *out, const int64_t *x, const int64_t *y,
                  int64_t first, int64_t end) {
-    SCRATCH lanes held[3][2 * ROOM(f)];
+    SCRATCH(lanes, held, [3][2 * ROOM(f)]);
     for (; first < end; first += LANES) {
         const Indices at = run_of(first, end);
         divide(f, parts, held[0], load(f, parts, held[1], x, at), load(f, parts, held[2], y, at));
@@ -100,7 +100,9 @@ void helm_divide(const Format *f, int64_t parts, int64_t *out, const int64_t *x,
 void helm_evaluate(const Format *f, int64_t *out, const int64_t *coefficients, int64_t count,
                    const int64_t *z, int64_t first, int64_t end) {
     const int64_t size = 2 * words(f);
-    SCRATCH lanes total[2 * ROOM(f)], coefficient[2 * ROOM(f)], held[2 * ROOM(f)];
+    SCRATCH(lanes, total, [2 * ROOM(f)]);
+    SCRATCH(lanes, coefficient, [2 * ROOM(f)]);
+    SCRATCH(lanes, held, [2 * ROOM(f)]);
     for (; first < end; first += LANES) {
         const Indices at = run_of(first, end);
         const lanes *point = load(f, 2, held, z, at);
@@ -136,7 +138,8 @@ INLINE Indices entries(const Rows *rows, const int64_t *index, Indices row, int6
 void helm_sum_rows(const Format *f, int64_t parts, int64_t *out, const int64_t *a, const int64_t *x,
                    const int64_t *y, const Rows *rows, int64_t negate, int64_t first, int64_t end) {
     const int64_t w = words(f);
-    SCRATCH lanes held[3][2 * ROOM(f)], columns[2][ROOM(f)];
+    SCRATCH(lanes, held, [3][2 * ROOM(f)]);
+    SCRATCH(lanes, columns, [2][ROOM(f)]);
     for (; first < end; first += LANES) {
         Indices row = run_of(first, end);
         int64_t longest = 0;
@@ -172,7 +175,8 @@ INLINE lanes *past(const Format *f, lanes *const *pages, int64_t group, int64_t 
    From the series `real_from` on, only the real parts of the result are to be used. */
 void helm_convolve(const Format *f, int64_t *out, const int64_t *x, const int64_t *y,
                    lanes *const *pages, int64_t n, int64_t real_from, int64_t first, int64_t end) {
-    SCRATCH lanes result[2 * ROOM(f)], columns[2][ROOM(f)];
+    SCRATCH(lanes, result, [2 * ROOM(f)]);
+    SCRATCH(lanes, columns, [2][ROOM(f)]);
     for (; first < end; first += LANES) {
         const Indices at = run_of(first, end);
         const int64_t group = first / LANES;
@@ -199,7 +203,7 @@ void helm_viskovatov(const Format *f, int64_t *table, int64_t terms, int64_t wid
                      lanes *scratch, int64_t first, int64_t end) {
     const int64_t size = 2 * words(f);
     const Indices at = run_of(column, width);
-    SCRATCH lanes factor[2 * ROOM(f)];
+    SCRATCH(lanes, factor, [2 * ROOM(f)]);
     for (int64_t k = 1; first == 2 && k < terms; k++) {
         load_copy(f, scratch + (k - 1) * size, table + k * width * size, at);
         if (k > 1) load_copy(f, scratch + (terms + k - 2) * size, table + k * width * size, at);

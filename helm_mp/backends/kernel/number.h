@@ -64,10 +64,14 @@ INLINE lanes bit_length(lanes x) { return x ? 64 - __builtin_clzll((uint64_t)x) 
 
 /* Numbers in lanes would overflow a small stack, so each thread has room for the longest. */
 #if LANES == 1
-#define SCRATCH
+#define SCRATCH(type, name, shape) type name shape
 #define ROOM(f) ((f)->limbs + 3)
 #else
-#define SCRATCH static _Thread_local
+/* Windows does not align a thread's variables for vectors, so that is done here. */
+#define SCRATCH(type, name, shape)                                                                 \
+    typedef type name##_array shape;                                                               \
+    static _Thread_local char name##_room[sizeof(name##_array) + 64];                              \
+    __typeof__(&(*(name##_array *)0)[0]) name = (void *)(((uintptr_t)name##_room + 63) & ~(uintptr_t)63)
 #define ROOM(f) (MOST_LIMBS + 3)
 #endif
 
@@ -223,7 +227,7 @@ INLINE void add_term(const Format *f, int64_t parts, Sum sums[2], const lanes *x
 /* out = a + x y, or a - x y if `negate` is -1. Either a or y may be NULL; out may be any of them. */
 static inline void multiply_add(const Format *f, int64_t parts, lanes *out, const lanes *a,
                                 const lanes *x, const lanes *y, int64_t negate) {
-    SCRATCH lanes columns[2][ROOM(f)];
+    SCRATCH(lanes, columns, [2][ROOM(f)]);
     lanes exponent[2] = {all(2 * ZERO_EXPONENT), all(2 * ZERO_EXPONENT)};
     Sum sums[2];
     if (a) reach_exponents(f, parts, exponent, a, NULL);
@@ -247,7 +251,9 @@ INLINE double leading(const Format *f, const lanes *x, int lane) {
 /* 1 / x to a little more than half the bits, by Newton's method from a double. NaN for zero. */
 static inline void rough_reciprocal(const Format *f, lanes *out, const lanes *x) {
     const int64_t n = f->limbs;
-    SCRATCH lanes columns[ROOM(f)], one[ROOM(f)], error[ROOM(f)];
+    SCRATCH(lanes, columns, [ROOM(f)]);
+    SCRATCH(lanes, one, [ROOM(f)]);
+    SCRATCH(lanes, error, [ROOM(f)]);
     const lanes is_number = WHERE(x[n] != 0) & WHERE(exponent_of(x) <= EXPONENT_LIMIT);
     Sum guess = new_sum(f, columns, choose(is_number, 1 - exponent_of(x), all(NAN_EXPONENT)));
     for (int lane = 0; lane < LANES; lane++) {
@@ -271,7 +277,9 @@ static inline void divide(const Format *f, int64_t parts, lanes *out, const lane
                           const lanes *y) {
     const Format fine = {f->limbs, LIMB_BITS * (f->limbs - 1)};
     const int64_t w = words(f);
-    SCRATCH lanes inverse[2 * ROOM(f)], quotient[2 * ROOM(f)], rest[2 * ROOM(f)];
+    SCRATCH(lanes, inverse, [2 * ROOM(f)]);
+    SCRATCH(lanes, quotient, [2 * ROOM(f)]);
+    SCRATCH(lanes, rest, [2 * ROOM(f)]);
     if (parts == 1) {
         rough_reciprocal(&fine, inverse, y);
     } else {

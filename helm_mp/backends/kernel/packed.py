@@ -192,7 +192,12 @@ def pack(value: Any, form: Format, parts: int = 0) -> Packed:
     """Numbers of this backend, or machine numbers, which are taken with all their bits."""
     if not isinstance(value, Packed):
         value = _from_numbers(np.asarray(value), form)
-    elif value.format.bits != form.bits:
+    elif value.format.bits < form.bits:
+        # More digits only put zeros between the header and the limbs.
+        short, words = value.words, np.zeros((*value.words.shape[:-1], form.limbs + 1), np.int64)
+        words[..., 0], words[..., -value.format.limbs :] = short[..., 0], short[..., 1:]
+        value = Packed.of_words(words, form)
+    elif value.format.bits > form.bits:
         words = form.from_parts(value.format.to_parts(value.words))
         value = Packed.of_words(words.reshape(*value.shape, value.parts, form.limbs + 1), form)
     if value.parts < parts:

@@ -96,7 +96,7 @@ INLINE lanes add_signed(lanes old, lanes limb, lanes mask, lanes negative) {
 typedef __m256d Factor;
 
 INLINE const Factor *factors(const lanes *x, int64_t count, int slot) {
-    SCRATCH Factor converted[2][2 * ROOM(f)];
+    SCRATCH(Factor, converted, [2][2 * ROOM(f)]);
     for (int64_t k = 0; k < count; k++) converted[slot][k] = as_double(x[k]);
     return converted[slot];
 }
@@ -139,7 +139,7 @@ INLINE void add_diagonals(const Format *f, Sum *sum, const Wide *diagonal, const
 void add_product(const Format *f, Sum *sum, const lanes *x, const lanes *y, lanes negate) {
     const int64_t n = f->limbs;
     const Factor *u = factors(x, n + 1, 0), *v = factors(y, n + 1, 1);
-    SCRATCH Wide xy[ROOM(f)];
+    SCRATCH(Wide, xy, [ROOM(f)]);
     for (int64_t k = 0; k <= n + 1; k++) {
         Wide wide = diagonal_start(n, k);
         FOR_DIAGONAL(n, k, i, j) wide = wide_add(wide, u[i], v[j]);
@@ -153,7 +153,7 @@ INLINE void add_parts(const Format *f, Sum sums[2], int64_t parts, const lanes *
                       lanes negate) {
     const int64_t n = f->limbs, w = words(f);
     const Factor *a = factors(x, 2 * w, 0), *b = a + w, *c = factors(y, 2 * w, 1), *d = c + w;
-    SCRATCH Wide diagonals[4 * ROOM(f)];
+    SCRATCH(Wide, diagonals, [4 * ROOM(f)]);
     Wide *ac = diagonals, *bd = ac + n + 2, *ad = bd + n + 2, *bc = ad + n + 2;
     for (int64_t k = 0; k <= n + 1; k++) {
         Wide wide_ac = diagonal_start(n, k), wide_bd = wide_ac, wide_ad = wide_ac, wide_bc = wide_ac;

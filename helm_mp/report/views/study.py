@@ -107,14 +107,17 @@ def _series_report(run: ModelRun) -> Report:
     ]
 
 
-def _curve(run: ModelRun, backend: Backend, search: Convergence, by_terms: bool) -> plots.Curve:
+def _curve(run: ModelRun, backend: Backend, search: Convergence, by_terms: str) -> plots.Curve:
+    """Against the terms, `by_terms` says what has the colours: "kind" or "model"."""
     logs = [backend.log2(step.residual) * _LOG10_2 for step in search.steps]
     precision = f"{backend.digits} digits" if backend.adjustable else "double"
     model = model_title(run.series.label)
     if not by_terms:
         return plots.Curve(model, precision, range(1, len(logs) + 1), logs)
-    kind = run.kind.replace("pade", "Padé")
-    return plots.Curve(model, f"{kind}, {precision}", [step.terms for step in search.steps], logs)
+    kind, terms = run.kind.replace("pade", "Padé"), [step.terms for step in search.steps]
+    if by_terms == "kind":
+        return plots.Curve(kind, f"{model}, {precision}", terms, logs)
+    return plots.Curve(model, f"{kind}, {precision}", terms, logs)
 
 
 class StudyView(DocumentView[Studied]):
@@ -156,7 +159,8 @@ class StudyView(DocumentView[Studied]):
 
     def plot(self, ax: Axes | None) -> Axes:
         study, runs = self.subject, self.subject.runs
-        by_terms = any(run.kind != "pade" for run in runs)
+        coloured = "kind" if len({run.series for run in runs}) == 1 else "model"
+        by_terms = coloured if any(run.kind != "pade" for run in runs) else ""
         curves = [_curve(run, run.backend, run.search, by_terms) for run in runs]
         for run, search in zip(runs, () if by_terms else study.in_double, strict=False):
             curves += [_curve(run, get_backend(), search, by_terms)] if search else []
