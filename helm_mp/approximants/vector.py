@@ -49,7 +49,8 @@ class _Normal:
         self._series = max(int(np.any(backend.log2(table[1:]) > -np.inf, axis=0).sum()), 1)
         known = earlier.gram if earlier and earlier.begins(backend, table) else np.zeros((0, 0))
         with (wide := flint_backend(self.fine.digits, backend.jobs)).active():
-            self.gram: Array = extended_gram(wide, known, (x[1:].T for x in self._blocks(wide)))
+            blocks, is_whole = (x[1:].T for x in self._blocks(wide)), len(known) == len(table) - 1
+            self.gram: Array = known if is_whole else extended_gram(wide, known, blocks)
 
     def begins(self, backend: Backend, table: Array) -> bool:
         ours = self._table

@@ -54,6 +54,13 @@ def matpower_jacobian(equations: Equations, voltage: Array) -> tuple[Pattern, Ar
     return pattern, np.concatenate(parts)[sources]
 
 
+def _real_entries(equations: Equations, voltage: Array) -> Array:
+    """All the derivatives that the layout's polar places choose from."""
+    backend, blocks = equations.backend, polar_blocks(equations, voltage)
+    parts = [part(block) for block in blocks for part in (backend.re, backend.im)]
+    return np.concatenate([*parts, *(-shares for shares in equations.network.pool_shares)])
+
+
 class Jacobian:
     """The factorised derivative of the balance at z = 0, for the relative change u = dV / V.
 
@@ -66,14 +73,13 @@ class Jacobian:
         network, backend = equations.network, equations.backend
         self._network, self._voltage, self._layout = network, voltage, equations.layout
         self._places = places = self._layout.polar
-        blocks = polar_blocks(equations, voltage)
-        parts = [part(block) for block in blocks for part in (backend.re, backend.im)]
-        entries = np.concatenate([*parts, *(-shares for shares in network.pool_shares)])
+        entries = _real_entries(equations, voltage)
         self._coupling = backend.matrix(places.coupling, entries[places.coupling_sources])
+        entries = entries[places.sources]
         self._active_rows = places.active[self._layout.active]
         self._reactive_rows = places.reactive[self._layout.reactive]
         try:
-            self.matrix = Factorised(backend, places.pattern, entries[places.sources])
+            self.matrix = Factorised(backend, places.pattern, entries)
         except ZeroDivisionError:
             raise singular(network) from None
 

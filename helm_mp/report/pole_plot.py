@@ -195,7 +195,7 @@ def draw_points(
         marker, size, colour = {
             "zero": (shape, 6.5, ink),
             "pole": (shape, 2.8, ink),
-            "on picture": ("o", 1.3, "white"),
+            "on picture": ("o", 1.9, "white"),
             "spurious": ("x", 10, figures.ink()),
             "branch": ("+", 5 if outlined else 11, figures.ink()),
             "one": ("*", 8, figures.ink()),

@@ -135,3 +135,13 @@ def test_a_study_compares_approximants_by_their_terms():
     ax = helm_mp.study("case9", models=[4], digits=30, approximant=["pade", "vector"]).plot()
     assert ax.get_xlabel() == "terms of the series"
     assert "vector" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize("kind", ["vector", "quadratic", "conformal"])
+def test_few_terms_and_few_digits(kind):
+    for terms in (1, 2, 3):
+        assert helm_mp.solve("case9", 4, approximant=kind, terms=terms).status == "not_converged"
+    found = helm_mp.solve("case9", 1, approximant=kind, digits="auto", tol="1e-25")
+    assert found.status == "converged"
+    assert found.right_decimals > 20
+    assert helm_mp.solve("case9", 1, approximant=kind, tol="1e-25").residual < 1e-10
