@@ -53,7 +53,8 @@ class Pattern:
         from scipy.sparse import csc_array
 
         compressed = (x.astype(np.int32) for x in (self.rows, self.starts))
-        return csc_array((np.ascontiguousarray(values), *compressed), shape=self.shape)
+        # SciPy sorts a matrix's entries in place, so it gets a copy.
+        return csc_array((np.array(values), *compressed), shape=self.shape)
 
     @cached_property
     def diagonal(self) -> Array:

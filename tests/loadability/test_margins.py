@@ -42,7 +42,9 @@ def by_name(nose):
     return {(x["parameter"], x["where"]): x["value"] for x in nose.sensitivities()}
 
 
-def test_sensitivities_are_the_references():
+@pytest.mark.parametrize("kernel", ["auto", "off"])
+def test_sensitivities_are_the_references(kernel, monkeypatch):
+    monkeypatch.setenv("HELM_MP_KERNEL", kernel)
     found = by_name(helm_mp.collapse("case14"))
     for row in read_csv(FILES / "sensitivities.csv"):
         assert found[row["parameter"], int(row["where"])] == pytest.approx(

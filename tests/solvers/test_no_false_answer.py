@@ -156,3 +156,10 @@ def test_a_folds_radius_covers_its_magnitudes_and_angles():
     with mpmath.workdps(40):
         error = abs(mpmath.mpf(report["buses"][1]["vm"]) - mpmath.sqrt(0.5))
         assert 0 < error < mpmath.mpf(report["certificate"]["radius"]) < 1e-14
+
+
+@pytest.mark.parametrize("kernel", ["auto", "off"])
+def test_a_plain_fold_is_not_taken_for_a_crossing(kernel, monkeypatch):
+    monkeypatch.setenv("HELM_MP_KERNEL", kernel)
+    for case, scale in (("case9", 3), ("case9", 4), ("case14", 5), ("case30", 6), ("case39", 3)):
+        assert "singular" not in helm_mp.solve(case, scale=scale).remark
