@@ -10,7 +10,6 @@ from helm_mp.approximants.conformal import Conformal
 from helm_mp.approximants.quadratic import Quadratic
 from helm_mp.approximants.summation import Summation
 from helm_mp.core import limits
-from helm_mp.report.figures import Axes
 from helm_mp.report.views.own_series import OwnSeriesView
 from helm_mp.workflows.approximation import given_points
 from helm_mp.workflows.own_series import Estimate, OwnSeries
@@ -37,7 +36,7 @@ class Sum:
 class PowerSeries(Shown[OwnSeriesView]):
     """A series of your own, with the tools for summing it. `power_series` makes one.
 
-    It is also the sequence of its coefficients, so `pade` takes it.
+    It is also the sequence of its coefficients, so `pade` takes it. Its plot shows their sizes.
 
     Examples
     --------
@@ -180,25 +179,6 @@ class PowerSeries(Shown[OwnSeriesView]):
         """
         given = None if branch_points is None else given_points(branch_points)
         return StahlSet(self._series.stahl(given).required())
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the sizes of the coefficients.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw; by default a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            The axes, for further styling.
-
-        Examples
-        --------
-        >>> ax = helm_mp.power_series([1, 1, 2, 5, 14]).plot()
-        """
-        return self._view.plot(ax)
 
 
 def power_series(
