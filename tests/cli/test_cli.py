@@ -132,7 +132,8 @@ def test_not_converging_is_status_1_with_the_voltages_reached(cli):
 def test_warnings_go_to_standard_error_once(cli):
     done = cli("poles case300 --model 1 --bus 9 --order 50/50 --json --out p.csv")
     assert (done.status, done.err.count("precision is too low")) == (0, 1)
-    assert {pole["digits"] for pole in done.json["poles"]} <= {0, 1, 2}
+    right = sum(pole["digits"] >= 3 for pole in done.json["poles"])
+    assert right <= 2 and f"{right} of 50 poles have 3 right digits" in done.err
     assert "?" in cli("poles case300 --model 1 --bus 9 --order 50/50").out
 
 

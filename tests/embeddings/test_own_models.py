@@ -209,4 +209,5 @@ def test_subr1_paper_has_the_papers_digits(name, printed):
     case = helm_mp.load_case(name)
     for row in (1, 2, 3):
         case = case.with_generator(row, Vg=1)
-    assert f"{helm_mp.solve(case, 'subr1-paper', (8, 7)).residual:.4e}" == printed
+    # In double, the fifth digit on case30 is rounding.
+    assert f"{float(helm_mp.solve(case, 'subr1-paper', (8, 7), digits=30).residual):.4e}" == printed
