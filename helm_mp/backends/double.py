@@ -1,5 +1,6 @@
 """Machine precision, on NumPy. Sparse matrices go to the kernel where it is there, or to SciPy."""
 
+import math
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from typing import Any
@@ -7,10 +8,17 @@ from typing import Any
 import numpy as np
 
 from helm_mp.backends import scalars
-from helm_mp.backends.kernel import library
-from helm_mp.backends.kernel.sparse import DoubleLU, DoubleMatrix
+from helm_mp.backends.kernel import blocks, doubles, library
 from helm_mp.backends.pattern import Pattern
-from helm_mp.backends.protocol import Array, Backend, Convolution, Factors, Matrix, Scalar
+from helm_mp.backends.protocol import (
+    Array,
+    Backend,
+    ConjugateFactors,
+    Convolution,
+    Factors,
+    Matrix,
+    Scalar,
+)
 from helm_mp.core.exact import Column
 
 
@@ -98,6 +106,8 @@ class DoubleBackend(Backend):
         return np.asarray(x, dtype=complex)[()]
 
     def log2(self, x: Any) -> Any:
+        if isinstance(x, float) and 0 < x < math.inf:
+            return np.log2(x)
         with np.errstate(all="ignore"):
             return np.fmin(np.log2(np.abs(x)), np.inf)
 
@@ -108,7 +118,7 @@ class DoubleBackend(Backend):
         return np.zeros(shape, float if real else complex)
 
     def join(self, re: Any, im: Any) -> Any:
-        result = np.empty(np.broadcast_shapes(np.shape(re), np.shape(im)), complex)
+        result = np.empty(np.broadcast(re, im).shape, complex)
         result.real, result.imag = re, im
         return result[()]
 
@@ -117,6 +127,12 @@ class DoubleBackend(Backend):
 
     def im(self, x: Any) -> Any:
         return x.imag
+
+    def interleaved(self, x: Array) -> Array:
+        return np.ascontiguousarray(x, complex).view(float)
+
+    def paired(self, parts: Array) -> Array:
+        return np.ascontiguousarray(parts).view(complex)
 
     def conj(self, x: Any) -> Any:
         return np.conj(x)
@@ -130,6 +146,9 @@ class DoubleBackend(Backend):
     def divide(self, x: Any, y: Any) -> Any:
         return np.divide(x, y)
 
+    def is_zero(self, x: Any) -> Any:
+        return np.logical_not(x)
+
     def is_finite(self, x: Array) -> bool:
         return bool(np.isfinite(x).all())
 
@@ -140,16 +159,23 @@ class DoubleBackend(Backend):
         return (
             pattern.to_scipy(values)
             if self.kernel == "off"
-            else DoubleMatrix(self, pattern, values)
+            else doubles.DoubleMatrix(self, pattern, values)
         )
 
     def factorise(self, pattern: Pattern, values: Array) -> Factors:
         if self.kernel != "off" and values.dtype != complex:
-            return DoubleLU(pattern, values)
+            return blocks.factorise_real(pattern, values)
         return _ScipyLU(pattern, values)
 
+    def factorise_conjugate(
+        self, pattern: Pattern, a: Array, d: Array, held: Array, pinned: Array
+    ) -> ConjugateFactors | None:
+        if self.kernel == "off":
+            return None
+        return blocks.factorise_conjugate(pattern, a, d, held, pinned)
+
     def convolution(self, real_from: int | None = None) -> Convolution:
-        return _Convolution()
+        return _Convolution() if self.kernel == "off" else doubles.DoubleConvolution()
 
     def roots(self, coefficients: Array) -> Array:
         return np.roots(coefficients[::-1]).astype(complex)

@@ -42,12 +42,12 @@ class Pattern:
         rows, columns = map(library.checked_indices, (self.rows, self.columns), self.shape)
         if len(rows) != len(columns):
             raise ValueError("Each entry of a pattern needs a row and a column.")
-        return rows, columns
+        return rows.astype(np.int32), columns.astype(np.int32)
 
     @cached_property
     def starts(self) -> Array:
         """Where the entries of each column start, and where the last ones end."""
-        return np.append(0, np.cumsum(np.bincount(self.indices[1], minlength=self.shape[1])))
+        return np.append(0, np.cumsum(np.bincount(self.columns, minlength=self.shape[1])))
 
     def to_scipy(self, values: Array) -> Any:
         from scipy.sparse import csc_array

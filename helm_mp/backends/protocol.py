@@ -43,6 +43,13 @@ class Factors(Protocol):
         """For each column of a real matrix, the row of its pivot and a number of the same sign."""
 
 
+class ConjugateFactors(Protocol):
+    #: While these stay as they are, the determinant keeps its sign.
+    negative_pivots: Array
+
+    def solve(self, rhs: Array, held_re: Array, /) -> Array: ...
+
+
 class Convolution(Protocol):
     def push(self, x: Array, y: Array, /) -> Array:
         """Take term k of two batches of series, and return term k of their products."""
@@ -156,6 +163,14 @@ class Backend(ABC):
     @abstractmethod
     def im(self, x: Any) -> Any: ...
 
+    def interleaved(self, x: Array) -> Array:
+        """The real and the imaginary part of each entry in turn. It may share x's memory."""
+        return np.stack([self.re(x), self.im(x)], axis=1).reshape(-1)
+
+    def paired(self, parts: Array) -> Array:
+        """The inverse of `interleaved`."""
+        return self.join(parts[::2], parts[1::2])
+
     @abstractmethod
     def conj(self, x: Any) -> Any: ...
 
@@ -179,6 +194,9 @@ class Backend(ABC):
         """Drop the error bounds that a ball library tracks, at the end of a chain of operations."""
         return x
 
+    def is_zero(self, x: Any) -> Any:
+        return self.log2(x) == -np.inf
+
     def is_finite(self, x: Array) -> bool:
         return bool(np.all(self.log2(x) < np.inf))
 
@@ -195,7 +213,8 @@ class Backend(ABC):
         return total
 
     @abstractmethod
-    def matrix(self, pattern: Pattern, values: Array) -> Matrix: ...
+    def matrix(self, pattern: Pattern, values: Array) -> Matrix:
+        """It may keep the values, which must not change afterwards."""
 
     @abstractmethod
     def factorise(self, pattern: Pattern, values: Array) -> Factors:
@@ -203,6 +222,15 @@ class Backend(ABC):
 
         Raises ZeroDivisionError if a pivot is zero.
         """
+
+    def factorise_conjugate(
+        self, pattern: Pattern, a: Array, d: Array, held: Array, pinned: Array
+    ) -> ConjugateFactors | None:
+        """A short cut for A u + d conj(u) = rhs, with d diagonal; None if there is none.
+
+        At `held`, Re u is given and only the equation's real part counts. At `pinned`, u = 0.
+        """
+        return None
 
     @abstractmethod
     def convolution(self, real_from: int | None = None) -> Convolution:

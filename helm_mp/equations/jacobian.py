@@ -1,11 +1,14 @@
 """The real system's Jacobian in polar form, for the recurrence, Newton and sensitivities."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from helm_mp.approximants.rounding import patternless
 from helm_mp.backends import Array
 from helm_mp.backends.factorised import Factorised
 from helm_mp.backends.pattern import Pattern
+from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.equations.residual import mismatch
 from helm_mp.equations.system import Equations
@@ -15,12 +18,17 @@ from helm_mp.grid.network import Network
 _LEAST_VOLTAGE = 1e-30
 
 
+def _relative_derivatives(equations: Equations, voltage: Array) -> tuple[Array, Array]:
+    """Those of the balance by u = dV / V, in the topology's pattern, and by conj(u)."""
+    at = equations.real_point(voltage)
+    by_v, by_w = equations.balance_derivatives(at)
+    return by_v * voltage[equations.network.topology.pattern.columns], by_w * at.w
+
+
 def polar_blocks(equations: Equations, voltage: Array) -> tuple[Array, Array]:
     """The derivatives of the balance by log |V| and by the angle, in the topology's pattern."""
     backend, pattern = equations.backend, equations.network.topology.pattern
-    at = equations.real_point(voltage)
-    by_v, by_w = equations.balance_derivatives(at)
-    by_magnitude, own = by_v * voltage[pattern.columns], by_w * at.w
+    by_magnitude, own = _relative_derivatives(equations, voltage)
     difference = by_magnitude.copy()
     by_magnitude[pattern.diagonal] += own
     difference[pattern.diagonal] -= own
@@ -54,11 +62,28 @@ def matpower_jacobian(equations: Equations, voltage: Array) -> tuple[Pattern, Ar
     return pattern, np.concatenate(parts)[sources]
 
 
-def _real_entries(equations: Equations, voltage: Array) -> Array:
-    """All the derivatives that the layout's polar places choose from."""
-    backend, blocks = equations.backend, polar_blocks(equations, voltage)
-    parts = [part(block) for block in blocks for part in (backend.re, backend.im)]
-    return np.concatenate([*parts, *(-shares for shares in equations.network.pool_shares)])
+class _RealJacobian:
+    """One real matrix, with the rows and the unknowns of the layout."""
+
+    def __init__(self, equations: Equations, voltage: Array) -> None:
+        self._backend = backend = equations.backend
+        self._places = places = equations.layout.polar
+        blocks = polar_blocks(equations, voltage)
+        parts = [part(block) for block in blocks for part in (backend.re, backend.im)]
+        entries = np.concatenate([*parts, *(-shares for shares in equations.network.pool_shares)])
+        self._coupling = backend.matrix(places.coupling, entries[places.coupling_sources])
+        try:
+            self.matrix = Factorised(backend, places.pattern, entries[places.sources])
+        except ZeroDivisionError:
+            raise singular(equations.network) from None
+
+    def solve(self, rhs: Array, held_re: Array) -> Array:
+        backend, places = self._backend, self._places
+        x = self.matrix.solve(
+            backend.interleaved(rhs)[places.right_side] - self._coupling @ held_re
+        )
+        parts = np.concatenate([x, held_re, backend.zeros(1, real=True)])
+        return backend.paired(parts[places.change])
 
 
 class Jacobian:
@@ -70,32 +95,31 @@ class Jacobian:
     """
 
     def __init__(self, equations: Equations, voltage: Array) -> None:
-        network, backend = equations.network, equations.backend
-        self._network, self._voltage, self._layout = network, voltage, equations.layout
-        self._places = places = self._layout.polar
-        entries = _real_entries(equations, voltage)
-        self._coupling = backend.matrix(places.coupling, entries[places.coupling_sources])
-        entries = entries[places.sources]
-        self._active_rows = places.active[self._layout.active]
-        self._reactive_rows = places.reactive[self._layout.reactive]
-        try:
-            self.matrix = Factorised(backend, places.pattern, entries)
-        except ZeroDivisionError:
-            raise singular(network) from None
+        self._equations, self._network, self._voltage = equations, equations.network, voltage
+        backend, layout, self._short_cut = equations.backend, equations.layout, None
+        # Without pools each bus has two rows and two unknowns of its own, which doubles can use.
+        if not (backend.adjustable or len(layout.pool_buses)):
+            derivatives = _relative_derivatives(equations, voltage)
+            self._short_cut = backend.factorise_conjugate(
+                self._network.topology.pattern, *derivatives, layout.held, layout.pinned
+            )
+        self._factors = self._short_cut or self._real
+
+    @cached_property
+    def _real(self) -> _RealJacobian:
+        return _RealJacobian(self._equations, self._voltage)
 
     def solve(self, rhs: Array, held_re: Array | None = None) -> Array:
         """The u that gives `rhs`, and has the real parts `held_re` at the held buses, or zeros."""
-        backend, layout, places = self._network.backend, self._layout, self._places
-        stacked = backend.zeros(places.size, real=True)
-        stacked[self._active_rows] = backend.re(rhs)[layout.active]
-        stacked[self._reactive_rows] = backend.im(rhs[layout.reactive])
-        x = self.matrix.solve(stacked if held_re is None else stacked - self._coupling @ held_re)
-        # The index -1, of what is no unknown, picks this zero.
-        x = np.append(x, backend.zeros(1, real=True))
-        re = x[places.magnitude]
-        if held_re is not None:
-            re[layout.held] = held_re
-        return backend.join(re, x[places.angle])
+        if held_re is None:
+            held_re = self._network.backend.zeros(len(self._equations.layout.held), real=True)
+        return self._factors.solve(rhs, held_re)
+
+    def is_across_a_singularity_from(self, other: Jacobian) -> bool:
+        ours, theirs = self._short_cut, other._short_cut
+        if ours and theirs and np.array_equal(ours.negative_pivots, theirs.negative_pivots):
+            return False
+        return self._real.matrix.is_across_a_singularity_from(other._real.matrix)
 
     def check_regular(self) -> None:
         """Refuse a matrix that only rounding keeps from being singular."""

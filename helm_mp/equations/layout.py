@@ -81,12 +81,11 @@ class Layout:
         first, pool, size = self._slots(self._is_free.astype(int) + has_magnitude)
         places = PolarPlaces()
         places.size = size
-        places.angle = self._at(self.free, first)
-        places.magnitude = np.where(has_magnitude, first + 1, -1)
+        angle, magnitude = self._at(self.free, first), np.where(has_magnitude, first + 1, -1)
         places.active = self._at(self.active, np.where(self._is_free, first, pool))
         places.reactive = self._at(self.reactive, np.where(has_magnitude, first + 1, pool))
         rows, columns = self._balance_entries(
-            places.active, places.reactive, places.magnitude, places.angle, size
+            places.active, places.reactive, magnitude, angle, size
         )
         places.pattern, places.sources = Pattern.select(
             np.concatenate(rows), np.concatenate(columns), (size, size)
@@ -96,6 +95,11 @@ class Layout:
         places.coupling, places.coupling_sources = Pattern.select(
             np.concatenate(rows[:2]), np.tile(known[self._y.columns], 2), (size, len(self.held))
         )
+        places.right_side = np.empty(size, int)
+        places.right_side[places.active[self.active]] = 2 * self.active
+        places.right_side[places.reactive[self.reactive]] = 2 * self.reactive + 1
+        places.change = np.column_stack([magnitude, angle]).ravel()
+        places.change[2 * self.held] = size + np.arange(len(self.held))
         return places
 
     @cached_property
@@ -151,8 +155,10 @@ class Places:
 class PolarPlaces(Places):
     """In angles and log |V|. What is given, at slacks and at held buses, is no unknown."""
 
-    angle: Array
-    magnitude: Array
+    #: For each row, its index among the real and imaginary parts of the buses' balances.
+    right_side: Array
+    #: For each such part of dV / V, its index among the unknowns, the held magnitudes and a zero.
+    change: Array
     #: The derivatives by the held magnitudes, which go to the right side.
     coupling: Pattern
     coupling_sources: Array

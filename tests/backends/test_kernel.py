@@ -298,20 +298,3 @@ def test_without_a_kernel_a_long_job_says_once_that_it_could_be_faster(monkeypat
         for _ in range(2):
             helm_mp.expand("case9", 4, 40, digits=30)
     assert ["was not built" in record.message for record in caplog.records] == [True]
-
-
-@compiled
-@pytest.mark.parametrize("seed", range(6))
-def test_refactorising_gives_the_bits_of_a_fresh_factorisation(seed):
-    rng, backend = np.random.default_rng(seed), get_backend()
-    rows, columns = np.nonzero((rng.random((30, 30)) < 0.15) | np.eye(30, dtype=bool))
-    used = Pattern.of(rows, columns, (30, 30))[0]
-    values, side = (
-        rng.normal(size=len(rows)) * 10.0 ** rng.integers(-3, 1, len(rows)),
-        rng.normal(size=30),
-    )
-    for change in (0, 1e-6, 1e-2, 1, 1e-6):
-        values = values * (1 + change * rng.normal(size=len(rows)))
-        fresh = Pattern.of(rows, columns, (30, 30))[0]
-        again, anew = (backend.factorise(x, values).solve(side) for x in (used, fresh))
-        assert np.array_equal(again, anew)

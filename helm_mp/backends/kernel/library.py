@@ -39,9 +39,15 @@ _SIGNATURES = {
     "convolve": "pppppiiii>",
     "viskovatov": "ppiiipii>",
     "factorise": "ppi>i",
-    "refactorise": "p>i",
     "solve_doubles": "ppp>",
-    "multiply_doubles": "iippppp>",
+    "drop_zeros": "iippppp>i",
+    "multiply_doubles": "iiipppp>",
+    "convolve_doubles": "iipp>",
+    "analyse_blocks": "pp>",
+    "factorise_real": "ppppp>i",
+    "solve_real": "ppppp>",
+    "factorise_conjugate": "ppppppp>i",
+    "solve_conjugate": "ppiippppp>",
     "order": "ippp>i",
 }
 

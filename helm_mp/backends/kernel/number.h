@@ -30,6 +30,9 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
+/* A complex double, or a column of a block. Every 64-bit processor has vectors of this size. */
+typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
+
 /* The build is named, not guessed from the compiler's target, which CFLAGS may raise. */
 #if defined(HELM_IFMA)
 #include <immintrin.h>

@@ -166,37 +166,6 @@ int64_t helm_factorise(const Format *f, Factors *lu, int64_t budget) {
     return DONE;
 }
 
-/* New values, in doubles, on the pattern and pivots of a finished factorisation. The operations
-   and so the bits are those of helm_factorise. It fails where that would choose another pivot. */
-int64_t helm_refactorise(const Factors *lu) {
-    const int64_t *l_starts = lu->l.starts, *l_rows = lu->l.rows;
-    const double *a = lu->a.values;
-    double *restrict work = lu->work, *restrict lower = lu->l.values, *restrict upper = lu->u.values;
-    double *inverse = lu->inverse;
-    memset(work, 0, (size_t)lu->size * sizeof(double));
-    for (int64_t k = 0; k < lu->size; k++) {
-        for (int64_t e = lu->a.starts[k]; e < lu->a.starts[k + 1]; e++) work[lu->a.rows[e]] = a[e];
-        for (int64_t u = lu->u.starts[k]; u < lu->u.starts[k + 1]; u++) {
-            const int64_t step = lu->u.rows[u], row = lu->row_of_step[step];
-            const double known = upper[u] = work[row];
-            work[row] = 0;
-            for (int64_t e = l_starts[step]; e < l_starts[step + 1]; e++) work[l_rows[e]] -= lower[e] * known;
-        }
-        const int64_t row = lu->row_of_step[k];
-        const double pivot = work[row], size = fabs(pivot), enough = size / (1 << PIVOT_THRESHOLD_BITS);
-        if (!(size > 0 && isfinite(size))) return SINGULAR;
-        work[row] = 0, inverse[k] = 1 / pivot;
-        for (int64_t e = l_starts[k]; e < l_starts[k + 1]; e++) {
-            const double rival = fabs(work[l_rows[e]]);
-            if (row == k ? !(size > rival / (1 << PIVOT_THRESHOLD_BITS))
-                         : !(l_rows[e] == k ? rival <= enough : rival < size))
-                return SINGULAR;
-            lower[e] = work[l_rows[e]] * inverse[k], work[l_rows[e]] = 0;
-        }
-    }
-    return DONE;
-}
-
 /* Solve A x = b in doubles. b is overwritten. */
 void helm_solve_doubles(const Factors *lu, double *restrict b, double *restrict x) {
     const double *lower = lu->l.values, *upper = lu->u.values, *inverse = lu->inverse;
@@ -207,17 +176,6 @@ void helm_solve_doubles(const Factors *lu, double *restrict b, double *restrict 
     for (int64_t k = lu->size - 1; k >= 0; k--) {
         const double known = x[k] *= inverse[k];
         for (int64_t e = lu->u.starts[k]; e < lu->u.starts[k + 1]; e++) x[lu->u.rows[e]] -= upper[e] * known;
-    }
-}
-
-/* out += A x for a list of entries, in real (1 part) or complex (2 parts) doubles. */
-void helm_multiply_doubles(int64_t parts, int64_t count, const int64_t *rows, const int64_t *columns,
-                           const double *a, const double *x, double *restrict out) {
-    for (int64_t e = 0; parts == 1 && e < count; e++) out[rows[e]] += a[e] * x[columns[e]];
-    for (int64_t e = 0; parts == 2 && e < count; e++) {
-        const double *entry = a + 2 * e, *factor = x + 2 * columns[e];
-        out[2 * rows[e]] += entry[0] * factor[0] - entry[1] * factor[1];
-        out[2 * rows[e] + 1] += entry[0] * factor[1] + entry[1] * factor[0];
     }
 }
 
@@ -269,7 +227,7 @@ static int64_t eliminate(int64_t size, Vertex *vertex, int64_t *head, int64_t **
 }
 
 /* A minimum-degree order of a symmetric pattern, given by columns. */
-int64_t helm_order(int64_t size, const int64_t *starts, const int64_t *rows, int64_t *order) {
+int64_t helm_order(int64_t size, const int64_t *starts, const int32_t *rows, int64_t *order) {
     Vertex *vertex = calloc((size_t)size + 1, sizeof(Vertex));
     int64_t *head = malloc(((size_t)size + 1) * 8), *pool = malloc(((size_t)starts[size] + 1) * 8);
     int64_t status = NO_MEMORY;

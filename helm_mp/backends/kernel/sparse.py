@@ -1,10 +1,8 @@
 """Sparse matrices on the kernel: their order, their products and their LU, in any precision."""
 
 import ctypes
-from copy import copy
 from operator import methodcaller
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,32 +21,35 @@ _DONE, _NEEDS_ROOM, _SINGULAR = range(3)
 _PRODUCTS_PER_ENTRY = 30
 
 
-def _pointers(names: str) -> list[tuple[str, Any]]:
+def pointer_fields(names: str) -> list[tuple[str, Any]]:
     return [(name, ctypes.c_void_p) for name in names.split()]
 
 
 class _Columns(ctypes.Structure):
-    _fields_ = (*_pointers("starts rows values"), ("room", ctypes.c_int64))
+    _fields_ = (*pointer_fields("starts rows values"), ("room", ctypes.c_int64))
 
 
 class _Factors(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_int64) for name in ("size", "done")),
         *((name, _Columns) for name in "alu"),
-        *_pointers("inverse work step_of_row row_of_step search_end mark stack resume reach"),
+        *pointer_fields("inverse work step_of_row row_of_step search_end mark stack resume reach"),
     )
 
 
-class _Factorisation:
+class Factorisation:
     """P A = L U of a real matrix: of doubles, or with a format, of packed numbers."""
 
     def __init__(self, pattern: Pattern, values: Array, form: Format | None) -> None:
         size = pattern.shape[0]
-        _check_entries(pattern, values)
-        if pattern.shape != (size, size):
-            raise ValueError("Only a square matrix can be factorised.")
+        check_square(pattern, values)
         self.struct, self.arrays = _Factors(size), dict[str, Array]()
-        self._keep("a", starts=pattern.starts, rows=pattern.indices[0], values=values.copy())
+        self._keep(
+            "a",
+            starts=pattern.starts,
+            rows=pattern.indices[0].astype(np.int64),
+            values=np.ascontiguousarray(values),
+        )
         for name in "lu":
             self._keep(name, starts=np.zeros(size + 1, np.int64))
             self._grow(name, len(values) + size, values.dtype)
@@ -67,21 +68,8 @@ class _Factorisation:
                 for name in "lu" if status == _NEEDS_ROOM else ():
                     self._grow(name, 2 * getattr(self.struct, name).room, values.dtype)
                 advance()
-
-    def refactorised(self, values: Array) -> "_Factorisation | None":
-        """Of other doubles, if they keep these pivots. It shares the arrays of indices."""
-        other = copy(self)
-        other.struct, other.arrays = _Factors.from_buffer_copy(self.struct), dict(self.arrays)
-        return other if other._refill(values) else None  # noqa: SLF001 - it is one of this class
-
-    def _refill(self, values: Array) -> bool:
-        self._keep("a", values=np.ascontiguousarray(values))
-        self._keep("", **{name: allocate(self.struct.size, float) for name in ("inverse", "work")})
-        for name in "lu":
-            self._keep(name, values=allocate(int(self.arrays[name + "starts"][-1]), float))
-        return bool(
-            library.library("portable").helm_refactorise(ctypes.addressof(self.struct)) == _DONE
-        )
+        # No solve reads the matrix itself.
+        del self.arrays["avalues"]
 
     def _keep(self, owner: str, **arrays: Array) -> None:
         for name, array in arrays.items():
@@ -102,67 +90,28 @@ class _Factorisation:
         return rows, np.arange(len(starts) - 1).repeat(np.diff(starts)), values
 
 
-# The latest factorisation in doubles of each pattern, whose structure the next one can use.
-_analysed: WeakKeyDictionary[Pattern, _Factorisation] = WeakKeyDictionary()
-
-
-class DoubleLU:
-    """The LU of a matrix of real doubles."""
-
-    def __init__(self, pattern: Pattern, values: Array) -> None:
-        _check_entries(pattern, values := np.asarray(values, float))
-        earlier = _analysed.get(pattern)
-        factors = earlier and earlier.refactorised(values)
-        self._factors = _analysed[pattern] = factors or _Factorisation(pattern, values, None)
-        # No solve reads the matrix itself.
-        del self._factors.arrays["avalues"]
-
-    def pivots(self) -> tuple[Array, Array]:
-        return self._factors.arrays["row_of_step"], self._factors.arrays["inverse"]
-
-    def solve(self, rhs: Array) -> Array:
-        """For one right side, or for each column of a matrix."""
-        struct, sides = self._factors.struct, np.array(rhs.T, float, order="C", ndmin=2)
-        if sides.shape[1] != struct.size:
-            raise ValueError(f"The right side needs {struct.size} entries.")
-        result = allocate(sides.shape, float)
-        for b, x in zip(sides, result, strict=True):
-            library.library("portable").helm_solve_doubles(
-                ctypes.addressof(struct), address(b), address(x)
-            )
-        return result.T if rhs.ndim > 1 else result[0]
-
-
 def _check_entries(pattern: Pattern, values: Array | Packed) -> None:
     if values.shape != pattern.rows.shape:
         raise ValueError("A matrix needs a value for each entry.")
 
 
-class _Matrix:
+def check_square(pattern: Pattern, values: Array) -> None:
+    _check_entries(pattern, values)
+    if pattern.shape[0] != pattern.shape[1]:
+        raise ValueError("Only a square matrix can be factorised.")
+
+
+class KernelMatrix:
     def __init__(self, backend: Backend, pattern: Pattern, values: Any) -> None:
         _check_entries(pattern, values)
-        self._backend, self._pattern, self._values = backend, pattern, values.copy()
+        self._backend, self._pattern, self._values = backend, pattern, values
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The machine that opens it may have no kernel."""
         return methodcaller("matrix", self._pattern, self._values), (self._backend,)
 
 
-class DoubleMatrix(_Matrix):
-    def __matmul__(self, vector: Array) -> Array:
-        pattern, kind = self._pattern, np.result_type(self._values, vector, float)
-        if vector.shape != pattern.shape[1:]:
-            raise ValueError(f"The vector needs {pattern.shape[1]} entries.")
-        arrays = [np.ascontiguousarray(x, kind) for x in (self._values, vector)]
-        out = np.zeros(pattern.shape[0], kind)
-        pointers = map(address, (*pattern.indices, *arrays, out))
-        library.library("portable").helm_multiply_doubles(
-            kind.itemsize // 8, len(pattern.rows), *pointers
-        )
-        return out
-
-
-class PackedMatrix(_Matrix):
+class PackedMatrix(KernelMatrix):
     def __init__(self, backend: Backend, pattern: Pattern, values: Packed) -> None:
         super().__init__(backend, pattern, values)
         kept = np.flatnonzero(
@@ -189,7 +138,7 @@ class PackedLU:
             )
             pattern, sources = Pattern.select(rows, columns, (2 * pattern.shape[0],) * 2)
             values = np.concatenate([re, im, -im, re])[sources]  # type: ignore[assignment]
-        factors, size = _Factorisation(pattern, values.data, form), pattern.shape[0]
+        factors, size = Factorisation(pattern, values.data, form), pattern.shape[0]
         self._row_of_step, self._inverse = (
             factors.arrays["row_of_step"],
             Packed(factors.arrays["inverse"], form),

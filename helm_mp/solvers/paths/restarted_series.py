@@ -82,7 +82,7 @@ def _follow(embedding: Embedding, goal: Equations, log2_tolerance: float, is_car
 
 def _start(embedding: Embedding) -> Place[_Stage]:
     first = Expansion(embedding, check_regular=False)
-    return Place(_Stage(embedding.seed, first), 0, first.jacobian.matrix)
+    return Place(_Stage(embedding.seed, first), 0, first.jacobian)
 
 
 class _Stepper:
@@ -116,12 +116,12 @@ class _Stepper:
             # A change this small is a refinement, which cannot have left its branch.
             if goal.backend.log2(expansion.terms[1]).max() > np.log2(tuning.CROSSING_RESOLUTION):
                 with suppress(BreakdownError):
-                    matrix = Jacobian(goal, voltage).matrix
+                    matrix = Jacobian(goal, voltage)
             return Place(_Stage(voltage, None, 0, converged=True), 1, matrix, length, is_last=True)
         rest = goal if step == 1 else expansion.equations.between(step, 1)
         onward = Expansion(start_from(rest, voltage), check_regular=False)
         reached = _Stage(voltage, onward, remaining, stage.refinements + (step == 1))
-        return Place(reached, 1 - remaining, onward.jacobian.matrix, length)
+        return Place(reached, 1 - remaining, onward.jacobian, length)
 
     def _is_at_an_end(self, expansion: Expansion, step: float) -> bool:
         """A fold that shortens the steps shows in the first terms too. A faint one does not yet."""

@@ -8,14 +8,17 @@ then goes on, and reports the place.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from helm_mp.backends.factorised import Factorised
 from helm_mp.solvers import tuning
 
 State = TypeVar("State")
+
+
+class Watched(Protocol):
+    def is_across_a_singularity_from(self, other: Any, /) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -23,13 +26,13 @@ class Place(Generic[State]):
     state: State
     z: float
     #: The real matrix to watch, if there is one.
-    matrix: Factorised | None
+    matrix: Watched | None
     #: That of the step which led here.
     length: float = 0
     is_last: bool = False
 
 
-def _is_a_leap(before: Factorised | None, after: Factorised | None) -> bool:
+def _is_a_leap(before: Watched | None, after: Watched | None) -> bool:
     return bool(before and after and after.is_across_a_singularity_from(before))
 
 
