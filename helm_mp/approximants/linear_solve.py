@@ -52,7 +52,7 @@ def solve_pade(backend: Backend, coefficients: Array, order: Order) -> tuple[Arr
     """P and Q in lowest terms, with Q f - P = O(z^(L+M+1)) before cancelling, and Q(0) = 1."""
     top, bottom = order
     series = coefficients[: top + bottom + 1]
-    if np.all(backend.log2(series[1:]) == -np.inf):
+    if np.all(backend.is_zero(series[1:])):
         return series[:1], backend.zeros(1) + 1
     levels = polynomials.powers(backend, polynomials.levelling_scale(backend, series), len(series))
     twins = np.stack([series, perturbed(backend, series)]) * levels

@@ -57,7 +57,7 @@ def levelling_scale(backend: Backend, coefficients: Array) -> Scalar:
 
 def roots(backend: Backend, coefficients: Array) -> Array:
     """All roots, nearest the origin first. A multiple root is repeated exactly."""
-    present = np.flatnonzero(backend.log2(coefficients) > -np.inf)
+    present = np.flatnonzero(~backend.is_zero(coefficients))
     if not len(present):
         return backend.zeros(0)
     found = backend.zeros(present[0])

@@ -25,7 +25,7 @@ def phase(rational: Rational, z: Array) -> Array:
     """The argument of P / Q, in degrees from -180 to 180."""
     backend = rational.backend
     zeros, poles = (backend.approximate(x) for x in (rational.zeros, rational.poles))
-    lowest = rational.p[int(np.argmax(backend.log2(rational.p) > -np.inf))]
+    lowest = rational.p[int(np.argmax(~backend.is_zero(rational.p)))]
     angle = backend.approximate(backend.angle(lowest)).real
     angle += (_log_product(zeros, z) - _log_product(poles, z)).imag
     return np.degrees(np.angle(np.exp(1j * angle)))

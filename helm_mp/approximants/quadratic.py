@@ -43,7 +43,7 @@ def _equations(backend: Backend, table: Array, counts: Sequence[int]) -> Iterato
     coefficients[np.arange(3), np.arange(3)] = backend.number(1)
     for count in range(1, terms + 1):
         # Of the equations that fail at this order, the one of least degree corrects the others.
-        fails = backend.log2(remainders[:, 0]) > -np.inf
+        fails = ~backend.is_zero(remainders[:, 0])
         pivot = np.where(fails, degrees, np.inf).argmin(axis=0)
         has_pivot, others = fails.any(axis=0), (pivot + np.array([[1], [2]])) % 3
         leading = np.where(has_pivot, remainders[pivot, 0, columns], backend.number(1))
@@ -120,7 +120,7 @@ class Quadratic(Summation):
 
     def values(self, backend: Backend, table: Array, points: Sequence[object]) -> Array:
         (equation,), z = _equations(backend, table, [len(table)]), backend.array(points)
-        values, is_zero = backend.zeros((len(z), table.shape[1])), backend.log2(z) == -np.inf
+        values, is_zero = backend.zeros((len(z), table.shape[1])), backend.is_zero(z)
         for rows in np.array_split(np.flatnonzero(~is_zero), len(z) // _POINTS_AT_ONCE + 1):
             if len(rows):
                 values[rows] = _followed(backend, table, equation, z[rows])

@@ -46,7 +46,7 @@ class _Normal:
         """What an earlier one has found for the same first rows is not computed again."""
         self._backend, self._table = backend, table
         self.fine = FlintBackend(2 * backend.digits + _GUARD_DIGITS)
-        self._series = max(int(np.any(backend.log2(table[1:]) > -np.inf, axis=0).sum()), 1)
+        self._series = max(int(np.any(~backend.is_zero(table[1:]), axis=0).sum()), 1)
         known = earlier.gram if earlier and earlier.begins(backend, table) else np.zeros((0, 0))
         with (wide := flint_backend(self.fine.digits, backend.jobs)).active():
             blocks, is_whole = (x[1:].T for x in self._blocks(wide)), len(known) == len(table) - 1

@@ -80,7 +80,5 @@ def _reactive_shares(network: Network, chosen: Array, total: Array) -> Array:
     low, high = np.where(unbounded, large * signs, limits)
     count = over_bus(np.ones(len(total), dtype=int))
     span = backend.midpoint(over_bus(high - low))
-    weights = np.where(
-        backend.log2(span) == -np.inf, (span + 1) / count, backend.divide(high - low, span)
-    )
+    weights = np.where(backend.is_zero(span), (span + 1) / count, backend.divide(high - low, span))
     return np.where(count == 1, total, low + weights * (total - over_bus(low)))

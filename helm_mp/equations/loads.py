@@ -77,7 +77,7 @@ def voltage_loads(network: Network) -> tuple[VoltageLoad, ...]:
     for columns, exponent in LOAD_PARTS.items():
         if {*columns} & {*present}:
             power = backend.conj(network.bus_power(*columns)) / network.base_mva
-            buses = np.flatnonzero(backend.log2(power) > -np.inf)
+            buses = np.flatnonzero(~backend.is_zero(power))
             nominal = Polynomial(backend.midpoint(power[buses]))
             loads.append(VoltageLoad(buses, nominal, Response(exponent)))
     return tuple(loads)

@@ -60,7 +60,7 @@ class Network:
         """The part of its island's imbalance that each generator takes, with a shared slack."""
         backend, island = self.backend, self.topology.island[self.topology.gen_bus]
         totals = backend.accumulate(island, self.gen("share"), self.topology.size)[island]
-        totals[backend.log2(totals) == -np.inf] += 1
+        totals[backend.is_zero(totals)] += 1
         return backend.divide(self.gen("share"), totals)
 
     @cached_property
@@ -102,11 +102,11 @@ class Network:
         if {"r_asym", "x_asym"} & {*extensions}:
             backward = 1 / (pair("r", "x") + pair("r_asym", "x_asym"))
         ratio = self.branch("ratio")
-        ratio[backend.log2(ratio) == -np.inf] += 1
+        ratio[backend.is_zero(ratio)] += 1
         #: The complex ratio of each branch.
         self.tap = tap = backend.join(ratio, 0)
         shift = self.branch("angle")
-        shifted = backend.log2(shift) > -np.inf
+        shifted = ~backend.is_zero(shift)
         tap[shifted] *= backend.phasor(shift[shifted] * self.degree)
         charging = backend.join(0, self.branch("b") / 2)
         yff, ytt = (forward + charging) / (ratio * ratio), backward + charging

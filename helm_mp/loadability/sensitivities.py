@@ -84,7 +84,7 @@ def _response(nose: Nose, rows: Array, part: int) -> Array | Scalar:
     backend, topology, loading = nose.backend, nose.network.topology, nose.loading
     bus = (loading.start if loading.start and not loading.present else loading.end).case.bus
     whole, factor = backend.real(bus[("Pd", "Qd")[part]])[rows], 1
-    is_loaded, sizes = backend.log2(whole) > -np.inf, abs(nose.voltage)[topology.node_of_row[rows]]
+    is_loaded, sizes = ~backend.is_zero(whole), abs(nose.voltage)[topology.node_of_row[rows]]
     for names, exponent in LOAD_PARTS.items():
         if names[part] in bus.columns:
             share = backend.divide(

@@ -78,7 +78,7 @@ def jacobian_gap(system: DoubledSystem, voltage: Array) -> Scalar:
     backend, seed = system.backend, system.point(voltage, 0)
     matrix = backend.matrix(system.places.pattern, system.derivative(seed))
     is_quadratic = not any(
-        (x := load.power[0]) is not None and np.any(backend.log2(x) > -np.inf)
+        (x := load.power[0]) is not None and np.any(~backend.is_zero(x))
         for load in system.equations.loads
     )
     length = backend.power_of_two(-6 if is_quadratic else -backend.bits // 3)

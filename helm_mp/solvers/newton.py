@@ -103,7 +103,7 @@ def correct(
 def stored_voltage(network: Network) -> Array:
     """The voltages in the case file, with the set magnitudes where there are any."""
     backend, topology, stored = network.backend, network.topology, network.bus("Vm")
-    usable = backend.log2(stored) > -np.inf
+    usable = ~backend.is_zero(stored)
     usable[np.append(topology.held, topology.slack)] = False
     magnitude = np.where(usable, stored, network.magnitude)
     return backend.midpoint(magnitude * backend.phasor(network.bus("Va") * network.degree))

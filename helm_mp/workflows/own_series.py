@@ -92,7 +92,7 @@ class OwnSeries:
     @precise
     def read_point(self, point: Any) -> Any:
         z = _plain(getattr(point, "z", point), self.backend.digits + _SPARE_DIGITS)
-        if self.backend.log2(self.backend.finite([z], "branch_point")[0]) == -np.inf:
+        if self.backend.is_zero(self.backend.finite([z], "branch_point")[0]):
             raise HelmError("branch_point is 0, where a power series has none: give another.")
         return z
 

@@ -112,7 +112,7 @@ def _refined(
 ) -> list[Found]:
     backend, topology, found = network.backend, network.topology, []
     fine = guarded(network) if backend.adjustable else backend
-    is_idle = backend.log2(network.power) == -np.inf
+    is_idle = backend.is_zero(network.power)
     with fine.active(), progress("Solutions", len(voltages)) as advance:
         system = RectangularSystem(power_flow(network.on(fine)))
         for k, rough in enumerate(voltages):
