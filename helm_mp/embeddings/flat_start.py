@@ -59,7 +59,8 @@ def _turning_angles(network: Network) -> Array | None:
     angles = np.angle(near(network.slack_phase))
 
     def misfit() -> Array:
-        return np.angle(np.exp(1j * (shift - angles[start] + angles[end])))
+        turns = shift - angles[start] + angles[end]
+        return turns - 2 * np.pi * np.round(turns / (2 * np.pi))
 
     if np.all(np.abs(misfit()) < _SMALL_SHIFT):
         return None

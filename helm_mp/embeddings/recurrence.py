@@ -35,20 +35,29 @@ class Expansion:
         self.terms = [embedding.seed]
         self._seed = seed = self.equations.real_point(embedding.seed)
         held = self.equations.layout.held
-        self._held_scale = self.backend.divide(-1, 2 * self.backend.re(seed.v[held] * seed.w[held]))
+        self._opposite_seed = -seed.v
+        self._held_scale = self.backend.divide(1, 2 * self.backend.re(seed.v[held] * seed.w[held]))
         self.jacobian = Jacobian(self.equations, embedding.seed)
         if check_regular:
             self.jacobian.check_regular()
-        self.forget_sums()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A factorisation does not pickle, and is cheap to make again."""
         return _resume, (self.embedding, self.terms)
 
     def forget_sums(self) -> None:
-        self._lower = LowerOrders(self.equations, self._seed, is_real=True)
+        """They are made again from the terms when the series next grows."""
+        for name in ("_lower", "_cubic"):
+            vars(self).pop(name, None)
+
+    @cached_property
+    def _lower(self) -> LowerOrders:
+        return LowerOrders(self.equations, self._seed, is_real=True)
+
+    @cached_property
+    def _cubic(self) -> CubicPower | ComplexCubic | None:
         kind = self.embedding.cubic_pv
-        self._cubic = kind and (CubicPower if kind == "real" else ComplexCubic)(self.embedding)
+        return kind and (CubicPower if kind == "real" else ComplexCubic)(self.embedding)
 
     def extend(self, terms: int) -> None:
         """Grow to at least this many terms. An interruption loses none of them."""
@@ -101,12 +110,13 @@ class Expansion:
         if self._cubic:
             balance[self.network.topology.pv] = self._cubic.balance(n)
         held_re = backend.re(self._lower.magnitude_error()) * self._held_scale
+        # The known parts are not moved to the right side, so this solves for -V[n] / V[0].
         if (rise := self.equations.slack[n]) is None:
-            return backend.midpoint(self._seed.v * self.jacobian.solve(-balance, held_re))
-        # Where the slacks move with z, their part of V[n] is known and goes to the right side.
+            return backend.midpoint(self._opposite_seed * self.jacobian.solve(balance, held_re))
+        # Where the slacks move with z, their part of V[n] is known too.
         by_v, by_w = self._slack_derivatives
         balance = balance + by_v @ rise + by_w * backend.conj(rise)
-        return backend.midpoint(self._seed.v * self.jacobian.solve(-balance, held_re) + rise)
+        return backend.midpoint(self._opposite_seed * self.jacobian.solve(balance, held_re) + rise)
 
 
 def _resume(embedding: Embedding, terms: list[Array]) -> Expansion:

@@ -17,15 +17,20 @@ def _carries_power(equations: Equations, seed: Point) -> Array:
     layout, power = equations.layout, equations.power
     if not isinstance(power, Polynomial):
         return np.ones(layout.buses, dtype=bool)
-    sources = [x for x in (equations.current(seed.v), *power.coefficients) if x is not None]
-    flowing: Array = np.any([equations.backend.log2(x) > -np.inf for x in sources], axis=0)
+    flowing = np.zeros(layout.buses, dtype=bool)
     loaded = (load.buses for load in equations.loads)
     flowing[
         np.concatenate(
             [equations.network.topology.pv, layout.pinned, layout.active_members, *loaded]
         )
     ] = True
-    return flowing
+    for source in (x for x in power.coefficients if x is not None):
+        flowing |= ~equations.backend.is_zero(source)
+    return (
+        flowing
+        if flowing.all()
+        else flowing | ~equations.backend.is_zero(equations.current(seed.v))
+    )
 
 
 def known_current(equations: Equations, voltages: list[Array], n: int) -> Array | None:

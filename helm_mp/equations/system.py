@@ -87,6 +87,8 @@ class Equations:
 
     def _flow(self, v: Array, z: Scalar, by_z: int = 0) -> Array | None:
         """Y(z) V, or its derivative of this order by z."""
+        if isinstance(z, int) and z == 0 and by_z < 2:
+            return None if (matrix := self.matrices[by_z]) is None else matrix @ v
         if isinstance(self.y, Polynomial):
             return self.matrices.map(lambda matrix: matrix @ v)(z, by_z)
         return self.network.matrix(self.y(z, by_z)) @ v
@@ -207,9 +209,13 @@ class Equations:
         """The equations in z less these values, one for each bus. Y and the slacks are constant."""
         loads = tuple(replace(x, power=x.power.substituted(z[x.buses], 1)) for x in self.loads)
         square = self.square.substituted(z[self.layout.held], 1)
-        centred = replace(self, power=self.power.substituted(z, 1), loads=loads, square=square)
-        vars(centred)["matrices"] = self.matrices
-        return centred
+        return self.with_same_y(power=self.power.substituted(z, 1), loads=loads, square=square)
+
+    def with_same_y(self, **changes: Any) -> Equations:
+        """A changed copy, which need not make its matrices again."""
+        changed = replace(self, **changes)
+        vars(changed)["matrices"] = self.matrices
+        return changed
 
     def reached_from(self, start: Equations) -> Equations:
         """The injections move in a straight line, from those of `start` at z = 0 to these at 1."""

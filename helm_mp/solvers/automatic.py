@@ -105,8 +105,8 @@ def branch_doubt(network: Network, voltage: Array) -> str:
 
 
 def _search(network: Network, log2_tolerance: float, usual_load: float) -> _Search:
-    proportional = loading.proportional(network)
-    path, method = loading.from_flat(power_flow(network), log2_tolerance)
+    proportional = (goal := power_flow(network)).with_growing_load()
+    path, method = loading.from_flat(goal, log2_tolerance)
     branch = (
         loading.branch_of(proportional, path.voltage, 1) if path.converged else Branch.OPERATING
     )
