@@ -293,6 +293,12 @@ class Column:
     def __init__(self, cells: Iterable[Exact]) -> None:
         self.cells: Array = np.array(cells if isinstance(cells, np.ndarray) else [*cells], object)
 
+    @staticmethod
+    def filled(value: Exact, count: int) -> Column:
+        column = Column(np.full(count, value, object))
+        column.floats = np.broadcast_to(to_float(value), count)
+        return column
+
     def __len__(self) -> int:
         return len(self.cells)
 

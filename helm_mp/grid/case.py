@@ -115,7 +115,7 @@ class Table:
             return self.columns[column]
         if (position := POSITIONS[self.name].get(column, np.inf)) < self.width:
             return self.at_position(int(position))
-        return Column([DEFAULTS.get(column, 0)] * len(self))
+        return Column.filled(DEFAULTS.get(column, 0), len(self))
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from helm_mp.core.errors import HelmError, suggest
-from helm_mp.core.exact import Exact
+from helm_mp.core.exact import Array, Exact
 from helm_mp.grid.case import Sparse, Text
 from helm_mp.io.matlab import case_functions, functions, syntax
 from helm_mp.io.matlab.matrices import Calculator, Matrix, is_true, row
@@ -200,15 +200,16 @@ class _Interpreter:
 
     def _cell_array(self, rows: list[syntax.Row]) -> Any:
         """Its text and its single numbers, or None if it holds more or its rows are uneven."""
-        if rows and all(each.literals for each in rows):
-            names = {each.literals[0] for each in rows}
-            texts = dict(zip(names, map(Text, names), strict=True))
-            return np.fromiter((texts[each.literals[0]] for each in rows), object)[:, None]
-        cells = []
+        cells: list[list[Any]] = []
+        blocks = [each.literals for each in rows if each.literals is not None]
+        if rows and len(blocks) == len(rows):
+            names = np.concatenate(blocks)[:, 0].tolist()
+            texts = {name: Text(name) for name in set(names)}
+            return np.fromiter(map(texts.get, names), object)[:, None]
         for each in rows:
             with self.at_line(each.line):
-                values = [*each.literals, *map(self._value, each.items)]
-            cells.append([Text(x) if isinstance(x, str) else x for x in values])
+                given = [map(self._value, each.items)] if each.literals is None else each.literals
+                cells += [[Text(x) if isinstance(x, str) else x for x in one] for one in given]
         if len({len(values) for values in cells}) != 1:
             return None
         table = np.empty((len(cells), len(cells[0])), dtype=object)
@@ -269,31 +270,31 @@ class _Interpreter:
         return self._calculator.binary(symbol, *values)
 
     def _table(self, rows: list[syntax.Row]) -> Matrix:
-        cells: list[Any] = []
-        lines: list[int] = []
-        logical = bool(rows)
+        blocks, lines, logical = list[Array](), [np.zeros(0, int)], bool(rows)
         for each in rows:
-            if each.literals:
-                cells.append(each.literals)
-                lines.append(each.line)
+            if each.literals is not None:
+                blocks.append(each.literals)
+                lines.append(each.line + np.arange(len(each.literals)))
                 logical = False
                 continue
             with self.at_line(each.line):
                 block = self._calculator.join([*map(self.matrix, each.items)], axis=1)
-            height = len(block.cells)
-            cells += block.cells.tolist()
-            lines += [each.line if height == 1 else 0] * height
+            if height := len(block.cells):
+                blocks.append(block.cells)
+                lines.append(np.full(height, each.line if height == 1 else 0))
             logical &= block.logical
-        widths = Counter(map(len, cells))
-        if len(widths) > 1:
-            usual = widths.most_common(1)[0][0]
-            odd = next(k for k, values in enumerate(cells) if len(values) != usual)
-            raise SourceError.at(
-                self._source,
-                lines[odd] or rows[0].line,
-                f"this row has {len(cells[odd])} values where others have {usual}; look for a "
-                "truncated row, a missing value or a decimal comma",
-            )
-        shape = (len(cells), len(cells[0]) if cells else 0)
-        self._calculator.allocate(*shape)
-        return Matrix(np.array(cells, dtype=object).reshape(shape), logical, np.array(lines, int))
+        widths = Counter[int]()
+        for cells in blocks:
+            widths[cells.shape[1]] += len(cells)
+        usual = max(widths, key=widths.__getitem__, default=0)
+        for cells, own in zip(blocks, lines[1:], strict=True):
+            if cells.shape[1] != usual:
+                raise SourceError.at(
+                    self._source,
+                    int(own[0]) or rows[0].line,
+                    f"this row has {cells.shape[1]} values where others have {usual}; look for a "
+                    "truncated row, a missing value or a decimal comma",
+                )
+        self._calculator.allocate(widths[usual], usual)
+        table = np.concatenate([np.empty((0, usual), object), *blocks])
+        return Matrix(table, logical, np.concatenate(lines))

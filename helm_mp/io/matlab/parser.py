@@ -1,12 +1,15 @@
 """MATLAB text to statements. Whatever lies outside the subset is refused, never skipped."""
 
-import gc
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from itertools import islice
+
+import numpy as np
 
 from helm_mp.core import exact, limits
 from helm_mp.core.errors import HelmError
+from helm_mp.core.exact import Array
 from helm_mp.io.matlab import syntax
 from helm_mp.io.matlab.scanner import Scanner
 from helm_mp.io.matlab.syntax import Expression, Operation, Reference, Statement
@@ -26,11 +29,11 @@ _HEADER = re.compile(
 # Nearly every row of a real file is plain numbers, and is read by this one expression.
 _PLAIN = r"[-+]?+(?:[0-9]{1,99}+(?:\.[0-9]{0,999}+)?+|\.[0-9]{1,999}+)(?:[eE][-+]?+[0-9]{1,3}+)?+"
 _PLAIN_ROW = re.compile(rf"({_PLAIN}(?:[ \t]++{_PLAIN})*+)[ \t]*+(?:;|(?=[\n%]))")
-_SIMPLE_LINE = re.compile(r"[ \t]*+([-+.0-9][-+.0-9eE \t]*+);\n")
-_PLAIN_NUMBER = re.compile(_PLAIN)
-# So short a text without an exponent is within the limits, and float() checks it sooner.
-_SHORT_NUMBER = 99
-_NAME_ROW = re.compile(r"'([^'\n]*+)'[ \t]*+;")
+# Large files have whole lines of them, which are taken many at a time.
+_NUMBER_LINES = re.compile(r"(?:[ \t]*+[-+.0-9][-+.0-9eE \t]*+;\n){1,500}+")
+_PLAIN_NUMBERS = re.compile(rf"(?:{_PLAIN}(?: |\Z))*+")
+_NAME_LINES = re.compile(r"(?:[ \t]*+'[^'\n]*+';\n)++")
+_NAME_ROW = re.compile(r"'[^'\n]*+'[ \t]*+;")
 
 _LEVELS = ("||", "&&", "|", "&", "== ~= != < <= > >=", ":", "+ -", "* / .* ./", "", "^ .^")
 _PRECEDENCE = {symbol: level for level, group in enumerate(_LEVELS) for symbol in group.split()}
@@ -40,28 +43,18 @@ _UNSUPPORTED = ("parfor", "while", "switch", "try", "function", "global", "persi
 _DECIMAL_COMMA = "a number seems to have a decimal comma; write decimals with a point, as in 0.0576"
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Rows hold no cycles, and searching them for some takes a third of a large file's time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-class _Numbers(dict[str, str]):
-    """Each text is checked once and stored once, however often a table repeats it."""
-
-    def __missing__(self, text: str) -> str:
-        if len(text) < _SHORT_NUMBER and "e" not in text and "E" not in text:
-            float(text)
-        elif not _PLAIN_NUMBER.fullmatch(text):
-            raise ValueError(text)
-        self[text] = text
-        return text
+def _as_block(lines: str, known: dict[str, str]) -> Array | None:
+    """Equally long lines of plain numbers. Each text is checked and stored once, in `known`."""
+    words, height, before = lines.replace(";", " ;").split(), lines.count("\n"), len(known)
+    ends = slice((width := len(words) // height) - 1, None, width)
+    if len(words) % height or words[ends].count(";") != height:
+        return None
+    del words[ends]
+    cells = np.fromiter(map(known.setdefault, words, words), object, len(words))
+    if _PLAIN_NUMBERS.fullmatch(" ".join(islice(reversed(known), len(known) - before))):
+        return cells.reshape(height, -1)
+    known.clear()
+    return None
 
 
 class Parser(Scanner):
@@ -273,16 +266,20 @@ class Parser(Scanner):
         return Operation("end") if self._in_index and reference.path == ("end",) else reference
 
     def _rows(self, closing: str) -> list[syntax.Row]:
-        rows, opened, known = list[syntax.Row](), self.line, _Numbers()
+        rows, opened, known = list[syntax.Row](), self.line, dict[str, str]()
+        irregular_until = 0
         while True:
             self.match(_BLANK_ROWS)
-            if closing == "]" and self._take_simple_lines(rows, known):
-                continue
-            line = self.line
-            if closing == "}" and (name := self.match(_NAME_ROW)):
-                rows.append(syntax.Row(line, [name[1]]))
+            line, start = self.line, self.position
+            if closing == "]" and start >= irregular_until and (lines := self.match(_NUMBER_LINES)):
+                if (block := _as_block(lines[0], known)) is None:
+                    self.position, irregular_until = start, lines.end()
+                else:
+                    rows.append(syntax.Row(line, block))
+            elif closing == "}" and (names := self.match(_NAME_LINES) or self.match(_NAME_ROW)):
+                rows.append(syntax.Row(line, np.array(names[0].split("'")[1::2], object)[:, None]))
             elif closing == "]" and (plain := self.match(_PLAIN_ROW)):
-                rows.append(syntax.Row(line, plain[1].split()))
+                rows.append(syntax.Row(line, np.array([plain[1].split()], object)))
             elif self.take(closing):
                 return rows
             elif not self.peek():
@@ -292,16 +289,7 @@ class Parser(Scanner):
                     opened,
                 )
             else:
-                rows.append(syntax.Row(line, [], self._items(closing)))
-
-    def _take_simple_lines(self, rows: list[syntax.Row], known: "_Numbers") -> bool:
-        """Whole lines of plain numbers, as in all large files. Tells whether there were any."""
-        first = line = self.line
-        with suppress(ValueError), _without_collection():
-            while found := _SIMPLE_LINE.match(self.text, self.position):
-                rows.append(syntax.Row(line, tuple(map(known.__getitem__, found[1].split()))))
-                self.position, line = found.end(), line + 1
-        return line > first
+                rows.append(syntax.Row(line, None, self._items(closing)))
 
     def _items(self, closing: str) -> tuple[Expression, ...]:
         items: list[Expression] = []

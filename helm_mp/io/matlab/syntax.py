@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from helm_mp.core.errors import HelmError
+from helm_mp.core.exact import Array
 
 
 class SourceError(HelmError):
@@ -45,10 +45,13 @@ class Operation:
 
 @dataclass(slots=True)
 class Row:
-    """A row of plain numbers, or a lone name in a cell array, has `literals`; others `items`."""
+    """One row of `items`, or a table of `literals` with a row for each line from this one on.
+
+    Literals are plain numbers, or in a cell array, one name to a row.
+    """
 
     line: int
-    literals: Sequence[str]
+    literals: Array | None
     items: tuple[Expression, ...] = ()
 
 
