@@ -209,23 +209,25 @@ def render(
     """One figure in each format. It is made without pyplot, and leaves the style as it was."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
     style: Any = {"pdf.fonttype": 42, "savefig.bbox": None}
+    style |= dict.fromkeys(("figure.autolayout", "figure.constrained_layout.use"), False)
     if layout.width:
         style |= _FOR_PRINT | {key: x for key, x in _FINE_LINES.items() if not _is_styled(key)}
         dpi *= 2
     if _is_styled("savefig.dpi"):
         dpi = setting("savefig.dpi")
     with rc_context(style):
-        figure = Figure(figsize=layout.size(size), layout="constrained")
+        figure = Figure(figsize=layout.size(size), layout=(engine := ConstrainedLayoutEngine()))
         draw(ax := figure.add_subplot())
         if layout.title is not True:
             _set_title(ax, layout.title or "")
         pictures = [io.BytesIO() for _ in kinds]
         # Laying the figure out takes as long as drawing it, so that is done once for all formats.
-        figure.draw_without_rendering()
-        figure.set_layout_engine("none")
+        engine.execute(figure)
+        figure.set_layout_engine(None)
         box = figure.get_tightbbox().padded(0.03 if layout.width else setting("savefig.pad_inches"))
         if layout.width:
             box.intervalx = 0, layout.width
