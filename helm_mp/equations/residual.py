@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from helm_mp.backends import Array, Scalar
+from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.equations.system import Equations
 
 # log2 of the roundings that a bus's mismatch may add up. FLINT's all go towards zero.
@@ -37,11 +37,15 @@ def residual(equations: Equations, voltage: Array) -> Scalar:
     return equations.backend.largest(_errors(equations, voltage))
 
 
+def most_allowed(backend: Backend, log2_tolerance: float = -np.inf) -> float:
+    """log2 of an error beyond which `solves` is false. Noise must never pass for rounding."""
+    return max(log2_tolerance, -backend.bits / 4)
+
+
 def solves(equations: Equations, voltage: Array, log2_tolerance: float) -> bool:
     """Whether each error is within the tolerance, or is no more than rounding can reach.
 
-    Rounding excuses at most three quarters of the digits, so that noise never passes. Any power
-    balances at a voltage that vanishes, so there it is the current that has to.
+    Any power balances at a voltage that vanishes, so there it is the current that has to.
     """
     backend = equations.backend
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -53,7 +57,7 @@ def solves(equations: Equations, voltage: Array, log2_tolerance: float) -> bool:
         layout = equations.layout
         if len(members := np.append(layout.active_members, layout.reactive_members)):
             terms[members] = np.logaddexp2.reduce(terms)
-        rounding = np.minimum(terms + _ROUNDING_BITS - backend.bits, -backend.bits / 4)
+        rounding = np.minimum(terms + _ROUNDING_BITS - backend.bits, most_allowed(backend))
         errors = backend.log2(_errors(equations, voltage))
         allowed = log2_tolerance + np.append(smallness, np.zeros(len(sizes)))
         return bool(np.all(errors <= np.fmax(rounding, allowed)) and np.all(sizes > -np.inf))

@@ -16,7 +16,7 @@ from helm_mp.core.errors import BreakdownError
 from helm_mp.core.progress import progress
 from helm_mp.core.wording import option
 from helm_mp.embeddings.recurrence import Expansion
-from helm_mp.equations.residual import mismatch, residual, solves
+from helm_mp.equations.residual import mismatch, most_allowed, residual, solves
 from helm_mp.equations.system import power_flow
 from helm_mp.solvers import tuning
 
@@ -218,9 +218,8 @@ class _Search:
 
     def _has_converged(self, terms: int, voltage: Array) -> bool:
         tolerance = self._log2_tolerance
-        if not (
-            self.logs[-1] < max(tolerance, 0) + 1 and solves(self._equations, voltage, tolerance)
-        ):
+        is_near = self.logs[-1] < most_allowed(self._expansion.backend, tolerance) + 1
+        if not (is_near and solves(self._equations, voltage, tolerance)):
             return False
         try:
             return solves(self._equations, self.confirmed(terms, voltage), tolerance)
