@@ -34,6 +34,8 @@ _SIDES = 12
 _CLOSE = 0.05
 # Folds that are this close, relative to their |z|, are one.
 _SAME_FOLD = 1e-7
+# A fold is real if it is this close to its mirror image.
+_REAL = 1e-10
 # Stretching may cost this many digits before the equations are set up with more.
 _HARMLESS_DIGITS = 2
 
@@ -97,10 +99,21 @@ class FoldSearch:
 
     def _keep(self, fold: Fold, unit: float) -> None:
         if not self.is_known(z := complex(fold.point[-1] * unit), _SAME_FOLD * abs(z)):
-            self.found.append(
-                RoughFold(z, fold, Stretched(self._equations_of, round(np.log2(unit))))
-            )
+            equations_of = Stretched(self._equations_of, round(np.log2(unit)))
+            self.found.append(RoughFold(z, self._made_real(fold), equations_of))
             self.found.sort(key=lambda found: abs(found.z))
+
+    def _made_real(self, fold: Fold) -> Fold:
+        """Where W = conj(V), a simple fold is one of the real system, which is half the size."""
+        size, z = self._network.topology.size, fold.point[-1]
+        v, w = fold.point[:size], fold.point[size:-1]
+        if (
+            not len(w)
+            or fold.start is not None
+            or np.abs(np.append(v - w.conj(), z.imag)).max() > _REAL
+        ):
+            return fold
+        return Fold(np.append(v, z.real), np.append(fold.tangent[:size], 0))
 
     def is_clear_up_to(self, z: float) -> bool:
         """Whether every approximant converges all the way there, which a fold would stop."""
