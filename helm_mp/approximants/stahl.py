@@ -13,6 +13,7 @@ functions with branch points: strong asymptotics of Nuttall-Stahl polynomials", 
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -69,11 +70,8 @@ class Cuts:
         offsets, values = (end - start)[:, None] * t, (end - start)[:, None] * weights
         for node, exponent in zip(self.nodes, self._exponents, strict=True):
             there = (middle - node)[:, None]
-            values = (
-                values
-                * (np.sqrt(((start - node)[:, None] + offsets) / there) * np.sqrt(there))
-                ** exponent
-            )
+            root = np.sqrt(((start - node)[:, None] + offsets) * (1 / there)) * np.sqrt(there)
+            values = values * root if exponent > 0 else values / root
         for saddle in self.saddles:
             values = values * ((start - saddle)[:, None] + offsets)
         return offsets, values
@@ -147,14 +145,17 @@ class Cuts:
         apart = np.abs(nodes[:, None] - nodes)
         near = _ARC_END * np.where(apart > 0, apart, np.inf).min(axis=1)
 
+        factors = list(zip(roots.tolist(), powers.tolist(), strict=True))
+
         def direction(w: complex, roughly: complex) -> complex:
-            along = 1j / np.sqrt(np.prod((w - roots) ** powers))
-            return complex(along / abs(along) * np.copysign(1, (along * roughly.conjugate()).real))
+            turn = sum([power * cmath.phase(w - root) for root, power in factors])
+            along = 1j * cmath.exp(-0.5j * turn)
+            return along if (along * roughly.conjugate()).real >= 0 else -along
 
         def traced(origin: int, heading: complex) -> tuple[int, list[complex]]:
             points = [nodes[origin], nodes[origin] + heading * near[origin] / 4]
             for _ in range(_MOST_ARC_STEPS):
-                distances = np.abs((w := points[-1]) - nodes)
+                distances = np.abs((w := complex(points[-1])) - nodes)
                 for reached in np.flatnonzero(
                     (distances < near) & (np.arange(len(nodes)) != origin)
                 ):
