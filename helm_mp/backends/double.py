@@ -163,9 +163,7 @@ class DoubleBackend(Backend):
         )
 
     def factorise(self, pattern: Pattern, values: Array) -> Factors:
-        if self.kernel != "off" and values.dtype != complex:
-            return blocks.factorise_real(pattern, values)
-        return _ScipyLU(pattern, values)
+        return (_ScipyLU if self.kernel == "off" else blocks.factorise)(pattern, values)
 
     def factorise_conjugate(
         self, pattern: Pattern, a: Array, d: Array, held: Array, pinned: Array

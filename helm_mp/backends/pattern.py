@@ -49,6 +49,13 @@ class Pattern:
         """Where the entries of each column start, and where the last ones end."""
         return np.append(0, np.cumsum(np.bincount(self.columns, minlength=self.shape[1])))
 
+    @cached_property
+    def as_real(self) -> tuple[Pattern, Array]:
+        """With a block of two by two for each complex entry, and its sources: Re, Im, -Im, Re."""
+        i, j, (height, width) = 2 * self.rows, 2 * self.columns, self.shape
+        rows, columns = np.concatenate([i, i + 1, i, i + 1]), np.concatenate([j, j, j + 1, j + 1])
+        return Pattern.select(rows, columns, (2 * height, 2 * width))
+
     def to_scipy(self, values: Array) -> Any:
         from scipy.sparse import csc_array
 

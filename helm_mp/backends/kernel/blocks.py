@@ -70,9 +70,23 @@ class _Blocks:
             self.is_safe = run(*self.pointers, *map(address, (self.pivots, scratch, values, *more)))
 
 
-def factorise_real(pattern: Pattern, values: Array) -> Factors:
+def factorise(pattern: Pattern, values: Array) -> Factors:
+    if values.dtype == complex:
+        return _ComplexLU(pattern, values)
     blocks = _Blocks(pattern, values := np.ascontiguousarray(values, float))
     return _BlockLU(blocks) if blocks.is_safe else _PivotedLU(pattern, values)
+
+
+class _ComplexLU:
+    def __init__(self, pattern: Pattern, values: Array) -> None:
+        check_square(pattern, values)
+        (real, sources), re, im = pattern.as_real, values.real, values.imag
+        self._factors = factorise(real, np.concatenate([re, im, -im, re])[sources])
+        self.pivots = self._factors.pivots
+
+    def solve(self, rhs: Array) -> Array:
+        parts = np.ascontiguousarray(rhs.T, complex).view(float)
+        return np.asarray(self._factors.solve(parts.T).T).view(complex).T
 
 
 class _RealLU(ABC):

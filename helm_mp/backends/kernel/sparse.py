@@ -131,12 +131,7 @@ class PackedLU:
         _check_entries(pattern, values)
         self._format, self._parts = form, parts = values.format, values.parts
         if parts == 2:
-            i, j, re, im = 2 * pattern.rows, 2 * pattern.columns, values.part(0), values.part(1)
-            rows, columns = (
-                np.concatenate([i, i + 1, i, i + 1]),
-                np.concatenate([j, j, j + 1, j + 1]),
-            )
-            pattern, sources = Pattern.select(rows, columns, (2 * pattern.shape[0],) * 2)
+            (pattern, sources), re, im = pattern.as_real, values.part(0), values.part(1)
             values = np.concatenate([re, im, -im, re])[sources]  # type: ignore[assignment]
         factors, size = Factorisation(pattern, values.data, form), pattern.shape[0]
         self._row_of_step, self._inverse = (
