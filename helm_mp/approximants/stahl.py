@@ -30,6 +30,8 @@ _NODES, _PANEL_RATIO, _PANELS = 16, 3.0, 9
 _ITERATIONS, _SOLVED, _LONGEST_STEP = 60, 1e-12, 0.2
 # Nodes that are this close together are one.
 _SAME_NODE = 1e-7
+# Junctions this close together change the periods by less than they are solved to.
+_SPLIT_ROOT = 4 * _SOLVED**0.5
 # An arc is traced in steps of at most this, and of this part of the distance to the next node. It
 # starts and ends this near a node, relative to that node's distance from the others.
 _ARC_STEP, _ARC_APPROACH, _ARC_END, _MOST_ARC_STEPS = 0.01, 0.15, 0.004, 3000
@@ -116,7 +118,7 @@ class Cuts:
             if not np.isfinite(np.append(periods, slopes)).all():
                 return None
             if np.abs(periods).max() < _SOLVED:
-                return cuts
+                return cuts._with_close_junctions_joined()
             step = np.linalg.lstsq(slopes, -periods)[0].reshape(2, -1)
             step = (step[0] + 1j * step[1]) * min(
                 _LONGEST_STEP / np.abs(step).max(initial=_SOLVED), 1
@@ -128,6 +130,14 @@ class Cuts:
                     np.delete(cuts.ends, i), np.delete(cuts.junctions, j), cuts.saddles
                 ).solved()
         return None
+
+    def _with_close_junctions_joined(self) -> Cuts:
+        """Rounding splits a double root of B into two, whose places then mean nothing."""
+        for i, j in combinations(range(len(self.junctions)), 2):
+            if abs(self.junctions[i] - self.junctions[j]) < _SPLIT_ROOT:
+                saddles = np.append(self.saddles, self.junctions[[i, j]].mean())
+                return Cuts(self.ends, np.delete(self.junctions, [i, j]), saddles).solved() or self
+        return self
 
     @cached_property
     def crossings(self) -> Array:

@@ -145,3 +145,15 @@ def test_few_terms_and_few_digits(kind):
     assert found.status == "converged"
     assert found.right_decimals > 20
     assert helm_mp.solve("case9", 1, approximant=kind, tol="1e-25").residual < 1e-10
+
+
+@pytest.mark.parametrize(("left", "right", "side"), [(-2, 3, 2), (-3, 2, 3)])
+def test_four_arcs_that_meet_have_one_junction(left, right, side):
+    product = [1]
+    for root, step, sign in ((left, 1, 1), (right, 1, 1), (side, 2, -1)):
+        terms = enumerate(binomial_series(Fraction(1, 3), step, 61))
+        factor = [c * sign ** (n // 2) / Fraction(root) ** n for n, c in terms]
+        product = np.convolve(product, factor)[:61]
+    cuts = helm_mp.power_series(product, digits=80).stahl_set([left, right, side * 1j, -side * 1j])
+    (junction,) = cuts.junctions
+    assert abs(junction.imag) < 1e-9 * abs(junction) and len(cuts.arcs) == 4
