@@ -391,3 +391,32 @@ def test_ext2int_drops_what_is_off_and_renumbers(read):
 def test_junk_in_any_format_is_refused(read, name):
     with pytest.raises(HelmError):
         read(b"\x00\x01{not a case", name)
+
+
+@pytest.mark.parametrize(
+    ("odd", "message"),
+    [
+        ("7 8;", "line 702: this row has 2 values where others have 3"),
+        ("7 8 9 1;\n7 8;", "line 702: this row has 4 values"),
+        ("7 8 9e;", "line 702"),
+        ("7 8.1.2 9;", "line 702"),
+        ("7 8 1e999999;", "line 702"),
+    ],
+)
+def test_a_fault_among_many_plain_lines_is_named_by_its_line(odd, message):
+    with pytest.raises(HelmError, match=message):
+        run(
+            "mpc.x = [\n" + "1 2 3;\n" * 700 + odd + "\n" + "4 5 6;\n" * 700 + "];",
+            "f",
+            Calculator(),
+            None,
+        )
+
+
+def test_a_formula_among_many_plain_lines_keeps_its_meaning_and_the_lines():
+    text = (
+        "mpc.x = [\n" + "1 2 3;\n" * 700 + "7 8 - 1 9; % a\n\n7 8-2 9;\n" + "4 5 6;\n" * 700 + "];"
+    )
+    table = run(text, "f", Calculator(), None)["x"]
+    assert table.cells[699:703, 1].astype(float).tolist() == [2, 7, 6, 5]
+    assert table.lines[699:703].tolist() == [701, 702, 704, 705] and len(table.cells) == 1402
