@@ -16,6 +16,8 @@ from helm_mp.core.limits import Order
 
 # A pole close by is found in this many steps, of which the last is below this part of |z|.
 _NEWTON_STEPS, _FOUND = 7, 1e-7
+# The matrices that are in memory together, for each thread.
+_BATCH = 16
 
 
 class RoundedFractions:
@@ -54,15 +56,17 @@ class RoundedFractions:
         a = np.zeros((2 * size + 1, self.a[:, columns].shape[1]), complex)
         a[: n - 1] = self.a[2 : n + 1, columns]
         even, odd, k = a[0 : 2 * size : 2].T, a[1 : 2 * size : 2].T, np.arange(size)
-        matrices = np.zeros((len(even), size, size), complex)
-        matrices[:, k, k] = even + odd
-        matrices[:, k[1:], k[:-1]] = matrices[:, k[:-1], k[1:]] = np.sqrt(odd[:, :-1] * even[:, 1:])
         values = np.zeros((len(even), size), complex)
 
-        def solve(rows: Array) -> None:
-            values[rows] = np.linalg.eigvals(matrices[rows])
+        def solve(rows: slice) -> None:
+            matrices = np.zeros((len(values[rows]), size, size), complex)
+            matrices[:, k, k] = even[rows] + odd[rows]
+            beside = np.sqrt(odd[rows, :-1] * even[rows, 1:])
+            matrices[:, k[1:], k[:-1]] = matrices[:, k[:-1], k[1:]] = beside
+            values[rows] = np.linalg.eigvals(matrices)
 
-        share(solve, np.array_split(np.arange(len(even)), self._jobs), self._jobs)
+        batches = [slice(first, first + _BATCH) for first in range(0, len(even), _BATCH)]
+        share(solve, batches, min(self._jobs, len(batches)))
         with np.errstate(all="ignore"):
             return -1 / values
 

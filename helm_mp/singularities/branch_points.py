@@ -169,6 +169,7 @@ def find_branch_points(
     """
     with (fine := guide.backend).active():
         table = guide.table(2 * searched_order(count, network.topology.size) + 1)
+        guide.forget_sums()
         estimates, radius = _estimates(fine, table), series_radius(fine, table)
         fractions = RoundedFractions(fine, table)
     rough = in_double(network)
