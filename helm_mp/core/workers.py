@@ -6,6 +6,7 @@ or a daemon process. It exits when its input closes, even if the caller was kill
 """
 
 import contextlib
+import gc
 import logging
 import os
 import pickle
@@ -25,7 +26,11 @@ Key = TypeVar("Key", bound=Hashable)
 Tasks = Mapping[Key, tuple[Any, ...]]
 
 _CONNECT_SECONDS = 10
+# Python's usual search for cycles would take a tenth of the time of a figure.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _log = logging.getLogger(__name__)
+# The workers of `meanwhile` that have a task in hand.
+_busy: set[object] = set()
 
 
 def job_count(jobs: int | None) -> int:
@@ -35,6 +40,11 @@ def job_count(jobs: int | None) -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def free_jobs(jobs: int) -> int:
+    """Those that are left for this process, while its workers are busy."""
+    return max(jobs - len(_busy), 1)
 
 
 def run_tasks(
@@ -55,19 +65,33 @@ def run_tasks(
 
 
 @contextlib.contextmanager
-def meanwhile(function: Callable[..., Any], *arguments: object) -> Iterator[Callable[[], Any]]:
-    """Start one task in a worker now. Yields a call that waits for its result, or its exception."""
-    answer: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    with contextlib.ExitStack() as stack:
-        worker = _attempt(False, _Worker)
+def meanwhile() -> Iterator[Callable[..., Callable[[], Any]]]:
+    """Start a worker, and yield the means to give it a function and its arguments.
+
+    It does those tasks in turn. Giving one returns a call that waits for its result or exception.
+    """
+    tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    worker = _attempt(False, _Worker)
+
+    def serve() -> None:
+        for task, answer in iter(tasks.get, None):
+            _busy.add(worker)
+            result = _attempt(False, lambda task=task: worker.call(False, *task))
+            _busy.discard(worker)
+            answer.put(result)
+
+    def give(*task: object) -> Callable[[], Any]:
+        answer: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        tasks.put((task, answer))
+        return answer.get
+
+    threading.Thread(target=serve, daemon=True).start()
+    try:
+        yield give
+    finally:
+        tasks.put(None)
         if isinstance(worker, _Worker):
-            stack.callback(worker.close)
-
-        def ask() -> None:
-            answer.put(_attempt(False, lambda: worker.call(False, function, *arguments)))
-
-        threading.Thread(target=ask, daemon=True).start()
-        yield answer.get
+            worker.close()
 
 
 def _attempt(flags: bool, function: Callable[..., Any], *arguments: object) -> Any:
@@ -200,6 +224,7 @@ def _serve() -> None:
         finally:
             os._exit(0)
 
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     threading.Thread(target=listen, daemon=True).start()
     while True:
         pickle.dump(_attempt(*requests.get()), answers)

@@ -32,6 +32,7 @@ _FINE_LINES = {"lines.linewidth": 1.0, "lines.markersize": 4.2, "axes.linewidth"
 _CHARACTER, _SYMBOL = 0.56, 3.6
 
 Axes = Any
+Drawing = Callable[[Axes], Axes]
 
 
 class Size(NamedTuple):
@@ -204,7 +205,7 @@ def finish(ax: Axes, title: str, x: str, y: str, notes: tuple[str, ...] = ()) ->
 
 
 def render(
-    draw: Callable[[Axes], object], kinds: list[str], size: Size, layout: Layout, dpi: int = 200
+    draw: Drawing, kinds: list[str], size: Size, layout: Layout, dpi: int = 200
 ) -> list[bytes]:
     """One figure in each format. It is made without pyplot, and leaves the style as it was."""
     from matplotlib import rc_context
@@ -238,15 +239,12 @@ def render(
 
 def save(
     path: files.PathLike,
-    draw: Callable[[Axes], object],
+    draw: Drawing,
     size: Size = WIDE,
     layout: Layout = DEFAULT_LAYOUT,
 ) -> Path:
     return files.write(path, render(draw, [files.ending(path, PICTURES)], size, layout)[0])
 
 
-def save_in_every_format(
-    stem: Path, draw: Callable[[Axes], object], size: Size, layout: Layout
-) -> list[Path]:
-    pictures = zip(PICTURES, render(draw, [*PICTURES], size, layout), strict=True)
-    return [files.write(f"{stem}.{kind}", picture) for kind, picture in pictures]
+def write_every_format(stem: Path, pictures: list[bytes]) -> list[Path]:
+    return [files.write(f"{stem}.{kind}", x) for kind, x in zip(PICTURES, pictures, strict=True)]

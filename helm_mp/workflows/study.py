@@ -19,7 +19,7 @@ from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.core.exact import log2_of
 from helm_mp.core.limits import Order
-from helm_mp.core.workers import job_count, meanwhile
+from helm_mp.core.workers import meanwhile
 from helm_mp.embeddings.model import Model, ModelLike, resolve
 from helm_mp.embeddings.recurrence import check_size
 from helm_mp.grid.case import CaseData
@@ -81,13 +81,6 @@ class ModelRun:
             self.approximation = series.pade(
                 bus, order, self.kind if self.kind in RATIONAL_KINDS else "pade"
             )
-
-    def find_branch_points(self) -> None:
-        if self.approximation and not self.series.expansion.embedding.cubic_pv:
-            _log.info("Model %s: branch points", self.series.label)
-            with contextlib.suppress(BreakdownError):
-                if not self.series.known_stahl():
-                    self.series.stahl(is_thorough=False)
 
     @property
     def measured_rate(self) -> float | None:
@@ -155,24 +148,21 @@ class Studied:
         return [run.in_double(self.log2_tolerance) for run in self.runs if self.backend.adjustable]
 
 
-def _singularities(case: CaseData, models: list[Any], backend: Backend) -> list[tuple[Any, ...]]:
-    """They need no approximant of a high order, so another process can find them meanwhile."""
-    topology, found = Topology(case), []
-    for model in models:
-        series = VoltageSeries(topology, model, backend)
-        if not series.expansion.embedding.cubic_pv:
+def _seek_branch_points(series: VoltageSeries) -> None:
+    if not (series.expansion.embedding.cubic_pv or series.known_stahl()):
+        with contextlib.suppress(BreakdownError):
             series.stahl(is_thorough=False)
-        found.append(series.singularities())
-    return found
 
 
-def _prepare_the_report(study: Studied) -> None:
-    """Compute what the files and the report would otherwise ask for later."""
-    _ = study.in_double
-    for run in study.runs:
-        _ = run.forecast
-        if poles := run.approximation:
-            _ = poles.spurious, poles.pole_digits, poles.digits_of("zeros"), poles.roots("residues")
+def _singularities(case: CaseData, model: ModelLike, backend: Backend) -> tuple[Any, ...]:
+    """They need no approximant of a high order, so another process can find them meanwhile."""
+    _seek_branch_points(series := VoltageSeries(Topology(case), model, backend))
+    return series.singularities()
+
+
+def _is_worth_a_worker(topology: Topology, backend: Backend) -> bool:
+    is_large = topology.size * (backend.chosen_digits or 0) >= _WORTH_A_WORKER
+    return is_large and backend.jobs > 1
 
 
 def _reference(network: Network) -> tuple[Array | None, str]:
@@ -249,6 +239,9 @@ def study(
                     runs.append(ModelRun(series, found, shown, degrees, tolerance))
                 except OtherSheetError as error:
                     refusals.append(str(error))
+                # They take three times the memory of the terms.
+                if kind == kinds[-1]:
+                    series.expansion.forget_sums()
         settings: Document = {
             "models": [series.label for series in every_series],
             "bus": shown,
@@ -274,18 +267,20 @@ def study(
         most = max(search.for_tolerance(tolerance), *filter(None, wishes), 0)
         return most if most > tried else None
 
-    is_large = isinstance(digits, int) and topology.size * digits >= _WORTH_A_WORKER
-    if not (isinstance(digits, int) and is_large and job_count(jobs) > 1):
-        result = search.search(compute, more_digits) if digits == search.AUTO else compute(digits)
+    if digits == search.AUTO:
+        result = search.search(compute, more_digits)
+    elif not _is_worth_a_worker(topology, get_backend(digits, backend, jobs)):
+        result = compute(digits)
     else:
-        with meanwhile(
-            _singularities, topology.case, chosen, get_backend(digits, backend, 1)
-        ) as found:
-            result = compute(digits)
-            _prepare_the_report(result)
+        with meanwhile() as give:
+            alone = get_backend(digits, backend, 1)
+            answers = [give(_singularities, topology.case, model, alone) for model in chosen]
+            result, found = compute(digits), [answer() for answer in answers]
+        for run in result.runs:
             # Whatever failed there is done again below, where its error can be told.
-            for run in result.runs if isinstance(answers := found(), list) else ():
-                run.series.adopt(answers[chosen.index(run.series.model)])
-    for run in result.runs:
-        run.find_branch_points()
+            if isinstance(own := found[chosen.index(run.series.model)], tuple):
+                run.series.adopt(own)
+    for series in dict.fromkeys(run.series for run in result.runs if run.approximation):
+        _log.info("Model %s: branch points", series.label)
+        _seek_branch_points(series)
     return result

@@ -18,6 +18,7 @@ from helm_mp.backends.kernel.sparse import PackedLU, PackedMatrix
 from helm_mp.backends.pattern import Pattern
 from helm_mp.backends.protocol import Array, Convolution, Factors, Matrix
 from helm_mp.core import exact
+from helm_mp.core.workers import free_jobs
 
 # As in arrays.c.
 _PAGE_TERMS = 32
@@ -168,7 +169,7 @@ class KernelBackend(FlintBackend):
                 raise
 
         columns = [*range(0, width, lanes)]
-        library.share(task, columns, min(form.jobs, len(columns)))
+        library.share(task, columns, min(free_jobs(form.jobs), len(columns)))
         return table
 
     def roots(self, coefficients: Array) -> Array:

@@ -15,6 +15,7 @@ import numpy as np
 from helm_mp.core import limits
 from helm_mp.core.errors import HelmError, ResourceError
 from helm_mp.core.exact import Array
+from helm_mp.core.workers import free_jobs
 
 VARIABLE = "HELM_MP_KERNEL"
 #: From the slowest. A machine that can run one can run those before it.
@@ -161,7 +162,7 @@ def in_threads(task: Callable[[int, int], object], count: int, work: float, jobs
     if total < _WORK_FOR_A_THREAD:
         task(0, count)
         return
-    threads = min(jobs, int(2 * total / _WORK_FOR_A_THREAD), -(-count // GROUP))
+    threads = min(free_jobs(jobs), int(2 * total / _WORK_FOR_A_THREAD), -(-count // GROUP))
     step = GROUP * max(int(min(WORK_PER_CALL, total / (3 * threads)) / work / GROUP), 1)
     share(
         lambda first: task(first, min(first + step, count)), [*range(0, count, step)][::-1], threads

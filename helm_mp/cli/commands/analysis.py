@@ -40,27 +40,30 @@ def experiment(
 
     By default Models 1 and 4, to a residual of 1e-8.
     """
+    from helm_mp.report import painter
+
     precision = options.read_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, None, ())
     folder = out or Path("results", Path(case).stem + ("PQ" if to_pq else ""))
     files.check_folder_name(folder, helm_mp.Solution.formats)
     files.check_writable(folder / "experiment.json")
     show_steps()
-    result = helm_mp.study(
-        grid,
-        model or (1, 4),
-        bus=bus,
-        tol=tol,
-        order=order,
-        digits=precision,
-        backend=backend,
-        jobs=jobs,
-        approximant=approximant or "pade",
-    )
-    try:
-        wrote(result.save(folder, width=width, no_title=no_title))
-    finally:
-        deliver(result, as_json)
+    with painter.standing_by(jobs):
+        result = helm_mp.study(
+            grid,
+            model or (1, 4),
+            bus=bus,
+            tol=tol,
+            order=order,
+            digits=precision,
+            backend=backend,
+            jobs=jobs,
+            approximant=approximant or "pade",
+        )
+        try:
+            wrote(result.save(folder, width=width, no_title=no_title))
+        finally:
+            deliver(result, as_json)
 
 
 def series(

@@ -3,17 +3,23 @@
 import logging
 import math
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 from helm_mp.backends import Backend, get_backend
 from helm_mp.core import files
 from helm_mp.core.wording import model_title
 from helm_mp.io.documents import Document, Records, provenance
-from helm_mp.report import figures, numbers, plots
-from helm_mp.report.figures import Axes, Layout
+from helm_mp.report import figures, numbers, painter, plots
+from helm_mp.report.figures import Axes, Drawing, Layout
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView
-from helm_mp.report.views.poles import PolesView, branch_point_records, branch_point_report
+from helm_mp.report.views.poles import (
+    PolesView,
+    branch_point_records,
+    branch_point_report,
+    pole_plot,
+)
 from helm_mp.report.views.series import SeriesView
 from helm_mp.report.views.stahl import stahl_records, stahl_report
 from helm_mp.solvers.one_series import Convergence
@@ -158,6 +164,12 @@ class StudyView(DocumentView[Studied]):
         ]
 
     def plot(self, ax: Axes | None) -> Axes:
+        return self._convergence()(ax)
+
+    def plot_coefficients(self, ax: Axes | None) -> Axes:
+        return self._coefficients()(ax)
+
+    def _convergence(self) -> Drawing:
         study, runs = self.subject, self.subject.runs
         coloured = "kind" if len({run.series for run in runs}) == 1 else "model"
         by_terms = coloured if any(run.kind != "pade" for run in runs) else ""
@@ -166,9 +178,12 @@ class StudyView(DocumentView[Studied]):
             curves += [_curve(run, get_backend(), search, by_terms)] if search else []
         title = f"{study.topology.case.name}: convergence"
         x_label = "terms of the series" if by_terms else plots.PADE_ORDER
-        return plots.convergence(ax, title, x_label, curves, study.log2_tolerance * _LOG10_2)
+        tolerance = study.log2_tolerance * _LOG10_2
+        return partial(
+            plots.convergence, title=title, x_label=x_label, curves=curves, tolerance=tolerance
+        )
 
-    def plot_coefficients(self, ax: Axes | None) -> Axes:
+    def _coefficients(self) -> Drawing:
         topology = self.subject.topology
         tables = {
             model_title(run.series.label): SeriesView(run.series).log_sizes(
@@ -176,26 +191,34 @@ class StudyView(DocumentView[Studied]):
             )
             for run in self.subject.runs
         }
-        return plots.coefficients(ax, f"{topology.case.name}: series coefficients", tables)
+        title = f"{topology.case.name}: series coefficients"
+        return partial(plots.coefficients, title=title, tables=tables)
+
+    def _poles_by_stem(self) -> dict[str, PolesView]:
+        views: dict[str, PolesView] = {}
+        for run in self.subject.runs:
+            name = f"poles_model{run.series.label}" + ("_vector" if run.kind == "vector" else "")
+            stem = "".join(c if c.isalnum() or c == "-" else "_" for c in name)
+            if run.approximation:
+                views.setdefault(stem, PolesView(run.approximation))
+        return views
 
     def save_folder(self, folder: files.PathLike, layout: Layout) -> list[Path]:
-        out = files.make_folder(folder)
-        written = [self.save(out / "experiment.json")]
+        """The figures are ordered first, so that a worker can draw while the tables are made."""
+        out, poles = files.make_folder(folder), self._poles_by_stem()
         _log.info("Plots")
-        written += self.save_in_every_format(out / "convergence", layout)
-        written += figures.save_in_every_format(
-            out / "coefficients", self.plot_coefficients, figures.WIDE, layout
-        )
-        for run in self.subject.runs:
-            stem = "".join(
-                c if c.isalnum() or c == "-" else "_" for c in f"poles_model{run.series.label}"
-            )
-            stem += "_vector" if run.kind == "vector" else ""
-            if run.approximation and out / f"{stem}.csv" not in written:
-                poles = PolesView(run.approximation)
-                written += figures.save_in_every_format(
-                    out / stem, poles.plot, figures.SQUARE, layout
-                )
-                written.append(poles.save(out / f"{stem}.csv"))
+        order = partial(painter.order, layout=layout)
+        try:
+            pictures = {"coefficients": order(self._coefficients(), figures.WIDE)}
+            pictures["convergence"] = order(self._convergence(), figures.WIDE)
+            for stem, view in poles.items():
+                pictures[stem] = order(pole_plot([view], None).draw, figures.SQUARE)
+        finally:
+            written = [self.save(out / "experiment.json"), self.save(out / "convergence.csv")]
+        tables = {stem: [view.save(out / f"{stem}.csv")] for stem, view in poles.items()}
+        tables["convergence"] = [self.save(out / "convergence.tex", layout)]
+        for stem in ("convergence", "coefficients", *poles):
+            written += figures.write_every_format(out / stem, pictures[stem]())
+            written += tables.get(stem, [])
         # Programs may rely on the places that the first release's files have in this list.
         return sorted(written, key=lambda path: path.suffix in (".pdf", ".svg", ".tex"))
