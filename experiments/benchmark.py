@@ -181,6 +181,7 @@ PARTS = {
     "summing": summing,
     "precision": precision,
     "stages": stages,
+    "commands": release.commands,
     "series": release.series,
     "memory": release.memory_and_explorer,
     "growth": growth,

@@ -1,8 +1,9 @@
-"""The parts of the benchmark that compare with the first release, taken from the git history."""
+"""The parts of the benchmark that compare with earlier releases, taken from the git history."""
 
 import atexit
 import io
 import os
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -12,12 +13,19 @@ from pathlib import Path
 
 from common import print_row, run_command
 
-RELEASE = "6516710"
+FIRST, SECOND = "6516710", "ca5e192"
 SERIES = (
     *(("case118", digits, order) for digits, order in ((100, 60), (400, 150))),
     *(("case300", digits, order) for digits, order in ((100, 60), (200, 100), (400, 150))),
     ("case1354pegase", 200, 100),
     ("case2869pegase", 100, 60),
+)
+COMMANDS = (
+    "experiment case300 --digits 200",
+    "solve case_SyntheticUSA",
+    "collapse case9241pegase",
+    "outages case118",
+    "solutions case14",
 )
 # Each program prints the seconds of its last statement, with everything imported and loaded.
 PROGRAM = """
@@ -31,15 +39,15 @@ print(time.perf_counter() - start)
 
 
 @cache
-def released() -> dict[str, str]:
-    """The environment in which Python imports the release."""
+def released(commit: str = FIRST) -> dict[str, str]:
+    """The environment in which Python imports a release, with its kernel if it has one."""
     folder = tempfile.TemporaryDirectory()
     atexit.register(folder.cleanup)
-    archive = subprocess.check_output(
-        ["git", "archive", RELEASE, "helm_mp"], cwd=Path(__file__).parent.parent
-    )
+    archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parent.parent)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder.name, filter="data")
+    if Path(folder.name, "hatch_build.py").exists():
+        subprocess.run([sys.executable, "hatch_build.py"], cwd=folder.name, check=True)
     subprocess.run([sys.executable, "-m", "compileall", "-q", folder.name], check=True)
     return {"PYTHONPATH": folder.name}
 
@@ -71,3 +79,23 @@ def memory_and_explorer(_: int) -> None:
     print_row(
         ("a new model in the explorer, s", f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}")
     )
+
+
+def commands(repeats: int) -> None:
+    """Whole processes, each in turn with the second release's, so that drift meets both alike."""
+    print_row(
+        ("command", "release, s", "now, s", "ratio", "release, MB", "now, MB"), is_header=True
+    )
+    with tempfile.TemporaryDirectory() as out:
+        for job in COMMANDS:
+            words = [*job.split(), *(("--out", out) if job.startswith("experiment") else ())]
+            pairs = [
+                [run_command(*words, **x) for x in (released(SECOND), {})] for _ in range(repeats)
+            ]
+            ratios = sorted(before.seconds / now.seconds for before, now in pairs)
+            sides = list(zip(*pairs, strict=True))
+            times = (f"{statistics.median(x.seconds for x in side):.1f}" for side in sides)
+            spread = f"{statistics.median(ratios):.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
+            print_row(
+                (job, *times, spread, *(f"{max(x.megabytes for x in side):.0f}" for side in sides))
+            )
