@@ -107,6 +107,7 @@ class Layout:
         first, pool, size = self._slots(np.full(self.buses, 2))
         places = RectangularPlaces()
         places.size, places.im, places.re = size, first, first + 1
+        places.voltage = np.column_stack([places.re, places.im]).ravel()
         places.active = self._at(self.active, np.where(self._is_free, first, pool))
         places.reactive = self._at(self.reactive, first + 1)
         places.magnitude = np.where(places.reactive < 0, first + 1, pool)[self.held]
@@ -169,6 +170,8 @@ class RectangularPlaces(Places):
 
     re: Array
     im: Array
+    #: Both of those for each bus in turn.
+    voltage: Array
     #: The row of each held magnitude.
     magnitude: Array
     #: The bus of each row, and of the column with the same index.

@@ -145,16 +145,18 @@ class Search:
         steps, signs = np.zeros((2, copies), int)
         with progress("Curves") as advance:
             while time.monotonic() < deadline:
-                for slot in (k for k in range(copies) if tasks[k] is None):
+                free = [k for k in range(copies) if tasks[k] is None]
+                for slot in free:
                     tasks[slot] = self._next_task()
-                    # A copy with nothing to do takes one step from the first solution, in vain.
-                    solution, freed, signs[slot] = tasks[slot] or (0, 0, 1)
-                    power[slot], square[slot] = (
-                        self._freed[freed, 0],
-                        self._freed[freed, 1, held].real,
-                    )
-                    points[slot], steps[slot] = np.append(self.voltages[solution], 0), 0
-                    headings[slot] = np.append(np.zeros(topology.size), signs[slot])
+                # A copy with nothing to do takes one step from the first solution, in vain.
+                starts = np.array([tasks[slot] or (0, 0, 1) for slot in free], int).reshape(-1, 3)
+                solution, freed, signs[free] = starts.T
+                power[free], square[free] = (
+                    self._freed[freed, 0],
+                    self._freed[freed, 1][:, held].real,
+                )
+                points[free] = headings[free] = steps[free] = 0
+                points[free, :-1], headings[free, -1] = self.voltages[solution], signs[free]
                 if not any(tasks):
                     return True
                 # A leap to another curve does no harm here, since every solution is checked.
@@ -210,10 +212,10 @@ def _first_zeros(arc: Arc, signs: Array) -> tuple[Array, Array]:
     """Whether z loses its sign on each curve's step, and the point at which it first does."""
     z = arc.terms[::-1, :, -1].real * signs
     samples = np.linspace(0, 1, tuning.ZERO_SAMPLES + 1)
-    is_past = np.polyval(z, samples[1:, None]) < 0
+    is_past = np.einsum("sn,nc->sc", np.vander(samples[1:], len(z)), z) < 0
     before, after = samples[is_past.argmax(axis=0)], samples[is_past.argmax(axis=0) + 1]
     for _ in range(tuning.ARC_BISECTIONS if is_past.any() else 0):
         s = (before + after) / 2
-        is_beyond = np.polyval(z, s) < 0
+        is_beyond = np.einsum("cn,nc->c", np.vander(s, len(z)), z) < 0
         before, after = np.where(is_beyond, before, s), np.where(is_beyond, s, after)
     return is_past.any(axis=0) & (arc.lengths > 0), arc.at(after)

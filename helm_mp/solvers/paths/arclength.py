@@ -37,11 +37,15 @@ class Arc:
 
     def at(self, s: Array | float) -> Array:
         """The point of each curve, at one s for all or at one for each."""
-        return np.polyval(self.terms[::-1], np.reshape(s, (-1, 1)))
+        return self._weighted(np.reshape(s, -1) ** np.arange(len(self.terms))[:, None])
 
     def tangent(self, s: float) -> Array:
-        orders = np.arange(1, len(self.terms))
-        return np.tensordot(orders * s ** (orders - 1), self.terms[1:], 1)
+        orders = np.arange(len(self.terms))[:, None]
+        return self._weighted(orders * s ** np.maximum(orders - 1, 0))
+
+    def _weighted(self, weights: Array) -> Array:
+        """The sum of the terms, from the smallest."""
+        return np.einsum("nc,nck->ck", weights[::-1], self.terms.view(float)[::-1]).view(complex)
 
 
 def series_along(
@@ -57,7 +61,7 @@ def series_along(
     lower = LowerOrders(system.equations, system.equations.real_point(point[:-1]), is_real=True)
     series = [tangent]
     while len(series) < terms:
-        v = system.step(series[-1])[:-1]
+        v = backend.paired(series[-1][system.places.voltage])
         lower.take(v, backend.conj(v), series[-1][of_bus])
         known = system.rows(system.parts(lower.balance()), lower.magnitude_error())
         series.append(factors.coordinates(-known))
@@ -73,6 +77,9 @@ class Curves:
     def __init__(self, equations: Equations, copies: int = 1) -> None:
         self._equations, self._system = equations, RectangularSystem(equations)
         self._copies, self._buses = copies, self._system.buses // copies
+        # The index -1 picks a zero for Im z.
+        own_z = np.column_stack([self._system.size + np.arange(copies), np.full(copies, -1)])
+        self._step_parts = np.hstack([self._system.places.voltage.reshape(copies, -1), own_z])
 
     def _centred(self, points: Array) -> tuple[RectangularSystem, Array]:
         system = copy(self._system)
@@ -80,8 +87,9 @@ class Curves:
         return system, np.append(points[:, :-1], 0)
 
     def _steps(self, coordinates: Array) -> Array:
-        change = self._system.step(coordinates)[:-1].reshape(self._copies, -1)
-        return np.column_stack([change, coordinates[self._system.size :]])
+        """For one vector of coordinates, or for each row of them."""
+        parts = np.concatenate([coordinates, np.zeros_like(coordinates[..., :1])], axis=-1)
+        return parts.take(self._step_parts, axis=-1).view(complex)
 
     def linearise(self, points: Array, headings: Array) -> Bordered:
         units = np.abs(points).clip(min=1)
@@ -122,7 +130,7 @@ class Curves:
         tangent /= norm(self._steps(tangent))[of_coordinate]
         system, point = self._centred(points)
         series = series_along(system, factors, point, tangent, tuning.ARC_TERMS)
-        terms = np.stack([points, *map(self._steps, series)])
+        terms = np.concatenate([points[None], self._steps(np.array(series))])
 
         orders = np.arange(len(terms))[:, None]
         lengths = ((tuning.ARC_ERROR / norm(terms[-2:])) ** (1 / orders[-2:])).min(axis=0)
