@@ -60,19 +60,18 @@ class Factorised:
         values = other.eigenvalues_of_quotient(self)
         return bool(np.any((values.real < 0) & (np.abs(values.imag) < _REAL * np.abs(values))))
 
-    def times(self, vector: Array) -> Array:
-        return self._backend.matrix(self._pattern, self._entries) @ vector
-
     def eigenvalues_of_quotient(self, other: Factorised) -> Array:
         """The outermost ones of this matrix's inverse times the other, by Arnoldi's method."""
         backend, size = self._backend, self._pattern.shape[0]
+        matrix = backend.matrix(other._pattern, other._entries)
         start = np.random.default_rng(0).normal(size=size)
         basis, images = [start / np.linalg.norm(start)], []
         for _ in range(min(_ARNOLDI_STEPS, size)):
-            image = self.solve(other.times(backend.re(backend.array(basis[-1]))))
+            image = self.solve(matrix @ backend.re(backend.array(basis[-1])))
             images.append(rest := backend.approximate(image).real)
-            for vector in basis * 2:
-                rest = rest - vector * (vector @ rest)
+            # Twice, since once leaves much of the rounding along the basis.
+            for vectors in [np.array(basis)] * 2:
+                rest = rest - (vectors @ rest) @ vectors
             if not np.linalg.norm(rest) > _EXHAUSTED * np.linalg.norm(images[-1]):
                 break
             basis.append(rest / np.linalg.norm(rest))
