@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,18 @@ from helm_mp.core.workers import free_jobs
 _PAGE_TERMS = 32
 # Vector loads are fastest from addresses that are multiples of this.
 _ALIGNMENT = 64
+# Outages and checks convert the same numbers again and again. These are a grid of 1,000 buses'.
+_REMEMBERED_CELLS = 2**13
 
 
 def _aligned(words: int) -> Array:
     block = allocate(words + _ALIGNMENT // 8)
     return block[-(address(block) or 0) % _ALIGNMENT // 8 :][:words]
+
+
+@lru_cache(_REMEMBERED_CELLS)
+def _rounded_cell(cell: exact.Exact, bits: int) -> scalars.Dyadic | float:
+    return scalars.rounded(exact.parsed(cell), bits)
 
 
 class _Convolution:
@@ -76,7 +84,7 @@ class KernelBackend(FlintBackend):
 
     def real(self, column: exact.Column) -> Array:
         index = {cell: k for k, cell in enumerate(set(column.cells))}
-        parts = [scalars.rounded(exact.parsed(cell), self.bits) for cell in index]
+        parts = [_rounded_cell(cell, self.bits) for cell in index]
         distinct = Packed.of_words(self._format.from_parts(parts)[:, None], self._format)
         return distinct[np.array([index[cell] for cell in column.cells], dtype=int)]
 
