@@ -37,7 +37,7 @@ class Pattern:
         return Pattern(rows[kept], columns[kept], shape), kept
 
     @cached_property
-    def indices(self) -> tuple[Array, Array]:
+    def checked_indices(self) -> tuple[Array, Array]:
         """The rows and the columns, checked so that compiled code can trust them."""
         rows, columns = map(library.checked_indices, (self.rows, self.columns), self.shape)
         if len(rows) != len(columns):
@@ -72,7 +72,7 @@ class Pattern:
         """A minimum-degree order of a symmetric pattern that has a full diagonal."""
         if library.chosen_path() != "off":
             order = library.allocate(self.shape[0])
-            pointers = map(library.address, (self.starts, self.indices[0], order))
+            pointers = map(library.address, (self.starts, self.checked_indices[0], order))
             if library.library("portable").helm_order(len(order), *pointers):
                 raise library.out_of_memory()
             return order

@@ -29,7 +29,7 @@ class _Analysis(ctypes.Structure):
     def __init__(self, pattern: Pattern, is_complex: bool) -> None:
         """Each complex entry is a block, and is taken in the pattern's order of elimination."""
         size, entries = pattern.shape[0], len(pattern.rows)
-        self.arrays = {"entry_starts": pattern.starts, "entry_rows": pattern.indices[0]}
+        self.arrays = {"entry_starts": pattern.starts, "entry_rows": pattern.checked_indices[0]}
         super().__init__(size, entries, size * is_complex, 0, *map(address, self.arrays.values()))
         self._make_room(half=size, places=entries, starts=size, row_starts=size)
         if is_complex:

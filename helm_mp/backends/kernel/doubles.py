@@ -17,7 +17,7 @@ class DoubleMatrix(KernelMatrix):
         # Y(z) grows only at transformers and shunts, so most of its higher coefficients are zero.
         parts, count = 1 + (self._kind is complex), len(values)
         self._kept = allocate((count, 2), np.int32), allocate(count, self._kind)
-        pointers = [*map(address, (*pattern.indices, self._values, *self._kept))]
+        pointers = [*map(address, (*pattern.checked_indices, self._values, *self._kept))]
         count = library.library("portable").helm_drop_zeros(parts, count, *pointers)
         self._arguments = (parts, pattern.shape[0], count, *pointers[-2:])
 

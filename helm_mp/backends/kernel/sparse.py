@@ -47,7 +47,7 @@ class Factorisation:
         self._keep(
             "a",
             starts=pattern.starts,
-            rows=pattern.indices[0].astype(np.int64),
+            rows=pattern.checked_indices[0].astype(np.int64),
             values=np.ascontiguousarray(values),
         )
         for name in "lu":
