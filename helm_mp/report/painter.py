@@ -1,6 +1,7 @@
 """A worker that loads matplotlib and draws figures, while this process goes on computing."""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,6 +19,8 @@ def _warm_up() -> None:
     from matplotlib.backends import backend_agg, backend_pdf, backend_svg  # noqa: F401
     from matplotlib.mathtext import MathTextParser
 
+    # Nobody would hear a worker's warning, as of a missing letter, so it counts as a failure.
+    warnings.simplefilter("error", UserWarning)
     MathTextParser("path").parse("$z$")
 
 
