@@ -150,6 +150,7 @@ class Studied:
 
 def _seek_branch_points(series: VoltageSeries) -> None:
     if not (series.expansion.embedding.cubic_pv or series.known_stahl()):
+        _log.info("Model %s: branch points", series.label)
         with contextlib.suppress(BreakdownError):
             series.stahl(is_thorough=False)
 
@@ -281,6 +282,5 @@ def study(
             if isinstance(own := found[chosen.index(run.series.model)], tuple):
                 run.series.adopt(own)
     for series in dict.fromkeys(run.series for run in result.runs if run.approximation):
-        _log.info("Model %s: branch points", series.label)
         _seek_branch_points(series)
     return result
