@@ -26,11 +26,9 @@ def _carries_power(equations: Equations, seed: Point) -> Array:
     ] = True
     for source in (x for x in power.coefficients if x is not None):
         flowing |= ~equations.backend.is_zero(source)
-    return (
-        flowing
-        if flowing.all()
-        else flowing | ~equations.backend.is_zero(equations.current(seed.v))
-    )
+    if not flowing.all():
+        flowing |= ~equations.backend.is_zero(equations.current(seed.v))
+    return flowing
 
 
 def known_current(equations: Equations, voltages: list[Array], n: int) -> Array | None:

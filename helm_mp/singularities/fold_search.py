@@ -107,11 +107,9 @@ class FoldSearch:
         """Where W = conj(V), a simple fold is one of the real system, which is half the size."""
         size, z = self._network.topology.size, fold.point[-1]
         v, w = fold.point[:size], fold.point[size:-1]
-        if (
-            not len(w)
-            or fold.start is not None
-            or np.abs(np.append(v - w.conj(), z.imag)).max() > _REAL
-        ):
+        if not len(w) or fold.start is not None:
+            return fold
+        if np.abs(np.append(v - w.conj(), z.imag)).max() > _REAL:
             return fold
         return Fold(np.append(v, z.real), np.append(fold.tangent[:size], 0))
 
