@@ -49,15 +49,20 @@ def solves(equations: Equations, voltage: Array, log2_tolerance: float) -> bool:
     """
     backend = equations.backend
     with np.errstate(divide="ignore", invalid="ignore"):
-        sizes = backend.log2(voltage)
+        sizes, errors = backend.log2(voltage), backend.log2(_errors(equations, voltage))
         smallness = np.minimum(sizes - _LOG2_SMALL_VOLTAGE, 0)
-        powers = 2 * sizes - smallness + np.log2(equations.network.admittance_sums)
-        terms = np.concatenate([powers, sizes])
-        # A share of a pool carries the rounding of all its members.
-        layout = equations.layout
-        if len(members := np.append(layout.active_members, layout.reactive_members)):
-            terms[members] = np.logaddexp2.reduce(terms)
-        rounding = np.minimum(terms + _ROUNDING_BITS - backend.bits, most_allowed(backend))
-        errors = backend.log2(_errors(equations, voltage))
-        allowed = log2_tolerance + np.append(smallness, np.zeros(len(sizes)))
-        return bool(np.all(errors <= np.fmax(rounding, allowed)) and np.all(sizes > -np.inf))
+        is_within = errors <= log2_tolerance + np.append(smallness, np.zeros(len(sizes)))
+        if not is_within.all():
+            is_within |= errors <= _log2_rounding(equations, sizes, smallness)
+    return bool(is_within.all() and sizes.min() > -np.inf)
+
+
+def _log2_rounding(equations: Equations, sizes: Array, smallness: Array) -> Array:
+    """What it can do to each of the errors, given log2 of the voltages."""
+    backend, layout = equations.backend, equations.layout
+    powers = 2 * sizes - smallness + np.log2(equations.network.admittance_sums)
+    terms = np.concatenate([powers, sizes])
+    # A share of a pool carries the rounding of all its members.
+    if len(members := np.append(layout.active_members, layout.reactive_members)):
+        terms[members] = np.logaddexp2.reduce(terms)
+    return np.minimum(terms + _ROUNDING_BITS - backend.bits, most_allowed(backend))
