@@ -19,8 +19,7 @@ from pathlib import Path
 
 KERNEL = Path("helm_mp", "backends", "kernel")
 FLAGS = ("-std=c11", "-O3", "-fPIC", "-shared", "-ffp-contract=off", "-Wall", "-Wextra")
-#: The sources that have no use for the vector builds' lanes.
-PORTABLE_ONLY = ("sparse.c", "blocks.c", "doubles.c")
+SOURCES = ("arrays.c", "product.c", "blocks.c", "doubles.c")
 VECTOR_FLAGS = {
     "avx2": ("-DHELM_AVX2", "-mavx2", "-mfma"),
     "ifma": ("-DHELM_IFMA", "-mavx512f", "-mavx512dq", "-mavx512cd", "-mavx512ifma"),
@@ -93,11 +92,11 @@ def compile_kernel(root: Path, out: Path) -> list[Path]:
 
     def build(name: str) -> Path | None:
         library, folder = out / f"{name}.kernel", root / KERNEL
-        more = VECTOR_FLAGS.get(name, (*(folder / x for x in PORTABLE_ONLY), "-lm"))
+        more = VECTOR_FLAGS.get(name, (folder / "sparse.c", "-lm"))
         if needs_zig() and name in VECTOR_FLAGS:
             features = "".join(f"+{flag[2:]}" for flag in more[1:])
             more = (more[0], f"-mcpu=baseline{features}")
-        sources = [folder / "arrays.c", folder / "product.c"]
+        sources = [folder / source for source in SOURCES]
         try:
             command = [*compiler, *FLAGS, *words("CFLAGS"), *sources, *more, "-o", library]
             subprocess.run(command, check=True)

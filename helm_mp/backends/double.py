@@ -70,8 +70,7 @@ class DoubleBackend(Backend):
     bytes_per_term = 100
 
     def __init__(self) -> None:
-        # Doubles have no use for the vector build.
-        self.kernel = "off" if library.chosen_path() == "off" else "portable"
+        self.kernel = library.chosen_path()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DoubleBackend, ()
@@ -163,17 +162,19 @@ class DoubleBackend(Backend):
         )
 
     def factorise(self, pattern: Pattern, values: Array) -> Factors:
-        return (_ScipyLU if self.kernel == "off" else blocks.factorise)(pattern, values)
+        if self.kernel == "off":
+            return _ScipyLU(pattern, values)
+        return blocks.factorise(self.kernel, pattern, values)
 
     def factorise_conjugate(
         self, pattern: Pattern, a: Array, d: Array, held: Array, pinned: Array
     ) -> ConjugateFactors | None:
         if self.kernel == "off":
             return None
-        return blocks.factorise_conjugate(pattern, a, d, held, pinned)
+        return blocks.factorise_conjugate(self.kernel, pattern, a, d, held, pinned)
 
     def convolution(self, real_from: int | None = None) -> Convolution:
-        return _Convolution() if self.kernel == "off" else doubles.DoubleConvolution()
+        return _Convolution() if self.kernel == "off" else doubles.DoubleConvolution(self.kernel)
 
     def roots(self, coefficients: Array) -> Array:
         return np.roots(coefficients[::-1]).astype(complex)

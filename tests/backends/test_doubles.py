@@ -117,3 +117,13 @@ def test_a_power_flow_takes_the_same_way_without_the_kernel(seed, monkeypatch):
     theirs = helm_mp.solve(case)
     assert (ours.status, ours.method) == (theirs.status, theirs.method)
     assert np.abs(ours.voltages - theirs.voltages).max() < 1e-10
+
+
+def test_every_build_gives_the_same_bits(monkeypatch):
+    results = set()
+    for setting in ("auto", "avx2", "portable"):
+        monkeypatch.setenv(library.VARIABLE, setting)
+        series, nose = helm_mp.expand("case118", 1, 40), helm_mp.collapse("case57")
+        found = helm_mp.solve("case300").voltages, series.to_numpy(), series.branch_points()[0].z
+        results.add(b"".join(np.array(x).tobytes() for x in (*found, nose.load_factor)))
+    assert len(results) == 1

@@ -55,14 +55,15 @@ _analyses: dict[bool, WeakKeyDictionary[Pattern, _Analysis]] = {
 class _Blocks:
     """A factorised matrix. It is unsafe if it would need other pivots than its diagonal blocks."""
 
-    def __init__(self, pattern: Pattern, values: Array, *more: Array) -> None:
+    def __init__(self, build: str, pattern: Pattern, values: Array, *more: Array) -> None:
         check_square(pattern, values)
+        self.kernel = library.library(build)
         known = _analyses[is_complex := values.dtype == complex]
         if (analysis := known.get(pattern)) is None:
             analysis = known[pattern] = _Analysis(pattern, is_complex)
         self.analysis, self.is_safe = analysis, analysis.fill < _MOST_BLOCKS
         if self.is_safe:
-            kernel, blocks = library.library("portable"), analysis.blocks
+            kernel, blocks = self.kernel, analysis.blocks
             run = kernel.helm_factorise_conjugate if is_complex else kernel.helm_factorise_real
             self._factors = allocate((blocks + 2 * analysis.fill, 4), float)
             self.pivots, scratch = allocate(2 * blocks, float), allocate(blocks, np.int32)
@@ -70,18 +71,18 @@ class _Blocks:
             self.is_safe = run(*self.pointers, *map(address, (self.pivots, scratch, values, *more)))
 
 
-def factorise(pattern: Pattern, values: Array) -> Factors:
+def factorise(build: str, pattern: Pattern, values: Array) -> Factors:
     if values.dtype == complex:
-        return _ComplexLU(pattern, values)
-    blocks = _Blocks(pattern, values := np.ascontiguousarray(values, float))
+        return _ComplexLU(build, pattern, values)
+    blocks = _Blocks(build, pattern, values := np.ascontiguousarray(values, float))
     return _BlockLU(blocks) if blocks.is_safe else _PivotedLU(pattern, values)
 
 
 class _ComplexLU:
-    def __init__(self, pattern: Pattern, values: Array) -> None:
+    def __init__(self, build: str, pattern: Pattern, values: Array) -> None:
         check_square(pattern, values)
         (real, sources), re, im = pattern.as_real, values.real, values.imag
-        self._factors = factorise(real, np.concatenate([re, im, -im, re])[sources])
+        self._factors = factorise(build, real, np.concatenate([re, im, -im, re])[sources])
         self.pivots = self._factors.pivots
 
     def solve(self, rhs: Array) -> Array:
@@ -115,7 +116,7 @@ class _BlockLU(_RealLU):
 
     def _solve_one(self, rhs: Array, out: Array) -> None:
         work = allocate(self._blocks.analysis.blocks, complex)
-        library.library("portable").helm_solve_real(
+        self._blocks.kernel.helm_solve_real(
             *self._blocks.pointers, address(work), address(rhs), address(out)
         )
 
@@ -135,14 +136,14 @@ class _PivotedLU(_RealLU):
 
 
 def factorise_conjugate(
-    pattern: Pattern, a: Array, d: Array, held: Array, pinned: Array
+    build: str, pattern: Pattern, a: Array, d: Array, held: Array, pinned: Array
 ) -> ConjugateFactors | None:
     a, d = np.ascontiguousarray(a, complex), np.ascontiguousarray(d, complex)
     if d.shape != pattern.shape[:1]:
         raise ValueError("The conjugate part needs an entry for each row.")
     given, kinds = library.checked_indices(np.append(held, pinned), len(d)), np.zeros(len(d), "i1")
     kinds[held], kinds[pinned] = 1, 2
-    blocks = _Blocks(pattern, a, d, kinds)
+    blocks = _Blocks(build, pattern, a, d, kinds)
     return _ConjugateLU(blocks, given, len(held)) if blocks.is_safe else None
 
 
@@ -157,7 +158,7 @@ class _ConjugateLU:
         if (rhs.shape, held_re.shape) != self._shapes:
             raise ValueError("The right side does not fit the matrix.")
         work, u = np.empty_like(rhs), np.empty_like(rhs)
-        library.library("portable").helm_solve_conjugate(
+        self._blocks.kernel.helm_solve_conjugate(
             *self._arguments, address(work), address(rhs), address(held_re), address(u)
         )
         return u

@@ -1,5 +1,7 @@
 """Sparse products and the convolution of doubles, on the kernel."""
 
+from functools import partial
+
 import numpy as np
 
 from helm_mp.backends.kernel import library
@@ -18,8 +20,11 @@ class DoubleMatrix(KernelMatrix):
         parts, count = 1 + (self._kind is complex), len(values)
         self._kept = allocate((count, 2), np.int32), allocate(count, self._kind)
         pointers = [*map(address, (*pattern.checked_indices, self._values, *self._kept))]
-        count = library.library("portable").helm_drop_zeros(parts, count, *pointers)
-        self._arguments = (parts, pattern.shape[0], count, *pointers[-2:])
+        kernel = library.library(backend.kernel)
+        count = kernel.helm_drop_zeros(parts, count, *pointers)
+        self._multiply = partial(
+            kernel.helm_multiply_doubles, parts, pattern.shape[0], count, *pointers[-2:]
+        )
 
     def __matmul__(self, vector: Array) -> Array:
         height, width = self._pattern.shape
@@ -28,14 +33,13 @@ class DoubleMatrix(KernelMatrix):
         if self._kind is float and vector.dtype.kind == "c":
             return self @ vector.real + 1j * (self @ vector.imag)
         vector, out = np.ascontiguousarray(vector, self._kind), allocate(height, self._kind)
-        library.library("portable").helm_multiply_doubles(
-            *self._arguments, address(vector), address(out)
-        )
+        self._multiply(address(vector), address(out))
         return out
 
 
 class DoubleConvolution:
-    def __init__(self) -> None:
+    def __init__(self, build: str) -> None:
+        self._convolve = library.library(build).helm_convolve_doubles
         self._terms: list[Array] = []
         self._addresses: list[int | None] = []
 
@@ -46,7 +50,5 @@ class DoubleConvolution:
         self._terms += x, y
         self._addresses += address(x), address(y)
         history, out = np.array(self._addresses, np.uintp), allocate(len(x), complex)
-        library.library("portable").helm_convolve_doubles(
-            len(x), len(history) // 2, address(history), address(out)
-        )
+        self._convolve(len(x), len(history) // 2, address(history), address(out))
         return out

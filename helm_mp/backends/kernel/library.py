@@ -121,12 +121,12 @@ def _say_it_could_be_faster() -> None:
 def address(array: Array | None) -> int | None:
     if array is None:
         return None
-    if not array.flags.c_contiguous:
-        raise ValueError("The kernel takes only contiguous arrays.")
     try:
         # This takes a third of the time of NumPy's own way, which the many small calls notice.
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):
+        if not array.flags.c_contiguous:
+            raise ValueError("The kernel takes only contiguous arrays.") from None
         return int(array.ctypes.data)
 
 
