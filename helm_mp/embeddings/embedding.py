@@ -65,10 +65,9 @@ def from_laplacian(goal: Equations, laplacian: Array, seed: Array) -> Embedding:
 def start_from(equations: Equations, seed: Array) -> Embedding:
     """Model 4's form about any seed: its mismatch b fades with z, and L(z) is linear."""
     b = equations.backend.midpoint(equations.balance(equations.real_point(seed)))
-    started = equations.with_same_y(
-        power=equations.power + fading(b), square=linear_magnitude(equations, seed)
-    )
-    return Embedding(started, seed, faded=fading(b))
+    faded, square = fading(b), linear_magnitude(equations, seed)
+    started = equations.with_same_y(power=equations.power + faded, square=square)
+    return Embedding(started, seed, faded=faded)
 
 
 def linear_magnitude(equations: Equations, seed: Array) -> Polynomial:

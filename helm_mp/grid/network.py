@@ -12,6 +12,8 @@ from helm_mp.core.exact import Column
 from helm_mp.grid.case import SLACK
 from helm_mp.grid.topology import Topology
 
+_PI = Column([exact.PI])
+
 
 class Network:
     """Injections are positive into the grid, so the power flow is V conj(Y V) = S."""
@@ -19,8 +21,8 @@ class Network:
     def __init__(self, topology: Topology, backend: Backend) -> None:
         topology.check()
         self.topology, self.backend = topology, backend
-        self.base_mva, pi = backend.real(Column([topology.case.base_mva, exact.PI]))
-        self.degree = pi / 180
+        self.base_mva = backend.real(Column([topology.case.base_mva]))[0]
+        self.degree = backend.real(_PI)[0] / 180
         self._build_admittances()
 
         #: The load at 1 p.u. and each generator's output, in MW and MVAr.
