@@ -25,11 +25,10 @@ def _relative_derivatives(equations: Equations, voltage: Array) -> tuple[Array, 
     return by_v * voltage[equations.network.topology.pattern.columns], by_w * at.w
 
 
-def polar_blocks(equations: Equations, voltage: Array) -> tuple[Array, Array]:
-    """The derivatives of the balance by log |V| and by the angle, in the topology's pattern."""
+def polar_blocks(equations: Equations, by_u: Array, own: Array) -> tuple[Array, Array]:
+    """From the derivatives by u and by conj(u), those by log |V| and by the angle."""
     backend, pattern = equations.backend, equations.network.topology.pattern
-    by_magnitude, own = _relative_derivatives(equations, voltage)
-    difference = by_magnitude.copy()
+    by_magnitude, difference = by_u.copy(), by_u.copy()
     by_magnitude[pattern.diagonal] += own
     difference[pattern.diagonal] -= own
     return by_magnitude, backend.join(-backend.im(difference), backend.re(difference))
@@ -43,7 +42,7 @@ def matpower_jacobian(equations: Equations, voltage: Array) -> tuple[Pattern, Ar
             "MATPOWER's Jacobian has no place for the remote voltage control of "
             f"{topology.case.name}: take that of the solution's to_pq() instead."
         )
-    by_log, by_angle = polar_blocks(equations, voltage)
+    by_log, by_angle = polar_blocks(equations, *_relative_derivatives(equations, voltage))
     i, j = topology.pattern.rows, topology.pattern.columns
     by_magnitude = backend.divide(by_log, abs(voltage)[j])
     order = np.append(topology.pv, topology.pq)
@@ -65,10 +64,10 @@ def matpower_jacobian(equations: Equations, voltage: Array) -> tuple[Pattern, Ar
 class _RealJacobian:
     """One real matrix, with the rows and the unknowns of the layout."""
 
-    def __init__(self, equations: Equations, voltage: Array) -> None:
+    def __init__(self, equations: Equations, by_u: Array, own: Array) -> None:
         self._backend = backend = equations.backend
         self._places = places = equations.layout.polar
-        blocks = polar_blocks(equations, voltage)
+        blocks = polar_blocks(equations, by_u, own)
         parts = [part(block) for block in blocks for part in (backend.re, backend.im)]
         entries = np.concatenate([*parts, *(-shares for shares in equations.network.pool_shares)])
         self._coupling = backend.matrix(places.coupling, entries[places.coupling_sources])
@@ -96,18 +95,18 @@ class Jacobian:
 
     def __init__(self, equations: Equations, voltage: Array) -> None:
         self._equations, self._network, self._voltage = equations, equations.network, voltage
-        backend, layout, self._short_cut = equations.backend, equations.layout, None
-        # Without pools each bus has two rows and two unknowns of its own, which doubles can use.
-        if not (backend.adjustable or len(layout.pool_buses)):
-            derivatives = _relative_derivatives(equations, voltage)
-            self._short_cut = backend.factorise_conjugate(
-                self._network.topology.pattern, *derivatives, layout.held, layout.pinned
+        layout, self._short_cut = equations.layout, None
+        self._derivatives = _relative_derivatives(equations, voltage)
+        # Without pools each bus has two rows and two unknowns of its own.
+        if not len(layout.pool_buses):
+            self._short_cut = equations.backend.factorise_conjugate(
+                self._network.topology.pattern, *self._derivatives, layout.held, layout.pinned
             )
         self._factors = self._short_cut or self._real
 
     @cached_property
     def _real(self) -> _RealJacobian:
-        return _RealJacobian(self._equations, self._voltage)
+        return _RealJacobian(self._equations, *self._derivatives)
 
     def solve(self, rhs: Array, held_re: Array | None = None) -> Array:
         """The u that gives `rhs`, and has the real parts `held_re` at the held buses, or zeros."""
