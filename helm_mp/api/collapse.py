@@ -13,7 +13,7 @@ from helm_mp.io.documents import Records
 from helm_mp.proofs.certificate import Certificate
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.collapse import LISTED, CollapseView
-from helm_mp.solvers.regulators import refuse_both
+from helm_mp.solvers.regulators import keeps_limits
 from helm_mp.workflows import collapse as collapse_workflow
 from helm_mp.workflows.collapse import Collapsed, Question, as_list
 
@@ -244,8 +244,7 @@ def question_of(
 ) -> Question:
     """Gather the arguments that `collapse` and `outages` share."""
     towards = None if target is None else topology_of(target).case
-    refuse_both(q_limits, regulators)
-    q_limits = q_limits or (topology.case.enforces_limits and not regulators)
+    q_limits = keeps_limits(topology.case, q_limits, regulators)
     return Question(q_limits, as_list(load_bus), towards, certify, regulators)
 
 

@@ -18,7 +18,7 @@ from helm_mp.core.errors import HelmError, listing
 from helm_mp.core.exact import Column, Exact
 from helm_mp.core.wording import counted, option
 from helm_mp.equations.flows import generator_outputs
-from helm_mp.grid.case import PV
+from helm_mp.grid.case import PV, CaseData
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.solvers import tuning
@@ -29,12 +29,14 @@ LIMITS = ("Qmax", "Qmin")
 FREE = -1
 
 
-def refuse_both(q_limits: bool, regulators: bool) -> None:
+def keeps_limits(case: CaseData, q_limits: bool, regulators: bool) -> bool:
+    """Whether a bus stays at its limit: as asked, or as the case's stored options ask."""
     if q_limits and regulators:
         raise HelmError(
             f"{option('q_limits')} keeps a bus at its limit and {option('regulators')} lets it go "
             "back: give one of them."
         )
+    return q_limits or (case.enforces_limits and not regulators)
 
 
 class Plants:

@@ -29,7 +29,7 @@ from helm_mp.solvers import one_series, tuning
 from helm_mp.solvers.automatic import branch_doubt, solve_automatically
 from helm_mp.solvers.outcome import Outcome, status_of
 from helm_mp.solvers.q_limits import enforce_q_limits
-from helm_mp.solvers.regulators import refuse_both, regulate
+from helm_mp.solvers.regulators import keeps_limits, regulate
 from helm_mp.solvers.remarks import voltage_remarks
 from helm_mp.workflows.series import VoltageSeries, warn_of_stored_limits
 from helm_mp.workflows.solved_flow import Solved
@@ -122,8 +122,7 @@ def solve(
     """The arguments are those of `helm_mp.solve`."""
     factor, tolerance = exact.setting(scale, "scale"), read_tolerance(tol)
     degrees, kind = _read_size(order, terms), read_kind(approximant)
-    refuse_both(q_limits, regulators)
-    is_asked, q_limits = q_limits, q_limits or (given.case.enforces_limits and not regulators)
+    is_asked, q_limits = q_limits, keeps_limits(given.case, q_limits, regulators)
     is_plain = model is None and degrees is None and approximant is None
     chosen = None if is_plain else models.resolve("canonical" if model is None else model)
     topology = given if factor == 1 else Topology(given.case.scaled(factor))
