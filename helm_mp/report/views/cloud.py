@@ -64,9 +64,9 @@ class CloudView(DocumentView[Cloud]):
             Table.of(
                 ("buses", "poles", "of which persist", "least right digits"),
                 [row],
-                "A pole persists if the next order has it too.",
+                "A pole persists if the two orders before have one near it.",
             ),
-            cloud.noise_message or "A pole persists if the two orders before have one near it.",
+            *([cloud.noise_message] if cloud.noise_message else []),
             *branch_point_report(cloud.series.known_branch_points()),
             *stahl_report(cloud.series.known_stahl()),
         ]
