@@ -57,13 +57,13 @@ class _Blocks:
 
     def __init__(self, build: str, pattern: Pattern, values: Array, *more: Array) -> None:
         check_square(pattern, values)
-        self.kernel = library.library(build)
+        self.kernel = kernel = library.library(build)
         known = _analyses[is_complex := values.dtype == complex]
         if (analysis := known.get(pattern)) is None:
             analysis = known[pattern] = _Analysis(pattern, is_complex)
         self.analysis, self.is_safe = analysis, analysis.fill < _MOST_BLOCKS
         if self.is_safe:
-            kernel, blocks = self.kernel, analysis.blocks
+            blocks = analysis.blocks
             run = kernel.helm_factorise_conjugate if is_complex else kernel.helm_factorise_real
             self._factors = allocate((blocks + 2 * analysis.fill, 4), float)
             self.pivots, scratch = allocate(2 * blocks, float), allocate(blocks, np.int32)
