@@ -23,6 +23,7 @@ from common import print_row, run_command, timed
 
 import helm_mp
 from helm_mp.backends import get_backend
+from helm_mp.backends.kernel.format import HANDOVER_LIMBS, MOST_LIMBS
 
 MULTIPLY_ADDS = 12.8e6
 HEADLINE = ("solve", "case300", "--model", 1, "--digits", 200, "--order", "100/100")
@@ -129,6 +130,29 @@ def stages(repeats: int) -> None:
     print_row(("FLINT's dot product", f"{1e9 * multiply_add():.0f}", ""))
 
 
+def handover(repeats: int) -> None:
+    """Each build's speed over FLINT's, also at digits that it would leave to FLINT."""
+
+    def seconds(path: str, digits: int, jobs: int) -> float:
+        with (
+            mock.patch.dict(os.environ, HELM_MP_KERNEL=path),
+            mock.patch.dict(HANDOVER_LIMBS, avx2=MOST_LIMBS, portable=MOST_LIMBS),
+        ):
+            return timed(lambda: helm_mp.solve("case57", 1, 30, digits=digits, jobs=jobs))
+
+    print_row(("build", "digits", "one core", "two cores"), is_header=True)
+    for path, lengths in (("portable", (600, 1200, 2000)), ("avx2", (1200, 2000, 3000))):
+        for digits in lengths:
+            ratios = [
+                statistics.median(
+                    seconds("off", digits, jobs) / seconds(path, digits, jobs)
+                    for _ in range(min(repeats, 3))
+                )
+                for jobs in (1, 2)
+            ]
+            print_row((path, digits, *(f"{ratio:.2f}" for ratio in ratios)))
+
+
 def growth(_: int) -> None:
     """Floors are scaled as the schoolbook's work is: by buses, terms squared and one operation."""
     runs = [
@@ -181,6 +205,7 @@ PARTS = {
     "summing": summing,
     "precision": precision,
     "stages": stages,
+    "handover": handover,
     "commands": release.commands,
     "series": release.series,
     "memory": release.memory_and_explorer,
