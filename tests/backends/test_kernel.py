@@ -5,6 +5,7 @@ import pickle
 import random
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -269,6 +270,19 @@ def test_every_path_gives_the_same_power_flow(monkeypatch):
         assert solution.provenance["kernel"] == setting or setting in ("auto", "avx2")
     assert list(results["auto"]) == list(results["avx2"]) == list(results["portable"])
     assert max(abs(results["auto"] - results["off"])) < 1e-50
+
+
+@pytest.mark.parametrize("path", PATHS)
+def test_a_job_keeps_its_digits_across_the_handover_to_flint(path, monkeypatch):
+    """A lossless line collapses at P = 1 / 2x, and its fold is refined with more digits."""
+    monkeypatch.setattr(library, "chosen_path", lambda: path)
+    last = {"portable": 1233, "avx2": 2016, "ifma": 3111}[path]
+    assert [get_backend(digits).kernel for digits in (last, last + 1)] == [path, "off"]
+    case = helm_mp.new_case("line").with_new_bus(2, Pd=100).with_new_branch(1, 2, x=0.375)
+    for digits in (last, last + 1):
+        factor = helm_mp.collapse(case, digits=digits).load_factor
+        with mpmath.workdps(2 * digits):
+            assert abs(3 * mpmath.mpf(factor) - 4) < mpmath.mpf(10) ** (2 - digits)
 
 
 @compiled

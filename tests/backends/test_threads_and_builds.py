@@ -22,6 +22,8 @@ def job():
 threading.Thread(target=job).start()
 """,
     "a small stack": """
+from helm_mp.backends.kernel.format import HANDOVER_LIMBS, MOST_LIMBS
+HANDOVER_LIMBS["portable"] = MOST_LIMBS
 helm_mp.solve("case9", 4, 12, digits=30)
 threading.stack_size(128 * 1024)
 threading.Thread(target=lambda: print(helm_mp.solve("case9", 4, 12, digits=1500).status)).start()
