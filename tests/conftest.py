@@ -1,4 +1,5 @@
 import json
+import signal
 from dataclasses import dataclass
 
 import pytest
@@ -9,6 +10,8 @@ from helm_mp.cli.main import main
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.register_profile("long", deadline=None, max_examples=20_000, database=None)
 settings.load_profile("quick")
+# A shell starts a background job with Ctrl-C ignored, which the tests of stopping would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @dataclass
