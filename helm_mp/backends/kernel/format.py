@@ -15,7 +15,7 @@ LIMB_BITS = 52
 #: As in number.h.
 MOST_LIMBS = 200
 #: With each build, longer numbers go to FLINT, whose multiplication is then the faster one.
-#: Threads move that point up, but no bit may depend on them, so these lie between one and two.
+#: No bit may depend on `jobs`, so each limit lies between the crossovers on one core and on two.
 HANDOVER_LIMBS = {"ifma": MOST_LIMBS, "avx2": 130, "portable": 80, "off": 0}
 _ZERO_EXPONENT, _NAN_EXPONENT, _EXPONENT_LIMIT = -(2**40), 2**50, 2**36
 _MASK = 2**LIMB_BITS - 1
