@@ -13,6 +13,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import sympy
 import typer
 
 import helm_mp
@@ -37,6 +38,12 @@ COMMANDS = (
     "solutions case4gs --certify",
     "convert case9 --out copy.m",
     "cite",
+    "experiment case4gs --model 4 --order 8/8 --digits 30 --approximant vector",
+    "solve case9 --regulators --model 4 --approximant quadratic",
+    "poles case4gs --model 4 --bus 2 --order 3/3 --stahl",
+    "portrait case4gs --model 4 --bus 2 --order 3/3 --stahl",
+    "collapse case14 --regulators --sensitivities",
+    "collapse case4gs --reactive-bus 2 --certify-path",
 )
 
 
@@ -45,6 +52,7 @@ def objects():
     series = helm_mp.expand("case9", 4, 21, digits=30)
     solution = helm_mp.solve("case9", certify=True)
     study = helm_mp.study("case9", 4, order=(4, 4))
+    root = helm_mp.power_series(sympy.sqrt(1 - sympy.Symbol("z")), 15, digits=30)
     return [
         helm_mp.load_case("case9"),
         helm_mp.Model(),
@@ -67,6 +75,10 @@ def objects():
         helm_mp.outages("case9", row=2, jobs=1),
         (solutions := helm_mp.solutions("case4gs")),
         solutions[1],
+        root,
+        root.quadratic(),
+        root.branch_points()[0],
+        root.stahl_set(),
     ]
 
 

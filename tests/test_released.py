@@ -40,3 +40,23 @@ def test_what_the_second_release_saved_opens_whole(path):
 def test_outages_that_the_second_release_finished_are_reused(tmp_path):
     shutil.copytree(DATA / "format2" / "outages", tmp_path, dirs_exist_ok=True)
     assert helm_mp.outages("case9", row=2, q_limits=True, out=tmp_path).reused == 2
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("format3/*.json")), ids=lambda path: path.stem)
+def test_what_the_third_release_saved_opens_whole(path):
+    stored, opened = json.loads(path.read_text(encoding="utf-8")), helm_mp.load(path)
+    again = opened.to_dict()
+    assert stored["format"] == 3
+    assert {key: again[key] for key in stored if key != "checksum"} == {
+        key: value for key, value in stored.items() if key != "checksum"
+    }
+    if stored["kind"] == "series":
+        assert opened.extend(21).check_theory().recurrence < 1e-25
+    else:
+        assert opened.residual < 1e-25
+
+
+def test_runs_that_the_third_release_finished_are_reused(tmp_path):
+    shutil.copytree(DATA / "format3", tmp_path, dirs_exist_ok=True)
+    assert helm_mp.outages("case9", row=2, regulators=True, out=tmp_path / "outages").reused == 2
+    assert helm_mp.sweep(tmp_path / "sweep" / "plan.toml", tmp_path / "sweep").reused == 2
