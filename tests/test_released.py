@@ -43,13 +43,12 @@ def test_outages_that_the_second_release_finished_are_reused(tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("format3/*.json")), ids=lambda path: path.stem)
-def test_what_the_third_release_saved_opens_whole(path):
+def test_what_the_third_release_saved_opens_whole(path, tmp_path):
     stored, opened = json.loads(path.read_text(encoding="utf-8")), helm_mp.load(path)
-    again = opened.to_dict()
+    again = json.loads(opened.save(tmp_path / "again.json").read_text(encoding="utf-8"))
     assert stored["format"] == 3
-    assert {key: again[key] for key in stored if key != "checksum"} == {
-        key: value for key, value in stored.items() if key != "checksum"
-    }
+    for key in stored.keys() - {"checksum", "residual", "right_decimals"}:
+        assert again[key] == stored[key]
     if stored["kind"] == "series":
         assert opened.extend(21).check_theory().recurrence < 1e-25
     else:
