@@ -1,0 +1,23 @@
+"""Every comparison that the cross-check makes."""
+
+from . import noses, series
+
+ROUTES = {
+    route.__name__: route
+    for route in (
+        noses.nose_by_short_steps,
+        noses.limit_barely_touched,
+        noses.two_folds_close_together,
+        noses.margin_by_its_proof,
+        noses.same_grid_written_otherwise,
+        series.formula_spelt_otherwise,
+        series.float_for_its_fraction,
+        series.no_series_where_there_is_none,
+        series.one_series_by_newton,
+        series.value_by_newton_on_the_way,
+        series.value_by_its_closed_form,
+        series.branch_points_by_growth,
+        series.branch_points_by_the_discriminant,
+        series.proof_by_more_digits,
+    )
+}
