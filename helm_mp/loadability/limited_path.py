@@ -21,11 +21,17 @@ from helm_mp.loadability.limit_events import Condition, LimitEvent, locate_event
 from helm_mp.solvers import tuning
 from helm_mp.solvers.automatic import solve_automatically
 from helm_mp.solvers.outcome import Outcome
-from helm_mp.solvers.paths.arclength import follow_until, stops_rising
+from helm_mp.solvers.paths.arclength import follow_until
 from helm_mp.solvers.q_limits import enforce_q_limits
 from helm_mp.solvers.regulators import FREE, LIMITS, Plants, regulate
 
 Ending = Literal["fold", "limit", "endless", "lost"]
+_ENDINGS: dict[str | None, Ending] = {
+    "fold": "fold",
+    "vanishing": "fold",
+    "arrived": "endless",
+    None: "lost",
+}
 
 
 @dataclass(frozen=True)
@@ -61,17 +67,16 @@ def follow_limits(given: Direction, releases: bool) -> LimitedPath:
         while heading[-1].real > 0:
             equations = direction(Network(direction.end, get_backend()))
             margins = _Margins(plants, state, base, equations, releases)
-            followed = follow_until(equations, points[-1], heading, margins.has_ended)
-            points, tangent = points + followed.points, followed.tangent
+            followed = follow_until(
+                equations, points[-1], heading, tuning.HIGHEST_LOAD_FACTOR, margins
+            )
+            points += followed.points
             crossings += followed.crossings
-            if tangent is None or points[-1][-1].real >= tuning.HIGHEST_LOAD_FACTOR:
-                ending = "lost" if tangent is None else "endless"
+            heading = tangent = followed.tangent
+            if not isinstance(followed.event, int):
+                ending = _ENDINGS[followed.event]
                 break
-            heading, values = tangent, margins(points[-1])
-            if not np.any(values < 0):
-                ending = "fold"
-                break
-            side, place = divmod(int(np.nanargmin(values)), values.shape[1])
+            side, place = divmod(followed.event, len(state) + len(margins.fixed_rows))
             if place >= len(state):
                 row = margins.fixed_rows[[place - len(state)]]
                 base = base.holding(row[:0], row, base.end.case.gen[LIMITS[side]].cells[row])
@@ -165,7 +170,6 @@ class _Margins:
             equations,
             releases,
         )
-        self._stops_rising = stops_rising(equations, tuning.HIGHEST_LOAD_FACTOR)
         topology, gen = plants.topology, base.end.case.gen
         rows = topology.gen_rows[topology.gen_kinds == PQ]
         # Only MATPOWER's rule cuts the output of a generator that regulates nothing.
@@ -176,13 +180,13 @@ class _Margins:
         self._high, self._low, self._end = (gen[x].floats[rows] / base_mva for x in (*LIMITS, "Qg"))
         self._start = base.start.case.gen["Qg"].floats[rows] / base_mva if base.start else 0
 
-    def __call__(self, point: Array) -> Array:
+    def __call__(self, points: Array) -> Array:
+        return np.array([self.at(point).ravel() for point in points])
+
+    def at(self, point: Array) -> Array:
         voltage, z = point[:-1], point[-1].real
         output = -self._equations.balance(self._equations.real_point(voltage, z)).imag
         margins = self._plants.margins(self._state, output[self._plants.buses], voltage)
         margins[:, (self._state != FREE) & (not self._releases)] = np.inf
         fixed = self._start + z * (self._end - self._start)
         return np.hstack([margins, [self._high - fixed, fixed - self._low]]) + tuning.Q_MARGIN
-
-    def has_ended(self, point: Array, tangent: Array) -> bool:
-        return self._stops_rising(point, tangent) or bool(np.any(self(point) < 0))

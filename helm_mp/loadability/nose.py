@@ -116,11 +116,8 @@ class Nose:
 
 
 def _branch(equations: Equations, tip: Array, direction: Array) -> list[Array]:
-    def has_ended(point: Array, tangent: Array) -> bool:
-        return bool(point[-1].real <= 0 or tangent[-1].real > 0)
-
     heading = np.append(direction / np.abs(direction).max(), 0)
-    points = follow_until(equations, tip + tuning.OFF_THE_NOSE * heading, heading, has_ended).points
+    points = follow_until(equations, tip + tuning.OFF_THE_NOSE * heading, heading, 0).points
     for point in points[-1:]:
         point[-1] = max(point[-1].real, 0)
     return points

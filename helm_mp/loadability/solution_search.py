@@ -29,6 +29,7 @@ from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
 from helm_mp.solvers.newton import correct, polar_newton
 from helm_mp.solvers.paths.arclength import Arc, Curves
+from helm_mp.solvers.paths.events import NODES, first_negative
 
 Ending = Literal["finished", "nearest", "time", "interrupted"]
 _SPREADS = 4
@@ -210,12 +211,6 @@ class Search:
 
 def _first_zeros(arc: Arc, signs: Array) -> tuple[Array, Array]:
     """Whether z loses its sign on each curve's step, and the point at which it first does."""
-    z = arc.terms[::-1, :, -1].real * signs
-    samples = np.linspace(0, 1, tuning.ZERO_SAMPLES + 1)
-    is_past = np.einsum("sn,nc->sc", np.vander(samples[1:], len(z)), z) < 0
-    before, after = samples[is_past.argmax(axis=0)], samples[is_past.argmax(axis=0) + 1]
-    for _ in range(tuning.ARC_BISECTIONS if is_past.any() else 0):
-        s = (before + after) / 2
-        is_beyond = np.einsum("cn,nc->c", np.vander(s, len(z)), z) < 0
-        before, after = np.where(is_beyond, before, s), np.where(is_beyond, s, after)
-    return is_past.any(axis=0) & (arc.lengths > 0), arc.at(after)
+    z = np.vander(NODES, len(arc.terms), increasing=True) @ arc.terms[:, :, -1].real
+    s = first_negative(z * signs)
+    return (s <= 1) & (arc.lengths > 0), arc.at(s.clip(max=1))

@@ -19,7 +19,7 @@ from helm_mp.equations.polynomial import fading
 from helm_mp.equations.system import Equations, power_flow
 from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
-from helm_mp.solvers.paths.arclength import follow_until, stops_rising
+from helm_mp.solvers.paths.arclength import follow_until
 from helm_mp.solvers.paths.restarted_series import Path, follow
 
 
@@ -100,12 +100,12 @@ def raise_load(
     backend, stages, crossings = loading.backend, 0, list[float]()
     if start < end and not backend.adjustable:
         point, upwards = np.append(voltage, start), np.append(0 * voltage, 1)
-        followed = follow_until(loading, point, upwards, stops_rising(loading, end))
-        if followed.tangent is not None:
+        followed = follow_until(loading, point, upwards, end)
+        if followed.event is not None:
             point, stages, crossings = followed.points[-1], followed.steps, followed.crossings
-            is_at_fold = not followed.tangent[-1].real > 0
-            if is_at_fold or end >= tuning.HIGHEST_LOAD_FACTOR:
-                return Raised(point, point[-1].real >= end, stages, crossings, followed.tangent)
+            if followed.event == "fold" or end >= tuning.HIGHEST_LOAD_FACTOR:
+                arrived = followed.event == "arrived"
+                return Raised(point, arrived, stages, crossings, followed.tangent)
             voltage, start = point[:-1], min(point[-1].real, end)
         elif end >= tuning.HIGHEST_LOAD_FACTOR:
             return Raised([point, *followed.points][-1], False, followed.steps, followed.crossings)

@@ -95,7 +95,8 @@ class Plants:
         margins = np.stack([self.high - output, output - self.low])
         partners = self.partners(state)
         asked = (output / self._shares)[partners] * self._shares
-        sag = self._set_points - np.abs(voltage[self.regulated])
+        # From the squares, which are polynomials along a step.
+        sag = (self._set_points - np.abs(voltage[self.regulated]) ** 2 / self._set_points) / 2
         staying = np.where(partners < 0, [sag, -sag], [asked - self.high, self.low - asked])
         stays = (state == np.arange(2)[:, None]) & (self.low < self.high)
         return np.where(state == FREE, margins, np.where(stays, staying, np.inf))

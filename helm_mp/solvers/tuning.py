@@ -108,10 +108,10 @@ ARC_CORRECTIONS = 2
 ARC_LOST = 1e-5
 #: A step shorter than this, per unit, means that the curve ends or meets another.
 ARC_STALL = 1e-9
-#: A step is examined at this many points, so that nothing comes and goes between two of them.
+#: A step gives this many points of the curve, which is enough to draw it.
 ARC_SAMPLES = 8
 #: Halvings that bring the place of an event within the reach of Newton's method.
-ARC_BISECTIONS = 24
+ARC_BISECTIONS = 27
 
 # The search for other solutions
 #: Above this many buses there are so many solutions that only the nearest ones are sought ...
@@ -126,8 +126,6 @@ LEAST_CURVES = 32
 SCATTERED_STARTS = 400
 #: Curves are followed in batches of about this many buses, which stay in the cache.
 BATCH_BUSES = 3000
-#: The sign of z is examined at this many points of a step. Two zeros may be close together.
-ZERO_SAMPLES = 64
 #: Solutions that are closer than this, per unit, count as one.
 SAME_SOLUTION = 1e-5
 #: A curve that reaches this voltage, per unit, is taken to leave for infinity.

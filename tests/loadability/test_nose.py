@@ -3,7 +3,19 @@
 import mpmath
 import numpy as np
 import pytest
-from support import BACKEND_NAMES, BACKENDS, DATA, extended_grid, random_grid, read_csv
+from support import (
+    BACKEND_NAMES,
+    BACKENDS,
+    CASES,
+    DATA,
+    branch,
+    bus,
+    extended_grid,
+    generator,
+    grid,
+    random_grid,
+    read_csv,
+)
 
 import helm_mp
 
@@ -177,3 +189,24 @@ def test_a_bus_held_at_qmin_is_named_since_solve_may_carry_more():
     nose = helm_mp.collapse(case, q_limits=True)
     assert helm_mp.solve(case, q_limits=True, scale=1.3 * nose.load_factor).status == "converged"
     assert "stays at Qmin" in nose.summary()
+
+
+def test_a_limit_that_is_touched_briefly_is_kept():
+    nose = helm_mp.collapse(CASES / "touched_limit.m", q_limits=True)
+    assert nose.load_factor == pytest.approx(10.39495, abs=1e-5)
+    events = helm_mp.collapse(CASES / "touched_limit.m", regulators=True).switched
+    assert [x["event"] for x in events] == ["reaches", "leaves"]
+
+
+def test_the_first_of_two_folds_that_lie_close_together_is_the_nose():
+    lines = [branch(1, 2, 0, 0.5), branch(1, 3, 0, 0.5)]
+    case = helm_mp.load_case(
+        grid([bus(1, 3), bus(2, 1, 100), bus(3, 1, 50)], [generator(1)], lines)
+    )
+    case = case.with_zip(-0.1, 2.528, -1.428, buses=[2])
+    v = np.linspace(0.42, 1, 100_001)
+    closed_form = np.max(2 * v * np.sqrt(1 - v**2) / np.polyval([-1.428, 2.528, -0.1], v))
+    assert closed_form == pytest.approx(1.0739004, abs=1e-7)
+    assert helm_mp.collapse(case).load_factor == pytest.approx(closed_form, abs=1e-9)
+    for scale in (1.074, 1.1, 1.9):
+        assert helm_mp.solve(case, scale=scale).load_factor == pytest.approx(closed_form, abs=1e-9)

@@ -12,7 +12,7 @@ of equal copies of one grid, each with a z of its own.
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from helm_mp.equations.series import LowerOrders
 from helm_mp.equations.system import Equations
 from helm_mp.solvers import tuning
 from helm_mp.solvers.newton import correct
+from helm_mp.solvers.paths.events import NODES, first_negative
 from helm_mp.solvers.paths.walk import Place, walk
 
 
@@ -36,12 +37,12 @@ class Arc:
     lengths: Array
 
     def at(self, s: Array | float) -> Array:
-        """The point of each curve, at one s for all or at one for each."""
+        """The point of each curve at one s, or at one for each; or of one curve at many."""
         return self._weighted(np.reshape(s, -1) ** np.arange(len(self.terms))[:, None])
 
-    def tangent(self, s: float) -> Array:
+    def tangent(self, s: Array | float) -> Array:
         orders = np.arange(len(self.terms))[:, None]
-        return self._weighted(orders * s ** np.maximum(orders - 1, 0))
+        return self._weighted(orders * np.reshape(s, -1) ** np.maximum(orders - 1, 0))
 
     def _weighted(self, weights: Array) -> Array:
         """The sum of the terms, from the smallest."""
@@ -142,11 +143,20 @@ class Curves:
         return Arc(terms, lengths)
 
 
+#: What ends a curve: z turns back or gets to its goal, a voltage is about to vanish, or one of the
+#: caller's margins, which is given by its index, becomes negative.
+Event = Literal["fold", "arrived", "vanishing"] | int
+#: For each of some points, a row of values that change smoothly along the curve.
+Margins = Callable[[Array], Array]
+
+
 @dataclass(frozen=True)
 class Followed:
     points: list[Array]
-    #: The tangent at the last of them, or None if the curve was lost before its end.
-    tangent: Array | None
+    #: The tangent at the last of them.
+    tangent: Array
+    #: None if the curve was lost before its end.
+    event: Event | None
     #: The z of each point at which another branch meets the curve.
     crossings: list[float]
     steps: int
@@ -157,21 +167,29 @@ class _Leg:
     points: list[Array]
     heading: Array
     factors: Bordered
+    event: Event | None
 
 
-def _first_event(arc: Arc, has_ended: Callable[[Array, Array], bool]) -> tuple[list[float], bool]:
-    """Evenly spaced values of s up to the first that makes `has_ended` true, and if one does."""
-    samples = np.linspace(0, 1, tuning.ARC_SAMPLES + 1).tolist()
-    for k, (before, after) in enumerate(pairwise(samples), 1):
-        if has_ended(arc.at(after)[0], arc.tangent(after)[0]):
-            for _ in range(tuning.ARC_BISECTIONS):
-                s = (before + after) / 2
-                if has_ended(arc.at(s)[0], arc.tangent(s)[0]):
-                    after = s
-                else:
-                    before = s
-            return [*samples[1:k], after], True
-    return samples[1:], False
+def _first_event(
+    arc: Arc, sense: float, goal: float, vanishing: Array, margins: Margins | None
+) -> tuple[float, Event | None]:
+    """Its s, which is 1 if there is none. `sense` is the sign of the change in z."""
+    points, tangents = arc.at(NODES), arc.tangent(NODES)
+    room = np.abs(points[:, vanishing]) ** 2 - tuning.NEARLY_VANISHED**2
+    # A voltage that rises from zero is not about to vanish.
+    is_watched = (room[0] > 0) | (room[1] < room[0])
+    own: list[Event] = ["fold", "arrived"]
+    own += ["vanishing"] * int(is_watched.sum())
+    values = [
+        sense * tangents[:, -1].real,
+        sense * (goal - points[:, -1].real),
+        room[:, is_watched],
+    ]
+    s = first_negative(np.column_stack([*values, margins(points)] if margins else values))
+    first = int(s.argmin())
+    if s[first] > 1:
+        return 1, None
+    return float(s[first]), own[first] if first < len(own) else first - len(own)
 
 
 def _lies_on(arc: Arc, point: Array) -> bool:
@@ -183,14 +201,17 @@ def _lies_on(arc: Arc, point: Array) -> bool:
 
 
 def follow_until(
-    equations: Equations, point: Array, heading: Array, has_ended: Callable[[Array, Array], bool]
+    equations: Equations, point: Array, heading: Array, goal: float, margins: Margins | None = None
 ) -> Followed:
-    """Points along one curve, up to the first whose place and tangent make `has_ended` true."""
+    """Points along one curve, on which z moves towards the goal, up to its first event."""
     curves, vanishing = Curves(equations), equations.vanishing_buses(1.0)
+    sense = np.sign(goal - point[-1].real)
 
-    def place(points: list[Array], heading: Array, length: float, is_last: bool) -> Place[_Leg]:
-        leg = _Leg(points, heading, curves.linearise(points[-1][None], heading[None]))
-        return Place(leg, points[-1][-1].real, leg.factors.matrix, length, is_last)
+    def place(
+        points: list[Array], heading: Array, length: float, event: Event | None
+    ) -> Place[_Leg]:
+        leg = _Leg(points, heading, curves.linearise(points[-1][None], heading[None]), event)
+        return Place(leg, points[-1][-1].real, leg.factors.matrix, length, event is not None)
 
     leap: tuple[Arc, Place[_Leg]] | None = None
 
@@ -201,35 +222,22 @@ def follow_until(
         arc = curves.arc(leg.points[-1][None], leg.heading[None], leg.factors, min(longest, room))
         if not arc.lengths[0]:
             return None
-        samples, is_last = _first_event(arc, has_ended)
-        points, end = [arc.at(s)[0] for s in samples], samples[-1]
+        end, event = _first_event(arc, sense, goal, vanishing, margins)
+        points = [*arc.at(np.append(np.arange(0, end, 1 / tuning.ARC_SAMPLES)[1:], end))]
         if longest < np.inf:
             # So near a singular point, the arc's own error would pass for an asymmetry.
             points[-1] = curves.corrected(points[-1], arc.tangent(end)[0])
-        reached = place(points, arc.tangent(end)[0], arc.lengths[0] * end, is_last)
+        reached = place(points, arc.tangent(end)[0], arc.lengths[0] * end, event)
         if longest == np.inf or leap is None:
             leap = arc, reached
-        elif is_last and reached.state.heading[-1].real <= 0 and _lies_on(leap[0], points[-1]):
+        elif event == "fold" and _lies_on(leap[0], points[-1]):
             # A fold this sharp is made by rounding, so the leap was right.
             return replace(leap[1], length=0)
         return reached
 
-    points, tangent, crossings, steps = list[Array](), None, list[float](), 0
-    for reached in walk(place([point], heading, 0, False), step, crossings):
-        points, steps = points + reached.state.points, steps + 1
-        tangent = reached.state.heading if reached.is_last else None
-    return Followed(points, tangent, crossings, steps)
-
-
-def stops_rising(equations: Equations, highest: float) -> Callable[[Array, Array], bool]:
-    """The test of whether a curve has turned back, lost a voltage, or reached this z."""
-    vanishing = equations.vanishing_buses(1.0)
-
-    def has_ended(point: Array, tangent: Array) -> bool:
-        is_rising = tangent[-1].real > 0 and point[-1].real < highest
-        falls = (tangent[vanishing] * point[vanishing].conj()).real < 0
-        return not is_rising or bool(
-            np.any(falls & (np.abs(point[vanishing]) < tuning.NEARLY_VANISHED))
-        )
-
-    return has_ended
+    points, crossings, steps = list[Array](), list[float](), 0
+    last = place([point], heading, 0, None)
+    for reached in walk(last, step, crossings):
+        points += reached.state.points
+        last, steps = reached, steps + 1
+    return Followed(points, last.state.heading, last.state.event, crossings, steps)
