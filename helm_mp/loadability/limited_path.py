@@ -3,6 +3,7 @@
 The path is followed in double. `locate_event` then gives each event to any precision.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal
@@ -25,11 +26,11 @@ from helm_mp.solvers.paths.arclength import follow_until
 from helm_mp.solvers.q_limits import enforce_q_limits
 from helm_mp.solvers.regulators import FREE, LIMITS, Plants, regulate
 
-Ending = Literal["fold", "limit", "endless", "lost"]
+Ending = Literal["fold", "limit", "arrived", "lost"]
 _ENDINGS: dict[str | None, Ending] = {
     "fold": "fold",
     "vanishing": "fold",
-    "arrived": "endless",
+    "arrived": "arrived",
     None: "lost",
 }
 
@@ -49,10 +50,15 @@ class LimitedPath:
     releases: bool
 
 
-def follow_limits(given: Direction, releases: bool) -> LimitedPath:
-    """From the case solved with its limits, until the load can rise no further."""
-    plants = Plants(given.end)
-    start, voltage, state, base = _solved_start(given, plants, releases)
+def follow_limits(
+    given: Direction,
+    releases: bool,
+    highest: float = tuning.HIGHEST_LOAD_FACTOR,
+    starts: Sequence[str] = tuning.LIMITED_STARTS,
+) -> LimitedPath:
+    """From the first of these parts of the load that can be solved, as far as the load can rise."""
+    plants, double = Plants(given.end), get_backend()
+    start, voltage, state, base = _solved_start(given, plants, releases, starts)
     # Without a schedule, a plant's output is all that its balance lacks.
     base = base.holding(plants.buses[:0], plants.rows, np.zeros(len(plants.rows), object))
     direction = base.holding(*plants.held_in(state))
@@ -63,22 +69,28 @@ def follow_limits(given: Direction, releases: bool) -> LimitedPath:
     points, heading = [np.append(voltage, float(start))], np.append(0 * voltage, 1)
     ending: Ending = "limit"
     crossings: list[float] = []
+    # The index of the margin that fails at the last point.
+    failing: int | None = None
+
+    def margins() -> _Margins:
+        return _Margins(plants, state, base, direction(Network(direction.end, double)), releases)
+
     with progress("Reactive limits") as advance:
-        while heading[-1].real > 0:
-            equations = direction(Network(direction.end, get_backend()))
-            margins = _Margins(plants, state, base, equations, releases)
-            followed = follow_until(
-                equations, points[-1], heading, tuning.HIGHEST_LOAD_FACTOR, margins
-            )
-            points += followed.points
-            crossings += followed.crossings
-            heading = tangent = followed.tangent
-            if not isinstance(followed.event, int):
-                ending = _ENDINGS[followed.event]
-                break
-            side, place = divmod(followed.event, len(state) + len(margins.fixed_rows))
+        while failing is not None or heading[-1].real > 0:
+            watched = margins()
+            if failing is None:
+                followed = follow_until(watched.equations, points[-1], heading, highest, watched)
+                points += followed.points
+                crossings += followed.crossings
+                heading = followed.tangent
+                if not isinstance(followed.event, int):
+                    ending = _ENDINGS[followed.event]
+                    break
+                failing = followed.event
+            side, place = divmod(failing, len(state) + len(watched.fixed_rows))
+            failing = None
             if place >= len(state):
-                row = margins.fixed_rows[[place - len(state)]]
+                row = watched.fixed_rows[[place - len(state)]]
                 base = base.holding(row[:0], row, base.end.case.gen[LIMITS[side]].cells[row])
                 direction = base.holding(*plants.held_in(state))
                 continue
@@ -89,10 +101,14 @@ def follow_limits(given: Direction, releases: bool) -> LimitedPath:
             switch = LimitEvent(
                 bus, LIMITS[side], direction, state, points[-1], condition, is_return
             )
-            points[-1], slope = locate_event(switch, get_backend())
-            heading = sign * slope
+            points[-1], slope = locate_event(switch, double)
+            tangent, heading = heading, sign * slope
             is_critical = bool(heading[-1].real <= 0)
-            if is_critical and not releases and np.vdot(tangent[:-1], heading[:-1]).real > 0:
+            if is_critical and releases:
+                # Another plant may take over at this very load, and let it rise again.
+                failing = margins().failing_at_once(points[-1], heading)
+                is_critical = failing is None
+            elif is_critical and np.vdot(tangent[:-1], heading[:-1]).real > 0:
                 # The voltages go on smoothly into a lower branch. MATPOWER's runcpf then goes
                 # up that branch to its fold, and stops here only if they turn back sharply.
                 heading = -heading
@@ -128,7 +144,7 @@ def _refuse_a_cycle(earlier: list[LimitEvent], event: LimitEvent) -> None:
 
 
 def _solved_start(
-    direction: Direction, plants: Plants, releases: bool
+    direction: Direction, plants: Plants, releases: bool, starts: Sequence[str]
 ) -> tuple[Fraction, Array, Array, Direction]:
     """The load factor, the voltages, the plants' states, and the loading with fixed outputs cut."""
 
@@ -136,7 +152,7 @@ def _solved_start(
         return solve_automatically(network, Fraction(0))
 
     before = direction.end
-    for start in dict.fromkeys(direction.present * Fraction(x) for x in tuning.LIMITED_STARTS):
+    for start in dict.fromkeys(direction.present * Fraction(x) for x in starts):
         network = Network(Topology(direction.case_at(start)), get_backend())
         with quietly():
             outcome, state = (
@@ -164,12 +180,8 @@ class _Margins:
     def __init__(
         self, plants: Plants, state: Array, base: Direction, equations: Equations, releases: bool
     ) -> None:
-        self._plants, self._state, self._equations, self._releases = (
-            plants,
-            state,
-            equations,
-            releases,
-        )
+        self.equations = equations
+        self._plants, self._state, self._releases = plants, state, releases
         topology, gen = plants.topology, base.end.case.gen
         rows = topology.gen_rows[topology.gen_kinds == PQ]
         # Only MATPOWER's rule cuts the output of a generator that regulates nothing.
@@ -181,12 +193,17 @@ class _Margins:
         self._start = base.start.case.gen["Qg"].floats[rows] / base_mva if base.start else 0
 
     def __call__(self, points: Array) -> Array:
-        return np.array([self.at(point).ravel() for point in points])
+        return np.array([self._at(point) for point in points])
 
-    def at(self, point: Array) -> Array:
+    def _at(self, point: Array) -> Array:
         voltage, z = point[:-1], point[-1].real
-        output = -self._equations.balance(self._equations.real_point(voltage, z)).imag
+        output = -self.equations.balance(self.equations.real_point(voltage, z)).imag
         margins = self._plants.margins(self._state, output[self._plants.buses], voltage)
         margins[:, (self._state != FREE) & (not self._releases)] = np.inf
         fixed = self._start + z * (self._end - self._start)
-        return np.hstack([margins, [self._high - fixed, fixed - self._low]]) + tuning.Q_MARGIN
+        both = np.hstack([margins, [self._high - fixed, fixed - self._low]])
+        return np.ravel(both + tuning.Q_MARGIN)
+
+    def failing_at_once(self, point: Array, heading: Array) -> int | None:
+        values = self._at(point + tuning.SAME_EVENT * heading / np.abs(heading).max())
+        return int(values.argmin()) if values.min() < 0 else None

@@ -211,8 +211,8 @@ def _with_limits(given: Direction, backend: Backend, releases: bool) -> Nose:
     with get_backend().active():
         path = follow_limits(given, releases)
     direction, last = path.direction, path.points[-1]
-    if path.ending in ("endless", "lost"):
-        raise _no_nose(given) if path.ending == "endless" else _not_located(given, last[-1].real)
+    if path.ending in ("arrived", "lost"):
+        raise _no_nose(given) if path.ending == "arrived" else _not_located(given, last[-1].real)
     network = Network(direction.end, backend)
     fine = guarded(network) if backend.adjustable else backend
 

@@ -3,7 +3,8 @@
 A plant holds its set point with Qmin <= Q <= Qmax; or it is at Qmax with |V| at most its set point;
 or it is at Qmin with |V| at least that. While other plants still hold its bus, the set point is
 met, and it stays at Qmax for as long as its share of their output would exceed that. So too at
-Qmin.
+Qmin. When all the plants of a bus are at a limit, the first to leave is therefore the one whose
+limit is the outermost for its share.
 """
 
 from collections.abc import Callable
@@ -98,8 +99,16 @@ class Plants:
         # From the squares, which are polynomials along a step.
         sag = (self._set_points - np.abs(voltage[self.regulated]) ** 2 / self._set_points) / 2
         staying = np.where(partners < 0, [sag, -sag], [asked - self.high, self.low - asked])
-        stays = (state == np.arange(2)[:, None]) & (self.low < self.high)
-        return np.where(state == FREE, margins, np.where(stays, staying, np.inf))
+        may_leave = (state == np.arange(2)[:, None]) & (self.low < self.high)
+        may_leave &= (partners >= 0) | self._is_first_to_leave(may_leave)
+        return np.where(state == FREE, margins, np.where(may_leave, staying, np.inf))
+
+    def _is_first_to_leave(self, is_at_limit: Array) -> Array:
+        """By limit and plant: whether it leaves before the others there that hold the same bus."""
+        reach = np.where(is_at_limit, [self.high, -self.low] / self._shares, -np.inf)
+        furthest = np.full((self.topology.size, 2), -np.inf)
+        np.maximum.at(furthest, self.regulated, reach.T)
+        return np.asarray(reach == furthest[self.regulated].T)
 
     def changed(self, state: Array, sides: Array | int, plants: Array | int) -> Array:
         after = state.copy()

@@ -142,6 +142,8 @@ CHORD_LEAST_GAIN, CHORD_ROUNDING_BITS = 12, 24
 Q_VIOLATION = 5e-6
 #: Along a curve, a limit counts as passed by this much, per unit, which rounding cannot cause.
 Q_MARGIN = 1e-9
+#: Events that are this close along a curve, per unit, happen together.
+SAME_EVENT = 1e-6
 #: Regulators that have not settled after this many solves are taken to cycle.
 MOST_REGULATOR_ROUNDS = 200
 #: The parts of the load to start from. No bus goes back, so the start should be as high as it can.

@@ -85,8 +85,8 @@ def test_each_switch_is_where_the_solved_case_reaches_that_limit(seed):
 
     def solved_at(factor):
         edited = case.scaled(factor).with_generator(len(gen), Qg=min(5 * factor, 8))
-        for bus, row, mvar in held:
-            edited = edited.with_bus(bus, type=1).with_generator(row + 1, Qg=mvar)
+        for number, row, mvar in held:
+            edited = edited.with_bus(number, type=1).with_generator(row + 1, Qg=mvar)
         return helm_mp.solve(edited, tol=0)
 
     for switch in nose.switched:
@@ -204,7 +204,7 @@ def test_the_first_of_two_folds_that_lie_close_together_is_the_nose():
         grid([bus(1, 3), bus(2, 1, 100), bus(3, 1, 50)], [generator(1)], lines)
     )
     case = case.with_zip(-0.1, 2.528, -1.428, buses=[2])
-    v = np.linspace(0.42, 1, 100_001)
+    v = np.linspace(0.43, 1, 100_001)
     closed_form = np.max(2 * v * np.sqrt(1 - v**2) / np.polyval([-1.428, 2.528, -0.1], v))
     assert closed_form == pytest.approx(1.0739004, abs=1e-7)
     assert helm_mp.collapse(case).load_factor == pytest.approx(closed_form, abs=1e-9)

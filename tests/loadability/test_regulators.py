@@ -196,3 +196,27 @@ def test_a_cdf_file_names_its_remote_bus(tmp_path):
     (path := tmp_path / "remote.cdf").write_text("\n".join(lines))
     set_point = abs(helm_mp.solve(CASES / "plain.cdf").voltage(plant))
     assert abs(helm_mp.solve(path).voltage(target)) == pytest.approx(set_point)
+
+
+@pytest.mark.parametrize("limits", [(20, 5), (5, 20)])
+def test_the_plant_with_the_lower_qmin_leaves_it_first(limits):
+    case = helm_mp.load_case("case9")
+    for row, qmin in zip((2, 3), limits, strict=True):
+        case = case.with_generator(row, regulates=7, Vg=1, Qmin=qmin)
+    nose = helm_mp.collapse(case, regulators=True)
+    leaving = [x["bus"] for x in nose.switched if x["event"] == "leaves"]
+    assert leaving == ([3, 2] if limits[0] > limits[1] else [2, 3])
+    assert nose.load_factor == pytest.approx(3.0005, abs=1e-4)
+
+
+def test_a_plant_at_qmin_takes_over_from_one_that_reaches_qmax():
+    """With the bus unregulated the load could not rise, but it never is."""
+    buses = [bus(1, 3), bus(2, 2), bus(3, 2), bus(4, 1, 100)]
+    lines = [branch(1, 4, 0, 0.5), branch(2, 4, 0, 0.01), branch(3, 4, 0, 0.01)]
+    case = helm_mp.load_case(grid(buses, [*map(generator, (1, 2, 3))], lines))
+    case = case.with_generator(2, regulates=4, Qmax=55).with_generator(3, regulates=4, Qmin=90)
+    nose = helm_mp.collapse(case, regulators=True)
+    reaches, leaves = nose.switched[1:]
+    assert (reaches["bus"], leaves["bus"], leaves["event"]) == (2, 3, "leaves")
+    assert reaches["load_factor"] == pytest.approx(leaves["load_factor"])
+    assert nose.load_factor == nose.strict_load_factor == pytest.approx(2)
