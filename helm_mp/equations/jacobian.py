@@ -12,6 +12,7 @@ from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.equations.residual import mismatch
 from helm_mp.equations.system import Equations
+from helm_mp.grid.control import out_of_reach
 from helm_mp.grid.network import Network
 
 # A voltage this small stands in for zero, from which no double near 1 can tell it.
@@ -145,6 +146,8 @@ def newton_errors(equations: Equations, voltage: Array) -> tuple[Array, Array]:
 
 def singular(network: Network, position: int | None = None) -> BreakdownError:
     topology = network.topology
+    if unreached := out_of_reach(topology):
+        return BreakdownError(f"{topology.case.name}: the matrix is singular. {unreached}")
     if position is None:
         diagonal = network.backend.log2(network.y[topology.pattern.diagonal])[topology.free]
         position = topology.free[np.argmin(diagonal)]

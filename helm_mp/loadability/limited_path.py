@@ -15,6 +15,7 @@ from helm_mp.core.errors import HelmError, quietly
 from helm_mp.core.progress import progress
 from helm_mp.equations.system import Equations
 from helm_mp.grid.case import PQ
+from helm_mp.grid.control import out_of_reach
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.loadability.direction import Direction
@@ -163,7 +164,7 @@ def _solved_start(
     else:
         raise HelmError(
             f"{before.case.name}: found no solution within the reactive limits to start from. "
-            "Solve it with its limits first, to see why."
+            + (out_of_reach(before) or "Solve it with its limits first, to see why.")
         )
     if state is None:
         after, gen = outcome.network.topology, outcome.network.topology.case.gen

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,10 +14,13 @@ from helm_mp.core.progress import progress
 from helm_mp.core.wording import counted
 from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.equations.system import Equations
+from helm_mp.grid.control import out_of_reach
 from helm_mp.grid.network import Network
+from helm_mp.grid.topology import Topology
 from helm_mp.loadability.direction import Direction
 from helm_mp.loadability.limit_events import LimitEvent, locate_event
 from helm_mp.loadability.limited_path import LimitedPath, follow_limits
+from helm_mp.loadability.operating_branch import departure_from_light_load
 from helm_mp.precision.digits import checking_backend, fold_digits, right_digits
 from helm_mp.solvers import loading, tuning
 from helm_mp.solvers.folds import locate_end, refine_fold
@@ -56,6 +60,8 @@ class Nose:
     path: LimitedPath | None = None
     #: The load factors at which other branches meet this one.
     crossings: Sequence[float] = ()
+    #: Why the curve may begin on another branch than the operating one, if it may.
+    doubt: str = ""
 
     @property
     def remark(self) -> str:
@@ -64,7 +70,8 @@ class Nose:
             int(np.abs(near(self.voltage)).argmin()) if self.limited_by == "zero_voltage" else None
         )
         crossing = crossing_remark(self.crossings, "a load factor of", near(self.load_factor).real)
-        return " ".join(filter(None, (vanishing_remark(topology, node), crossing)))
+        remarks = (self.doubt, out_of_reach(topology), vanishing_remark(topology, node), crossing)
+        return " ".join(filter(None, remarks))
 
     @property
     def backend(self) -> Backend:
@@ -141,9 +148,9 @@ def find_collapse(
 def _raise_load(direction: Direction, equations: Equations) -> loading.Raised:
     if (start := loading.lighter_solution(equations, direction.present)) is None:
         load = "at any load " if direction.present else ""
+        remedy = out_of_reach(direction.end) or "Solve it first, to see why."
         raise HelmError(
-            f"{direction.end.case.name}: found no solution {load}to start from. Solve it first, "
-            "to see why."
+            f"{direction.end.case.name}: found no solution {load}to start from. {remedy}"
         )
     factor, voltage = start
     raised = loading.raise_load(
@@ -176,10 +183,13 @@ def _no_nose(direction: Direction) -> HelmError:
 
 
 def _not_located(direction: Direction, factor: float) -> HelmError:
+    remedy = out_of_reach(direction.end) or (
+        "There may be no nose in this direction; otherwise try a slightly different load or branch "
+        "impedance."
+    )
     return HelmError(
         f"{direction.end.case.name}: the solutions could be followed up to a load factor of "
-        f"{factor:.5g}, but no fold could be located there. There may be no nose in this "
-        "direction; otherwise try a slightly different load or branch impedance."
+        f"{factor:.5g}, but no fold could be located there. {remedy}"
     )
 
 
@@ -212,7 +222,9 @@ def _with_limits(given: Direction, backend: Backend, releases: bool) -> Nose:
         path = follow_limits(given, releases)
     direction, last = path.direction, path.points[-1]
     if path.ending in ("arrived", "lost"):
-        raise _no_nose(given) if path.ending == "arrived" else _not_located(given, last[-1].real)
+        raise (
+            _no_nose(given) if path.ending == "arrived" else _not_located(direction, last[-1].real)
+        )
     network = Network(direction.end, backend)
     fine = guarded(network) if backend.adjustable else backend
 
@@ -250,4 +262,11 @@ def _with_limits(given: Direction, backend: Backend, releases: bool) -> Nose:
             method += f", in double precision; then Newton at {fine.digits} digits"
         factor, upwards = backend.re(point[-1]), -path.heading[:-1]
         nose = Nose(direction, network, factor, digits, point[:-1], upwards, method, True, "limit")
-    return replace(nose, switched=tuple(switched), path=path, crossings=path.crossings)
+    doubt = _doubt_of_start(given, path) if releases else ""
+    return replace(nose, switched=tuple(switched), path=path, crossings=path.crossings, doubt=doubt)
+
+
+def _doubt_of_start(given: Direction, path: LimitedPath) -> str:
+    start = Topology(given.case_at(path.start))
+    doubt = departure_from_light_load(start, Fraction(1), path.points[0][:-1])
+    return doubt and f"This curve starts from a solution that meets the conditions, but {doubt}."

@@ -1,17 +1,50 @@
-"""What `solve` reports when a case has no solution with the limits that it switched."""
+"""What `solve` does when switching between solves ends off the operating branch, or nowhere."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
-from helm_mp.core.errors import HelmError
+from helm_mp.core.errors import HelmError, warn
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.loadability.direction import Direction
 from helm_mp.loadability.nose import find_collapse
+from helm_mp.loadability.operating_branch import departure_from_light_load, departure_from_the_case
+from helm_mp.solvers.automatic import polished
 from helm_mp.solvers.outcome import Outcome
 from helm_mp.solvers.q_limits import enforce_q_limits
 from helm_mp.solvers.regulators import regulate
+
+
+def with_regulators(
+    given: Topology, scale: Fraction, network: Network, solve: Callable[[Network], Outcome]
+) -> Outcome:
+    """The solution of the scaled network that agrees with `collapse`, or says that it does not."""
+
+    def departure(outcome: Outcome) -> str | None:
+        # At the case's own load `collapse` starts from this very solution.
+        if outcome.status != "converged" or scale <= 1:
+            return ""
+        return departure_from_the_case(given, scale, polished(outcome.network, outcome.voltage))
+
+    outcome = regulate(network, solve)[0]
+    doubt = departure(outcome)
+    if doubt or (outcome.status != "converged" and not outcome.suggested_digits):
+        method = outcome.method + (", but lie off the operating branch" if doubt else "")
+        outcome = past_the_limits(given, scale, replace(outcome, method=method), solve, True)
+        doubt = departure(outcome)
+    if outcome.status != "converged":
+        return outcome
+    if doubt is None:
+        return outcome.remarking(
+            "The operating branch could not be followed up to this load, so these voltages may "
+            "lie on another."
+        )
+    voltage = polished(outcome.network, outcome.voltage)
+    if doubt := doubt or departure_from_light_load(given, scale, voltage):
+        doubt = f"These voltages meet the regulators' conditions, but {doubt}."
+        warn(f"{given.case.name}: {doubt}")
+    return outcome.remarking(doubt)
 
 
 def past_the_limits(
@@ -44,6 +77,7 @@ def past_the_limits(
             nose.voltage,
             "collapse",
             method + nose.method,
+            nose.doubt,
             load_factor=nose.load_factor,
             switched=switched,
         )

@@ -1,5 +1,6 @@
 """The power flow of any case, with no starting guess, to any number of digits."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -78,17 +79,23 @@ def solve_automatically(
     )
 
 
+def polished(network: Network, voltage: Array) -> Array:
+    """In double. Voltages that meet a loose tolerance are not yet where their solution is."""
+    rough, near = in_double(network), network.backend.approximate(voltage)
+    with rough.backend.active(), suppress(BreakdownError):
+        if (found := polar_newton(rough, near, tuning.LOG2_ROUGH_TOLERANCE)).converged:
+            return found.point
+    return near
+
+
 def branch_doubt(network: Network, voltage: Array) -> str:
     """Why a solution that was found in another way is not plain `solve`'s, if it is not."""
-    rough, near = in_double(network), network.backend.approximate(voltage)
+    rough, near = in_double(network), polished(network, voltage)
     with rough.backend.active():
         try:
             found = _search(rough, tuning.LOG2_ROUGH_TOLERANCE, 1)
-            # Voltages that meet a loose tolerance are not yet where their solution is.
-            polished = polar_newton(rough, near, tuning.LOG2_ROUGH_TOLERANCE)
         except BreakdownError:
             return ""
-        near = polished.point if polished.converged else near
         gap = np.abs(found.voltage - near).max()
         if found.converged and gap < tuning.ANOTHER_SOLUTION:
             return _DOUBTS.get(found.branch, found.crossing)

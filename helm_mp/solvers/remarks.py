@@ -30,29 +30,43 @@ def vanishing_remark(topology: Topology, node: int | None) -> str:
     )
 
 
-def voltage_remarks(given: Topology, network: Network, voltage: Array) -> list[str]:
+def wrong_side_remark(given: Topology, network: Network, voltage: Array) -> str:
     """`network` is the `given` case after any switching at reactive limits."""
     sizes, after = np.abs(network.backend.approximate(voltage)), network.topology
-    gen, remarks = after.case.gen, []
+    gen = after.case.gen
     plants = given.pv[after.regulated[given.pv] < 0]
     rows, held = given.setter[plants], given.regulated[plants]
     output, high, low, target = (gen[x].floats[rows] for x in ("Qg", "Qmax", "Qmin", "Vg"))
     excess = np.where(output == high, sizes[held] - target, target - sizes[held])
     wrong = np.flatnonzero((excess > tuning.SET_POINT_TOLERANCE) & (low < high))
-    if len(wrong):
-        cases = (
-            f"bus {given.numbers[plants[k]]} at {'Qmax' if output[k] == high[k] else 'Qmin'} "
-            f"({sizes[held[k]]:.4g} p.u. against {target[k]:.4g})"
-            for k in wrong[np.argsort(-excess[wrong], kind="stable")]
-        )
-        remarks.append(
-            "No bus goes back from a limit, which leaves these on the wrong side of their set "
-            f"points, where no real regulator would stay: {listing(cases, 20)}."
-        )
+    if not len(wrong):
+        return ""
+    cases = (
+        f"bus {given.numbers[plants[k]]} at {'Qmax' if output[k] == high[k] else 'Qmin'} "
+        f"({sizes[held[k]]:.4g} p.u. against {target[k]:.4g})"
+        for k in wrong[np.argsort(-excess[wrong], kind="stable")]
+    )
+    return (
+        "No bus goes back from a limit, which leaves these on the wrong side of their set "
+        f"points, where no real regulator would stay: {listing(cases, 20)}."
+    )
+
+
+def voltage_remarks(given: Topology, network: Network, voltage: Array) -> list[str]:
+    """On voltages that are far from the set points."""
+    sizes, gen, remarks = np.abs(network.backend.approximate(voltage)), given.case.gen, []
     highest, setting = np.zeros(given.size), np.flatnonzero(given.setter >= 0)
     np.maximum.at(highest, given.island[setting], gen["Vg"].floats[given.setter[setting]])
     far = np.flatnonzero(sizes > tuning.FAR_ABOVE_SET_POINTS * highest[given.island])
     if len(far):
         cases = (f"{given.numbers[k]} ({sizes[k]:.4g} p.u.)" for k in far[np.argsort(-sizes[far])])
         remarks.append(f"The voltage is far above every set point at bus {listing(cases)}.")
+    remote = given.remote_plants
+    low = remote[sizes[remote] < tuning.FAR_BELOW_SET_POINT * sizes[given.regulated[remote]]]
+    if len(low):
+        cases = (f"{given.numbers[k]} ({sizes[k]:.4g} p.u.)" for k in low[np.argsort(sizes[low])])
+        remarks.append(
+            f"The plant at bus {listing(cases)} is far below the voltage of the bus that it "
+            "regulates."
+        )
     return remarks

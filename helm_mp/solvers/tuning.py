@@ -76,6 +76,8 @@ VANISHED_VOLTAGE = 1e-3
 SET_POINT_TOLERANCE = 1e-7
 #: A voltage above this multiple of its island's highest set point is worth a remark.
 FAR_ABOVE_SET_POINTS = 1.25
+#: So is that of a plant which holds another bus, below this part of that bus's set point.
+FAR_BELOW_SET_POINT = 0.8
 #: Two solutions that differ by more than this, per unit, are not the same one.
 ANOTHER_SOLUTION = 1e-3
 
@@ -148,6 +150,8 @@ SAME_EVENT = 1e-6
 MOST_REGULATOR_ROUNDS = 200
 #: The parts of the load to start from. No bus goes back, so the start should be as high as it can.
 LIMITED_STARTS = ("1", "0.9", "0.8", "0.65", "0.5", "0.25", "0.1", "0.01", "0")
+#: Up to this many buses, a solution with regulators is also sought from these parts of its load.
+LIGHTLY_STARTED_BUSES, LIGHT_STARTS = 60, ("0.05", "0.25", "0.5")
 
 # One series
 #: The first round of a search takes this many terms beyond the constant.

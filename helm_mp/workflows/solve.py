@@ -16,11 +16,12 @@ from helm_mp.embeddings.model import ModelLike
 from helm_mp.embeddings.recurrence import check_size
 from helm_mp.equations.residual import solves
 from helm_mp.equations.system import power_flow
+from helm_mp.grid.control import out_of_reach
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
 from helm_mp.loadability.dispatch import dispatch_hint
-from helm_mp.loadability.past_limits import past_the_limits
+from helm_mp.loadability.past_limits import past_the_limits, with_regulators
 from helm_mp.precision import digits as correct
 from helm_mp.precision import search
 from helm_mp.proofs import krawczyk
@@ -29,8 +30,8 @@ from helm_mp.solvers import one_series, tuning
 from helm_mp.solvers.automatic import branch_doubt, solve_automatically
 from helm_mp.solvers.outcome import Outcome, status_of
 from helm_mp.solvers.q_limits import enforce_q_limits
-from helm_mp.solvers.regulators import keeps_limits, regulate
-from helm_mp.solvers.remarks import voltage_remarks
+from helm_mp.solvers.regulators import keeps_limits
+from helm_mp.solvers.remarks import voltage_remarks, wrong_side_remark
 from helm_mp.workflows.series import VoltageSeries, warn_of_stored_limits
 from helm_mp.workflows.solved_flow import Solved
 
@@ -92,14 +93,17 @@ def _read_size(order: object, terms: object) -> Order | None:
 
 def checked(given: Topology, outcome: Outcome, regulators: bool = False) -> Outcome:
     """With all that has to be said of its voltages. One series' answer has its branch checked."""
+    outcome = outcome.remarking(out_of_reach(outcome.network.topology))
     if outcome.status != "converged":
         return outcome
     doubt = branch_doubt(outcome.network, outcome.voltage) if outcome.terms else ""
     if doubt:
         warn(f"{given.case.name}: {doubt}")
     # Regulators have been checked already, and may rightly be past their set point's rounding.
-    before = outcome.network.topology if regulators else given
-    return outcome.remarking(doubt, *voltage_remarks(before, outcome.network, outcome.voltage))
+    sides = "" if regulators else wrong_side_remark(given, outcome.network, outcome.voltage)
+    return outcome.remarking(
+        doubt, sides, *voltage_remarks(given, outcome.network, outcome.voltage)
+    )
 
 
 def solve(
@@ -153,12 +157,10 @@ def solve(
         with arithmetic.active():
             network = Network(topology, arithmetic)
             if regulators:
-                outcome = regulate(network, one_round)[0]
-            else:
-                outcome = enforce_q_limits(network, one_round) if q_limits else one_round(network)
-            is_stuck = regulators and outcome.status != "converged" and not outcome.suggested_digits
-            if is_stuck or (q_limits and outcome.status == "collapse"):
-                return past_the_limits(given, factor, outcome, one_round, regulators)
+                return with_regulators(given, factor, network, one_round)
+            outcome = enforce_q_limits(network, one_round) if q_limits else one_round(network)
+            if q_limits and outcome.status == "collapse":
+                return past_the_limits(given, factor, outcome, one_round, False)
             if outcome.load_factor is None:
                 return outcome
             scaled = outcome.load_factor * arithmetic.re(arithmetic.number(factor))

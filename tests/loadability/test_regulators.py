@@ -220,3 +220,38 @@ def test_a_plant_at_qmin_takes_over_from_one_that_reaches_qmax():
     assert (reaches["bus"], leaves["bus"], leaves["event"]) == (2, 3, "leaves")
     assert reaches["load_factor"] == pytest.approx(leaves["load_factor"])
     assert nose.load_factor == nose.strict_load_factor == pytest.approx(2)
+
+
+def test_solve_stays_on_the_curve_of_collapse_where_other_branches_meet_the_conditions():
+    case = helm_mp.load_case(CASES / "regulated_branches.m")
+    nose = helm_mp.collapse(case, regulators=True)
+    assert nose.load_factor == pytest.approx(16.0386, abs=1e-4)
+    beyond, below = (helm_mp.solve(case, regulators=True, scale=k) for k in (17, 16))
+    assert (beyond.status, beyond.load_factor) == ("collapse", pytest.approx(nose.load_factor))
+    at_qmin = case.scaled(16).with_bus(3, type=1).with_generator(2, Qg=-1.3)
+    assert np.abs(below.to_numpy() - helm_mp.solve(at_qmin).to_numpy()).max() < 1e-7
+    assert "off the operating branch" in below.method
+
+
+def test_a_case_that_is_given_on_another_branch_says_so():
+    case = helm_mp.load_case(CASES / "regulated_branches.m").scaled(17)
+    with pytest.warns(helm_mp.HelmWarning, match="ends at 0.94344"):
+        assert "operating branch" in helm_mp.solve(case, regulators=True).remark
+    assert "ends at 0.94344" in helm_mp.collapse(case, regulators=True).remark
+
+
+@pytest.mark.parametrize("compute", [helm_mp.solve, helm_mp.newton, helm_mp.collapse])
+@pytest.mark.parametrize(("regulated", "between"), [(4, 3), (5, 1)])
+def test_a_regulated_bus_behind_a_held_one_is_named(compute, regulated, between):
+    buses = [bus(1, 3), bus(2, 2), bus(3, 2), bus(4, 1, 20), bus(5, 1, 10)]
+    lines = [branch(*ends, 0.01, 0.1) for ends in ((1, 2), (2, 3), (3, 4), (1, 5))]
+    case = helm_mp.load_case(grid(buses, [*map(generator, (1, 2, 3))], lines))
+    words = f"Bus {regulated} is regulated from bus 2, but lies behind bus {between},"
+    with pytest.raises(HelmError, match=words):
+        compute(case.with_generator(2, regulates=regulated))
+
+
+def test_a_terminal_voltage_that_remote_control_drives_down_gets_a_remark():
+    case = helm_mp.load_case("case9").with_generator(2, regulates=4, Vg=0.95)
+    assert "bus 2 (0.5806 p.u.) is far below" in helm_mp.solve(case).remark
+    assert not helm_mp.solve(case.with_generator(2, Vg=1.02)).remark
