@@ -168,7 +168,7 @@ def add_folding_feeder(trial: Trial, grid: Grid, load_factor: float) -> None:
     shares, which are linear.
     """
     source, x = grid.slack_vg, 0.5
-    middle, gap = trial.between(0.5, 0.8), trial.small(0.005, 0.04)
+    middle, gap = trial.between(0.5, 0.8), trial.small(0.004, 0.02)
     conditions = [[1.0, 1.0, 1.0]]
     for v in (middle - gap, middle + gap):
         log_slope = 1 / v - v / (source**2 - v**2)

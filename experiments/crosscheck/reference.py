@@ -251,6 +251,7 @@ def _step(
 ) -> tuple[np.ndarray, np.ndarray, int | None]:
     """The next point and tangent, and the plant whose condition ends there. The last is a fold."""
 
+    @cache
     def point_at(s: float) -> np.ndarray:
         return reference.newton(start + s * heading, state, heading)
 
@@ -260,11 +261,16 @@ def _step(
             margins[np.array(state) != FREE] = 1
         return np.append(margins, reference.tangent(point, state, heading)[-1])
 
-    length, voltages = _STEP, slice(2 * reference.size)
-    while (
-        np.abs((end := point_at(length)) - start - length * heading)[voltages].max() > length / 20
-    ):
+    def is_short_enough(length: float) -> bool:
+        with suppress(UndecidedError):
+            bend = (point_at(length) - start - length * heading)[: 2 * reference.size]
+            return bool(np.abs(bend).max() < length / 20)
+        return False
+
+    length = _STEP
+    while length > _PROBE and not is_short_enough(length):
         length /= 2
+    end = point_at(length)
     onward, first, last = reference.tangent(end, state, heading), margins_of(start), margins_of(end)
     if np.any(first < 0):
         raise UndecidedError("Two events coincide in the reference.")

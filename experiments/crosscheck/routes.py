@@ -6,7 +6,9 @@ ROUTES = {
     route.__name__: route
     for route in (
         noses.nose_by_short_steps,
+        noses.plants_that_share_a_bus,
         noses.limit_barely_touched,
+        noses.limit_that_lifts_the_voltage,
         noses.two_folds_close_together,
         noses.margin_by_its_proof,
         noses.same_grid_written_otherwise,
