@@ -109,6 +109,8 @@ class Approximant(Result[poles.PolesView]):
     def residues(self) -> Any:
         """Give the coefficient of 1 / (z - pole) at each pole.
 
+        A multiple pole has its residue once, and 0 at its repeats, so that sums of them are right.
+
         Returns
         -------
         ndarray of complex
@@ -120,7 +122,7 @@ class Approximant(Result[poles.PolesView]):
         >>> exponential.residues()[0].real
         -4.0
         """
-        return self._subject.checked_roots("residues")
+        return self._view.residues()
 
     def spurious(self) -> Array:
         """Tell which poles are defects of this approximant alone (Froissart doublets).

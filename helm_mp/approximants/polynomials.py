@@ -1,13 +1,18 @@
 """Polynomials as arrays of coefficients, from the constant up."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from helm_mp.backends import Array, Backend, Scalar
 
-# Roots further apart than this, relative to their size, are never taken for one multiple root.
-_CLUSTER_WIDTH = 1e-3
+# Errors e split a root of multiplicity m by e^(1/m). They are taken to leave this many bits.
+_CLUSTER_BITS = 20
+# The next root is this many bits further away than the far side of a cluster.
+_ISOLATION_BITS = 0.5
+# What differs from its twin's by no less than its own size, within this many bits, is noise.
+_NOISE_BITS = 3
 
 
 def evaluate(coefficients: Array | list[Array], z: Any) -> Any:
@@ -55,43 +60,103 @@ def levelling_scale(backend: Backend, coefficients: Array) -> Scalar:
     return backend.number(1) * backend.power_of_two(-growth)
 
 
-def roots(backend: Backend, coefficients: Array) -> Array:
-    """All roots, nearest the origin first. A multiple root is repeated exactly."""
+def roots(backend: Backend, coefficients: Array, twin: Callable[[], Array] | None = None) -> Array:
+    """All roots, nearest the origin first. A multiple root is repeated exactly.
+
+    If the coefficients have lost digits, `twin` gives them again from perturbed input.
+    """
     present = np.flatnonzero(~backend.is_zero(coefficients))
     if not len(present):
         return backend.zeros(0)
     found = backend.zeros(present[0])
     if len(present) > 1:
-        core = coefficients[present[0] : present[-1] + 1]
-        scale = levelling_scale(backend, core)
-        core = core * powers(backend, scale, len(core))
-        found = np.append(found, _merge_clusters(backend, core, backend.roots(core)) * scale)
+        span = slice(present[0], present[-1] + 1)
+        scale = levelling_scale(backend, coefficients[span])
+
+        def levelled(polynomial: Array) -> Array:
+            return polynomial[span] * powers(backend, scale, len(polynomial[span]))
+
+        core = levelled(coefficients)
+        merged = _merged(backend, core, backend.roots(core), twin and (lambda: levelled(twin())))
+        found = np.append(found, merged * scale)
     order = np.lexsort((backend.approximate(found).imag, backend.log2(found).round(10)))
     return backend.midpoint(found[order])
 
 
-def _merge_clusters(backend: Backend, coefficients: Array, found: Array) -> Array:
-    """Rounding splits a root of multiplicity m by eps^(1/m); as a root of p^(m-1) it is simple."""
-    near = backend.approximate(found)
-    with np.errstate(all="ignore"):
-        close = np.abs(near[:, None] - near) <= _CLUSTER_WIDTH * np.abs(near)
-    pending = set(np.flatnonzero(close.sum(axis=1) > 1))
-    while pending:
-        first = min(pending)
-        members = [k for k in sorted(pending) if close[first, k]]
-        pending -= {first, *members}
-        if len(members) < 2:
-            continue
-        derivatives = [coefficients]
-        for _ in members:
-            derivatives.append(derivative(derivatives[-1]))
-        centre = found[members].sum() / len(members)
-        for _ in range(3):
-            value, slope = (evaluate(p, centre) for p in derivatives[-2:])
-            centre = backend.midpoint(centre - backend.divide(value, slope))
-        if all(_vanishes(backend, p, centre) for p in derivatives[:-1]):
-            found[members] = centre
+def _merged(
+    backend: Backend, coefficients: Array, found: Array, twin: Callable[[], Array] | None
+) -> Array:
+    """With one multiple root for each cluster that only errors have split."""
+    tried: set[frozenset[int]] = set()
+    merged: set[int] = set()
+    for k in range(len(found)):
+        for members in () if k in merged else _clusters(backend, found, k):
+            if (key := frozenset(members.tolist())) in tried:
+                continue
+            tried.add(key)
+            mean = backend.midpoint(found[members].sum() / len(members))
+            centre, derivatives = _centred(backend, coefficients, mean, len(members))
+            is_multiple = all(_vanishes(backend, p, centre) for p in derivatives[:-1])
+            if twin and not is_multiple:
+                radius = backend.log2(found[members] - mean).max()
+                is_multiple = _is_split_by_noise(backend, derivatives, twin(), centre, radius)
+            if is_multiple:
+                found[members] = centre
+                merged |= key
+                break
     return found
+
+
+def _clusters(backend: Backend, found: Array, k: int) -> Iterator[Array]:
+    """The sets of roots round root k that look like one split root, from the largest down."""
+    size = backend.log2(found[k])
+    if not np.isfinite(size):
+        return
+    gaps = backend.log2(found - found[k]) - size
+    nearest = np.argsort(gaps, kind="stable")
+    widths, counts = gaps[nearest], np.arange(1, len(found) + 1)
+    is_isolated = np.append(widths[1:], np.inf) > widths + _ISOLATION_BITS
+    is_small = counts * (widths - 1) < -_CLUSTER_BITS
+    for count in counts[is_isolated & is_small & (counts > 1)][::-1]:
+        members = found[nearest[:count]]
+        radii = backend.log2(members - members.sum() / int(count))
+        # A wide one is a regular polygon, which a row of poles along a cut is not.
+        if widths[count - 1] < -_CLUSTER_BITS / 2 or radii.max() < radii.min() + 1:
+            yield nearest[:count]
+
+
+def _centred(
+    backend: Backend, coefficients: Array, start: Scalar, multiplicity: int
+) -> tuple[Scalar, list[Array]]:
+    """A root of multiplicity m is a simple one of p^(m-1). Returns it, and p to p^(m)."""
+    centre, derivatives = start, [coefficients]
+    for _ in range(multiplicity):
+        derivatives.append(derivative(derivatives[-1]))
+    for _ in range(3):
+        value, slope = (evaluate(p, centre) for p in derivatives[-2:])
+        centre = backend.midpoint(centre - backend.divide(value, slope))
+    return centre, derivatives
+
+
+def _is_split_by_noise(
+    backend: Backend, derivatives: list[Array], twin: Array, centre: Scalar, radius: float
+) -> bool:
+    """Whether the twin has a cluster with the same centre, but of quite another shape."""
+    multiplicity = len(derivatives) - 1
+    if len(twin) <= multiplicity:
+        return False
+    other_centre, others = _centred(backend, twin, centre, multiplicity)
+    if not backend.log2(other_centre - centre) < radius - _NOISE_BITS:
+        return False
+
+    def shape(polynomials: list[Array], z: Scalar) -> Array:
+        """As ratios, which the other roots hardly change."""
+        values = backend.array([evaluate(p, z) for p in polynomials])
+        return backend.divide(values[:-2], values[-1])
+
+    ours = shape(derivatives, centre)
+    change = backend.log2(ours - shape(others, other_centre))
+    return bool(np.all(backend.log2(ours) <= change + _NOISE_BITS))
 
 
 def _vanishes(backend: Backend, coefficients: Array, z: Scalar) -> bool:

@@ -1,10 +1,13 @@
 """One Padé approximant: its values, poles, zeros and residues."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from helm_mp.approximants import polynomials, viskovatov
+from helm_mp.approximants.rounding import perturbed
 from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError
@@ -18,15 +21,21 @@ class Rational:
     def __init__(self, backend: Backend, coefficients: Array, order: Order) -> None:
         self.backend, self.order = backend, order
         self.coefficients = coefficients[: sum(order) + 1]
-        self.p, self.q = self._fraction()
+        self.p, self.q = self._fraction(lambda values: values)
         if not backend.is_finite(np.append(self.p, self.q)):
             raise BreakdownError(
                 f"The [{order[0]}/{order[1]}] approximant overflows {backend}: choose a lower "
                 f"order, or more digits ({option('digits', 50)})."
             )
 
-    def _fraction(self) -> tuple[Array, Array]:
-        return viskovatov.fraction(self.backend, self.coefficients, self.order)
+    def _fraction(self, change: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """P and Q, after this change to the series."""
+        return viskovatov.fraction(self.backend, change(self.coefficients), self.order)
+
+    @cached_property
+    def _twin(self) -> tuple[Array, Array]:
+        """As other rounding might have left them, which shows whether close roots are one."""
+        return self._fraction(partial(perturbed, self.backend))
 
     def earlier(self, steps: int) -> "Rational":
         """The one that many steps back on its diagonal."""
@@ -47,23 +56,32 @@ class Rational:
 
     @cached_property
     def poles(self) -> Array:
-        return polynomials.roots(self.backend, self.q)
+        return polynomials.roots(self.backend, self.q, lambda: self._twin[1])
 
     @cached_property
     def zeros(self) -> Array:
-        return polynomials.roots(self.backend, self.p)
+        return polynomials.roots(self.backend, self.p, lambda: self._twin[0])
+
+    @cached_property
+    def multiplicities(self) -> Array:
+        return (self.poles[:, None] == self.poles).sum(axis=1)
+
+    @cached_property
+    def is_repeat(self) -> Array:
+        """Whether each pole is the same as one before it."""
+        return np.tril(self.poles[:, None] == self.poles, -1).any(axis=1)
 
     @cached_property
     def residues(self) -> Array:
-        """The coefficient of 1 / (z - pole); a multiple pole has it at each of its repeats."""
+        """The coefficient of 1 / (z - pole); a multiple pole has it once, and 0 at its repeats."""
         poles = self.poles
         if not len(poles):
             return poles
         slopes = polynomials.evaluate(polynomials.derivative(self.q), poles)
         residues = self.backend.divide(polynomials.evaluate(self.p, poles), slopes)
-        counts = (poles[:, None] == poles).sum(axis=1)
-        for k in np.flatnonzero(counts > 1):
-            residues[k] = self._multiple_residue(poles[k], int(counts[k]))
+        residues[self.is_repeat] = self.backend.number(0)
+        for k in np.flatnonzero((self.multiplicities > 1) & ~self.is_repeat):
+            residues[k] = self._multiple_residue(poles[k], int(self.multiplicities[k]))
         return residues
 
     def _multiple_residue(self, pole: Scalar, multiplicity: int) -> Scalar:

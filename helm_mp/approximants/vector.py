@@ -8,17 +8,15 @@ meromorphic functions", Journal of Approximation Theory 77 (1994).
 The normal equations square the condition, so they are formed and solved at twice the digits.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from flint import acb
 
 from helm_mp.approximants.linear_solve import toeplitz
 from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.summation import Summation
 from helm_mp.backends import Array, Backend
-from helm_mp.backends.dense import extended_gram, matmul, orthogonalised
-from helm_mp.backends.flint import FlintBackend, flint_backend
+from helm_mp.backends.dense import extended_gram, orthogonalised
 from helm_mp.core.limits import Order
 
 # The series are taken this many at a time, so that the long numbers of only so many are held.
@@ -45,10 +43,11 @@ class _Normal:
     def __init__(self, backend: Backend, table: Array, earlier: "_Normal | None" = None) -> None:
         """What an earlier one has found for the same first rows is not computed again."""
         self._backend, self._table = backend, table
-        self.fine = FlintBackend(2 * backend.digits + _GUARD_DIGITS)
+        wide = backend.for_checking(backend.digits + _GUARD_DIGITS)
+        self.fine = wide.unpacked()
         self._series = max(int(np.any(~backend.is_zero(table[1:]), axis=0).sum()), 1)
         known = earlier.gram if earlier and earlier.begins(backend, table) else np.zeros((0, 0))
-        with (wide := flint_backend(self.fine.digits, backend.jobs)).active():
+        with wide.active():
             blocks, is_whole = (x[1:].T for x in self._blocks(wide)), len(known) == len(table) - 1
             self.gram: Array = known if is_whole else extended_gram(wide, known, blocks)
 
@@ -67,10 +66,11 @@ class _Normal:
         degrees = [degree(count, self._series) for count in counts]
         heights = [count - 1 - d for count, d in zip(counts, degrees, strict=True)]
         sizes = {rows: d + 1 for rows, d in sorted(zip(heights, degrees, strict=True)) if rows}
-        factors, noise = {0: np.array([[acb(1)]])}, self.fine.power_of_two(-2 * self._backend.bits)
+        factors = {0: self.fine.zeros((1, 1)) + 1}
+        noise = self.fine.power_of_two(-2 * self._backend.bits)
         for rows, size in sizes.items():
             gram = sum(self.gram[k : k + size, k : k + size] for k in range(rows))
-            factors[rows] = orthogonalised(gram, self.fine.re(np.diag(gram)) * noise)[0]
+            factors[rows] = orthogonalised(self.fine, gram, self.fine.re(np.diag(gram)) * noise)[0]
         return [factors[rows][d::-1, d] for rows, d in zip(heights, degrees, strict=True)]
 
     def values(self, pairs: Sequence[tuple[Array, object]]) -> Array:
@@ -78,15 +78,13 @@ class _Normal:
         fine = self.fine
         weights = fine.zeros((len(pairs), max(len(q) for q, _ in pairs)))
         for row, (q, z) in zip(weights, pairs, strict=True):
-            powers = np.cumprod([acb(1), *[fine.number(z)] * (len(q) - 1)])
+            powers = np.cumprod([fine.number(1), *[fine.number(z)] * (len(q) - 1)])
             sums = np.cumsum(q * powers)
             row[: len(q)] = fine.divide(powers * sums[::-1], sums[-1])
         # Rounding a weight is like rounding its term, so the working precision is enough here.
-        with (
-            short := flint_backend(self._backend.digits + _GUARD_DIGITS, self._backend.jobs)
-        ).active():
+        with (short := self._backend.for_checking(_GUARD_DIGITS)).active():
             weights = _converted(short, weights)
-            blocks = [matmul(weights, x[: weights.shape[1]]) for x in self._blocks(short)]
+            blocks = [short.matmul(weights, x[: weights.shape[1]]) for x in self._blocks(short)]
         return np.hstack([_converted(self._backend, x) for x in blocks])
 
 
@@ -126,9 +124,10 @@ class VectorRational(Rational):
         self._table, self._column = table[: sum(order) + 1], column
         super().__init__(backend, table[:, column], order)
 
-    def _fraction(self) -> tuple[Array, Array]:
-        q = denominator(self.backend, self._table)
-        products = toeplitz(self.backend, self.coefficients[None], range(len(q)), len(q))[0]
+    def _fraction(self, change: Callable[[Array], Array]) -> tuple[Array, Array]:
+        table = change(self._table)
+        q = denominator(self.backend, table)
+        products = toeplitz(self.backend, table[:, self._column][None], range(len(q)), len(q))[0]
         return self.backend.midpoint((products * q).sum(axis=1)), q
 
     def earlier(self, steps: int) -> Rational:

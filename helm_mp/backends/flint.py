@@ -86,6 +86,11 @@ class FlintBackend(MultiprecisionBackend):
     def divide(self, x: Any, y: Any) -> Any:
         return self.midpoint(x / self.midpoint(y))
 
+    def matmul(self, x: Array, y: Array) -> Array:
+        left, right = (acb_mat(*m.shape, m.reshape(-1).tolist()) for m in (x, y))
+        entries = np.array((left * right).entries(), dtype=object)
+        return self.midpoint(entries).reshape(len(x), y.shape[1])
+
     def convolution(self, real_from: int | None = None) -> Convolution:
         return _Convolution()
 

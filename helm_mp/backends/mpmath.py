@@ -1,4 +1,4 @@
-"""mpmath's numbers in a private context, with the two quadratic loops on gmpy2 directly."""
+"""mpmath's numbers in a private context, with the costly loops on gmpy2 directly."""
 
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
@@ -10,7 +10,6 @@ import numpy as np
 
 from helm_mp.backends import scalars
 from helm_mp.backends.aberth import ROOT_GUARD_DIGITS, aberth_roots
-from helm_mp.backends.flint import FlintBackend
 from helm_mp.backends.multiprecision import MultiprecisionBackend, SchoolbookConvolution
 from helm_mp.backends.protocol import Array, Backend, Convolution, Scalar
 from helm_mp.backends.scalars import each
@@ -52,9 +51,7 @@ class MpmathBackend(MultiprecisionBackend):
     def with_guard(self, digits: int) -> Backend:
         return MpmathBackend(self.digits + digits, self.jobs)
 
-    def for_checking(self, digits: int) -> Backend:
-        """A second opinion shares nothing with the kernel, and neither does its check."""
-        return FlintBackend(self.digits + digits, self.jobs)
+    for_checking = with_guard
 
     def _real(self, value: scalars.Part) -> Scalar:
         return scalars.to_mpf(self._context, value)
@@ -70,6 +67,11 @@ class MpmathBackend(MultiprecisionBackend):
 
     def divide(self, x: Any, y: Any) -> Any:
         return each(lambda a, b: a / b if b else a * self._context.nan, x, y)
+
+    def matmul(self, x: Array, y: Array) -> Array:
+        with gmpy2.context(precision=self.bits):
+            product = each(to_gmpy, x) @ each(to_gmpy, y)
+            return self.array(product.flat).reshape(product.shape)
 
     def convolution(self, real_from: int | None = None) -> Convolution:
         return _Convolution(self)

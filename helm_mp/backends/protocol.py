@@ -98,7 +98,11 @@ class Backend(ABC):
 
     @abstractmethod
     def for_checking(self, digits: int) -> Backend:
-        """A flint backend with this many more digits, on which to check this one's results."""
+        """One with this many more digits: of the same library, or of flint for double."""
+
+    def unpacked(self) -> Backend:
+        """The same arithmetic on NumPy's own arrays, for work that goes an entry at a time."""
+        return self
 
     @abstractmethod
     def real(self, column: Column) -> Array:
@@ -211,6 +215,10 @@ class Backend(ABC):
         total = np.full(size, values.flat[0] * 0 if values.size else 0, dtype=values.dtype)
         np.add.at(total, slots, values)
         return total
+
+    def matmul(self, x: Array, y: Array) -> Array:
+        """The product of two dense complex matrices."""
+        return x @ y
 
     @abstractmethod
     def matrix(self, pattern: Pattern, values: Array) -> Matrix:

@@ -95,9 +95,46 @@ def test_a_block_of_the_table_repeats_its_corner(options, right):
 def test_a_multiple_pole_keeps_its_digits_and_its_residue(options, right):
     approximant = pade(taylor(5 / (Z - 3) + 7 / (Z - 3) ** 2 + 1 / (Z + 2)), (4, 4), **options)
     assert max(abs(approximant.poles() - [-2, 3, 3])) < 10.0 ** (1 - right)
-    assert max(abs(approximant.residues() - [1, 5, 5])) < 10.0 ** (2 - right)
+    assert max(abs(approximant.residues() - [1, 5, 0])) < 10.0 ** (2 - right)
     exact = pade([n + 1 for n in range(9)], (4, 4), **options)
     assert max(abs(exact.poles() - 1)) < 10.0**-right
+
+
+def with_poles(*parts):
+    """The exact series of the sum of c / (z - pole)^power, for each (c, pole, power)."""
+    return [
+        sum(c * (-1) ** m * math.comb(n + m - 1, n) / Fraction(p) ** (n + m) for c, p, m in parts)
+        for n in range(31)
+    ]
+
+
+@pytest.mark.parametrize("backend", ["flint", "mpmath"])
+@pytest.mark.parametrize("power", [2, 3, 4, 5, 8])
+def test_a_pole_of_any_multiplicity_has_its_residue_once(power, backend):
+    series = with_poles((5, "1/3", 1), (7, "1/3", power), (2, "0.7", 1), (1, "0.7", 2))
+    approximant = pade(series, power + 2, digits=50, backend=backend)
+    assert max(abs(30 * approximant.poles() - ([10] * power + [21] * 2))) < 1e-25
+    assert max(abs(approximant.residues() - ([5] + [0] * (power - 1) + [2, 0]))) < 1e-20
+    assert approximant.summary().count("the same pole again") == power
+
+
+def test_a_multiple_pole_in_double_and_one_with_no_residue():
+    approximant = pade(with_poles((5, 3, 1), (7, 3, 5), (1, -2, 1)), 6)
+    assert approximant.residues() == pytest.approx([1, 5, 0, 0, 0, 0], abs=1e-4)
+    assert max(abs(pade(with_poles((7, 3, 4)), 4, digits=30).residues())) < 1e-20
+
+
+@pytest.mark.parametrize("gap", ["1e-4", "1e-15"])
+def test_close_poles_stay_apart(gap):
+    series = with_poles((5, 1, 1), (7, 1, 2), (3, 1 + Fraction(gap), 1))
+    residues = np.sort(pade(series, 3, digits=150).residues().real)
+    assert max(abs(residues - [0, 3, 5])) < 1e-10
+
+
+def test_residues_that_are_noise_come_with_a_warning():
+    series = with_poles((5, 1, 1), (7, 1, 3), (1, "1.0001", 1))
+    with pytest.warns(HelmWarning, match="too low for the residues"):
+        pade(series, 4, digits=30).residues()
 
 
 small = st.integers(-6, 6)

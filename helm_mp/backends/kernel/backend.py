@@ -17,7 +17,7 @@ from helm_mp.backends.kernel.packed import Packed, pack
 from helm_mp.backends.kernel.rows import Rows
 from helm_mp.backends.kernel.sparse import PackedLU, PackedMatrix
 from helm_mp.backends.pattern import Pattern
-from helm_mp.backends.protocol import Array, Convolution, Factors, Matrix
+from helm_mp.backends.protocol import Array, Backend, Convolution, Factors, Matrix
 from helm_mp.core import exact
 from helm_mp.core.workers import free_jobs
 
@@ -27,6 +27,8 @@ _PAGE_TERMS = 32
 _ALIGNMENT = 64
 # Outages and checks convert the same numbers again and again. These are a grid of 1,000 buses'.
 _REMEMBERED_CELLS = 2**13
+# A dense product lists this many of its multiplications at a time.
+_PRODUCTS_AT_ONCE = 100_000
 
 
 def _aligned(words: int) -> Array:
@@ -77,6 +79,9 @@ class KernelBackend(FlintBackend):
         self.kernel, self._format = path, format_of(self.bits, path, jobs)
         # The term itself, its part in the convolution's history, and a copy for the approximants.
         self.bytes_per_term = 70 * (self._format.limbs + 1)
+
+    def unpacked(self) -> Backend:
+        return FlintBackend(self.digits)
 
     def _pack(self, x: Any) -> Any:
         """An array, packed; a single number as it is."""
@@ -149,6 +154,21 @@ class KernelBackend(FlintBackend):
     def accumulate(self, slots: Array, values: Array, size: int) -> Array:
         rows = Rows(slots, size, np.arange(len(values)), len(values))
         return packed.sum_rows(rows, pack(values, self._format))
+
+    def matmul(self, x: Array, y: Array) -> Array:
+        """A few rows at a time, which all have one list of products."""
+        inner, width = y.shape
+        left, right = self._pack(x), self._pack(y).copy().reshape(-1)
+        height = min(max(_PRODUCTS_AT_ONCE // (inner * width), 1), len(x))
+        plans, parts = {}, []
+        for first in range(0, len(x), height):
+            part = left[first : first + height].copy()
+            if len(part) not in plans:
+                i, j, k = np.indices((len(part), width, inner)).reshape(3, -1)
+                places = (i * inner + k, part.size, k * width + j, y.size)
+                plans[len(part)] = Rows(i * width + j, len(part) * width, *places)
+            parts.append(packed.sum_rows(plans[len(part)], part.reshape(-1), right))
+        return np.concatenate(parts).reshape(len(x), width)
 
     def matrix(self, pattern: Pattern, values: Array) -> Matrix:
         return PackedMatrix(self, pattern, pack(values, self._format))

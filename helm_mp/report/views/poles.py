@@ -8,7 +8,7 @@ import numpy as np
 
 from helm_mp.backends import Array, precise
 from helm_mp.core import files
-from helm_mp.core.errors import HelmError, listing
+from helm_mp.core.errors import HelmError, listing, warn
 from helm_mp.io.documents import Document, Records, json_text
 from helm_mp.report import figures, numbers, pgfplots
 from helm_mp.report.figures import Axes, Layout
@@ -36,10 +36,25 @@ class PolesView(NumericView[Approximation]):
     def values(self) -> Array:
         return self.subject.roots("poles")
 
+    @precise
+    def residues(self) -> Array:
+        """With a warning if they are noise although the poles are not, as at a split pole."""
+        each = self.subject
+        is_noise = (each.digits_of("residues") < 1) & ~each.spurious
+        # That of a multiple pole may be zero, which has no digits to get right.
+        if np.any(is_noise & (each.rational.multiplicities == 1)) and not each.noise_message:
+            warn(
+                f"The precision is too low for the residues of {each.label}: in {self.backend}, "
+                "some have no right digit, as where rounding splits a multiple pole. Use more "
+                "digits."
+            )
+        return each.checked_roots("residues")
+
     def content(self) -> Document:
         each, origin = self.subject, self.subject.origin
         poles = zip(
-            *map(each.checked_roots, ("poles", "residues")),
+            each.checked_roots("poles"),
+            self.residues(),
             each.spurious.tolist(),
             each.pole_digits.tolist(),
             strict=True,
@@ -91,6 +106,8 @@ class PolesView(NumericView[Approximation]):
             digits = int(each.pole_digits[k])
             residue = numbers.figures(abs(residues[k]), int(residue_digits[k]))
             mark = "spurious" if each.spurious[k] else ""
+            if rational.is_repeat[k]:
+                residue, mark = "", "the same pole again"
             return [*numbers.complex_figures(poles[k], digits), residue, digits, mark]
 
         report: Report = [f"{self.place()}, {each.label}, {self.backend}"]
@@ -136,8 +153,6 @@ class OverlayView(PolesView):
     def __init__(self, subjects: Sequence[Approximation], window: Any) -> None:
         super().__init__(subjects[0])
         self._views, self._window = [*map(PolesView, subjects)], window
-        for subject in subjects:
-            subject.checked_roots("poles")
 
     def document(self) -> Document:
         return poles_document(self._views)
