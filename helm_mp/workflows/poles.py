@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from helm_mp.approximants.summation import read_kind
-from helm_mp.core import limits
+from helm_mp.core import finished, limits
 from helm_mp.core.errors import HelmError
 from helm_mp.embeddings.model import Model, resolve
 from helm_mp.grid.topology import Topology
@@ -39,10 +39,16 @@ class PoleQuestion:
 
     def approximations(self, topology: Topology, bus: int) -> list[Approximation]:
         topology.position(bus)
-        every_series = (self._series(topology, model) for model in self._models)
-        return [
-            series.pade(bus, order, self._kind) for series in every_series for order in self._orders
-        ]
+        found: list[Approximation] = []
+        finished.offer("poles", lambda: found or None)
+        for model in self._models:
+            series = self._series(topology, model)
+            for order in self._orders:
+                approximation = series.pade(bus, order, self._kind)
+                # Its poles and their check are most of the work.
+                approximation.checked_roots("poles")
+                found.append(approximation)
+        return found
 
     def cloud(self, topology: Topology) -> Cloud:
         if self._kind != "pade":
