@@ -5,24 +5,14 @@ digits whatever `mpmath.mp.dps` is. They format, pickle, and work with NumPy's f
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from helm_mp.backends import scalars
-from helm_mp.core.exact import Array
+from helm_mp.backends import numpy_rules, scalars
 
-# NumPy computes these on objects by calling a method of the same name; mpmath's name is beside it.
-# `exp` cannot be among them, since that is mpmath's name for a number's exponent.
-_METHODS = {
-    **{name: name for name in ("sqrt", "log", "log10", "sin", "cos", "tan")},
-    "degrees": "degrees",
-    "rad2deg": "degrees",
-    "radians": "radians",
-    "deg2rad": "radians",
-}
 _contexts: dict[int, Any] = {}
 
 
@@ -33,9 +23,14 @@ def context(bits: int) -> Any:
         private.matrix.__reduce__ = lambda matrix: (_restore_matrix, (bits, matrix.tolist()))
         for kind in (private.mpf, private.mpc):
             kind.__format__ = _format
-            kind.__array_function__ = _array_function
-            for method, function in _METHODS.items():
+            kind.__array_function__ = numpy_rules.array_function
+            kind.__array_ufunc__ = numpy_rules.array_ufunc
+            for method, function in numpy_rules.METHODS.items():
                 setattr(kind, method, lambda x, name=function: getattr(x.context, name)(x))
+        # Without these, Python and NumPy would round the nearest double instead.
+        private.mpf.__floor__ = lambda x: int(x.context.floor(x))
+        private.mpf.__ceil__ = lambda x: int(x.context.ceil(x))
+        private.mpf.__trunc__ = lambda x: int(x)
     return _contexts[bits]
 
 
@@ -47,7 +42,9 @@ def number(value: Any, bits: int) -> Any:
 def numbers(values: Any, bits: int) -> Any:
     """The same for a number or for each entry of an array."""
     private = context(bits)
-    return _wrap(scalars.each(lambda value: scalars.to_mpmath(private, value), values))
+    return numpy_rules.wrapped(
+        scalars.each(lambda value: scalars.to_mpmath(private, value), values)
+    )
 
 
 def from_parts(parts: Sequence[scalars.Part], count: int, shape: tuple[int, ...], bits: int) -> Any:
@@ -55,7 +52,7 @@ def from_parts(parts: Sequence[scalars.Part], count: int, shape: tuple[int, ...]
     private, values = context(bits), np.empty(len(parts) // count, object)
     for k in range(len(values)):
         values[k] = scalars.from_parts(private, parts[count * k : count * (k + 1)])
-    return _wrap(values.reshape(shape))
+    return numpy_rules.wrapped(values.reshape(shape))
 
 
 def _restore(bits: int, *components: scalars.Part) -> Any:
@@ -64,53 +61,6 @@ def _restore(bits: int, *components: scalars.Part) -> Any:
 
 def _restore_matrix(bits: int, rows: list[list[Any]]) -> Any:
     return context(bits).matrix(rows)
-
-
-class PreciseArray(np.ndarray[Any, Any]):
-    """An array of mpmath numbers. NumPy's own would take them all for real."""
-
-    def _part(self, name: str) -> Any:
-        plain = self.view(np.ndarray)
-        if self.dtype != object:
-            return getattr(plain, name)
-        return _wrap(scalars.each(lambda value: getattr(value, name), plain))
-
-    real = property(lambda self: self._part("real"))
-    imag = property(lambda self: self._part("imag"))
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return array[()] if return_scalar else _wrap(array.view(np.ndarray))
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        if function is np.angle and self.dtype == object:
-            return _angle(*args, **kwargs)
-        return _wrap(super().__array_function__(function, (np.ndarray,), args, kwargs))
-
-    def __repr__(self) -> str:
-        return repr(self.view(np.ndarray))
-
-
-def _wrap(result: Any) -> Any:
-    is_objects = isinstance(result, np.ndarray) and result.dtype == object
-    return result.view(PreciseArray) if is_objects else result
-
-
-def _angle(z: Any, deg: bool = False) -> Any:
-    def angle(value: Any) -> Any:
-        if not hasattr(value, "context"):
-            return np.angle(value, deg)
-        radians = value.context.arg(value)
-        return value.context.degrees(radians) if deg else radians
-
-    return _wrap(scalars.each(angle, z))
-
-
-def _array_function(
-    _: Any, function: Callable[..., Any], types: Any, args: Any, kwargs: Any
-) -> Any:
-    """A single number takes part in NumPy's functions as an array of them does."""
-    no_numbers: Array = np.empty(0, object).view(PreciseArray)
-    return no_numbers.__array_function__(function, types, args, kwargs)
 
 
 def _format(value: Any, spec: str) -> str:
