@@ -141,8 +141,9 @@ def printable(text: str, most: int = 64) -> str:
 
 
 def literal(text: str) -> str:
-    """Text that matplotlib will not take for mathematics."""
-    return printable(text, 200).replace("$", r"\$")
+    """Text that matplotlib will not take for mathematics, nor leave out of a legend."""
+    line = printable(text, 200).replace("$", r"\$")
+    return f" {line}" if line.startswith("_") else line
 
 
 def _characters(ax: Axes, font_size: Any) -> float:

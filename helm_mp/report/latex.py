@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from helm_mp.report.tables import Report, Table
 
@@ -12,8 +13,9 @@ _NAMED |= {"<": "less", ">": "greater", "|": "bar"}
 _SPECIAL = "{}$&#_%"
 _MOST_ROWS = 25
 _SYMBOLS = {"|V|": "$|V|$", "|z|": "$|z|$", "z": "$z$", "Delta": r"$\Delta$"}
-_MATHEMATICS = re.compile(
-    r"(?<![\w.])(-?\d+(?:\.\d+)?)(?:e([-+]?\d+))?(?!\w|\.\d)|\|[Vz]\||\b(?:z|Delta)\b"
+_MATHEMATICS = (
+    r"(?<![\w.])(?P<digits>-?\d+(?:\.\d+)?)(?:e(?P<power>[-+]?\d+))?(?!\w|\.\d)"
+    r"|\|[Vz]\||\b(?:z|Delta)\b"
 )
 _OPENING = r"""% Needs \usepackage{booktabs}, and graphicx to scale a wide table down.
 \begingroup\footnotesize\raggedright\setlength{\tabcolsep}{4pt}%
@@ -28,7 +30,8 @@ def escaped(text: str, in_key: bool = False) -> str:
     For the value of a pgfplots key, special characters are given by their codes.
     """
     characters = unicodedata.normalize("NFC", text)
-    return "".join(_character(x, in_key) for x in characters).replace("--", "-{}-")
+    # TeX would join two dashes, quotes or commas into one sign.
+    return re.sub(r"([-',])(?=\1)", r"\1{}", "".join(_character(x, in_key) for x in characters))
 
 
 def _character(character: str, in_key: bool) -> str:
@@ -48,32 +51,40 @@ def _character(character: str, in_key: bool) -> str:
 
 
 def _number(found: re.Match[str]) -> str:
-    return f"${found[1]}" + (rf"\times10^{{{int(found[2])}}}$" if found[2] else "$")
+    return f"${found['digits']}" + (
+        rf"\times10^{{{int(found['power'])}}}$" if found["power"] else "$"
+    )
 
 
-def _typeset(text: str) -> str:
-    """With its numbers and symbols as mathematics."""
+def _pattern(names: Iterable[str]) -> re.Pattern[str]:
+    """It finds each whole name before any mathematics in it. A whole number reads the same."""
+    words = sorted({x for x in names if x and not x.isdecimal()}, key=len, reverse=True)
+    any_name = "|".join(map(re.escape, words)) or "(?!)"
+    return re.compile(rf"(?<![\w.])(?P<name>{any_name})(?!\w|\.\d)|{_MATHEMATICS}")
+
+
+def _typeset(text: str, pattern: re.Pattern[str]) -> str:
+    """With its numbers and symbols as mathematics, and its names as they were given."""
     pieces, end = [], 0
-    for found in _MATHEMATICS.finditer(text):
-        pieces += [escaped(text[end : found.start()]), _SYMBOLS.get(found[0]) or _number(found)]
-        end = found.end()
-    return "".join([*pieces, escaped(text[end:])])
-
-
-def _cell(text: str) -> str:
+    for found in pattern.finditer(text):
+        if found["name"] is None:
+            pieces += [escaped(text[end : found.start()]), _SYMBOLS.get(found[0]) or _number(found)]
+            end = found.end()
+    whole = "".join([*pieces, escaped(text[end:])])
     # After the end of a row, either of these would be read as part of that command.
-    return f"{{{_typeset(text)}}}" if text[:1] in ("[", "*") else _typeset(text)
+    return f"{{{whole}}}" if whole[:1] in ("[", "*") else whole
 
 
-def _paragraph(text: str) -> str:
-    return rf"\noindent {_cell(text)}\par"
+def _paragraph(text: str, pattern: re.Pattern[str]) -> str:
+    return rf"\noindent {_typeset(text, pattern)}\par"
 
 
-def _tabulars(table: Table) -> list[str]:
+def _tabulars(table: Table, pattern: re.Pattern[str]) -> list[str]:
     """In pieces, between which a page may break. One that is too wide is scaled down."""
     columns = zip(table.headers, *table.cells(table.length), strict=True)
     kept = [column for column in columns if any(column[1:])]
-    head, *body = (" & ".join(map(_cell, row)) + r" \\" for row in zip(*kept, strict=True))
+    rows = ([_typeset(cell, pattern) for cell in row] for row in zip(*kept, strict=True))
+    head, *body = (" & ".join(row) + r" \\" for row in rows)
     sides = ("l" if any(x[:1].isalpha() for x in column[1:]) else "r" for column in kept)
     begin = rf"\begin{{tabular}}{{@{{}}{''.join(sides)}@{{}}}}"
     height, lines = math.ceil(len(body) / math.ceil(len(body) / _MOST_ROWS)), []
@@ -88,17 +99,18 @@ def _tabulars(table: Table) -> list[str]:
             *body[first : first + height],
         ]
         lines += [r"\bottomrule", r"\end{tabular}}%", r"\helmtable"]
-    return lines + ([_paragraph(table.note)] if table.note else [])
+    return lines + ([_paragraph(table.note, pattern)] if table.note else [])
 
 
-def booktabs(report: Report, caveat: str = "") -> str:
+def booktabs(report: Report, caveat: str, names: Iterable[str]) -> str:
     r"""The report, to \input, with the caveat above it. Its method is a comment."""
+    pattern = _pattern(names)
     lines = [_OPENING, *([rf"\noindent\textbf{{{escaped(caveat)}}}\par"] if caveat else [])]
     for block in report:
         if isinstance(block, Table):
-            lines += _tabulars(block) if block.length else []
+            lines += _tabulars(block, pattern) if block.length else []
         elif block:
             lines.append(
-                f"% {escaped(block)}" if block.startswith("Method:") else _paragraph(block)
+                f"% {escaped(block)}" if block.startswith("Method:") else _paragraph(block, pattern)
             )
     return "\n".join([*lines, r"\endgroup", ""])

@@ -76,7 +76,7 @@ def convergence(
             # A ring round the other marker shows that two curves coincide.
             style |= {"markerfacecolor": "none", "markersize": marker_size(7), "zorder": 1.9}
             style |= {"linewidth": 0.7 * setting("lines.linewidth"), "markeredgewidth": 0.6}
-        ax.plot(curve.x, _finite(curve.y), label=literal(f"_{curve.group}, {curve.style}"), **style)
+        ax.plot(curve.x, _finite(curve.y), label=f"_{curve.group}, {curve.style}", **style)
     for k, group in enumerate(groups):
         ax.plot([], [], label=literal(group), **line_style(k, False) | {"markevery": None})
     for k, name in enumerate(styles):
@@ -285,7 +285,8 @@ def heat_map(
                 *np.nonzero(mask)[::-1], marker, color="black", markerfacecolor="white", label=label
             )
     for axis, names in ((ax.xaxis, columns), (ax.yaxis, rows)):
-        axis.set_ticks(range(len(names)), [literal(printable(name, 40)) for name in names])
+        texts = [literal(printable(name, 40)) for name in names]
+        axis.set_ticks(range(len(names)), texts, usetex=False)
     if sum(map(len, columns)) > 20:
         ax.tick_params(axis="x", labelrotation=90)
     finish(ax, title, *labels)

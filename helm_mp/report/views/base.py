@@ -72,6 +72,14 @@ class DocumentView(View[Subject]):
         """What a table must say when it stands alone, without the report's sentences."""
         return ""
 
+    def names(self) -> list[str]:
+        """What the user has called the cases and the models, which is never mathematics."""
+        origin = self.provenance()
+        settings = origin["settings"]
+        target = settings.get("target") or {}
+        names = [origin["case"], target.get("case"), settings.get("model")]
+        return [*filter(None, names), *settings.get("models", ())]
+
     def save(self, path: files.PathLike, layout: Layout = figures.DEFAULT_LAYOUT) -> Path:
         kind = files.ending(path, self.formats)
         if kind == "json":
@@ -79,9 +87,8 @@ class DocumentView(View[Subject]):
         if kind == "csv":
             return self.save_csv(Path(path))
         if kind == "tex":
-            return files.write(
-                path, latex.booktabs(tables.with_top(self.report(), layout.top), self.caveat())
-            )
+            report = tables.with_top(self.report(), layout.top)
+            return files.write(path, latex.booktabs(report, self.caveat(), self.names()))
         return figures.save(path, self.plot, self.figure_size(), layout)
 
     def save_in_every_format(self, stem: Path, layout: Layout) -> list[Path]:

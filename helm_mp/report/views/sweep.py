@@ -40,6 +40,10 @@ class SweepView(DocumentView[Swept]):
     def records(self) -> Records:
         return self.subject.rows
 
+    def names(self) -> list[str]:
+        """An error may quote a whole path."""
+        return [row[key] or "" for row in self.subject.rows for key in ("case", "model", "error")]
+
     def report(self) -> Report:
         counts = ", ".join(
             f"{n} {status}"
