@@ -22,7 +22,7 @@ from typing import Any, TypeAlias
 import flint
 import numpy as np
 
-from helm_mp.core import limits
+from helm_mp.core import limits, sympy_numbers
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
 from helm_mp.core.wording import option
@@ -110,6 +110,8 @@ def from_python(value: object, most_exponent: int = limits.DECIMAL_EXPONENT) -> 
         return str(value) if math.isfinite(value) else float(value)
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
+    if getattr(value, "is_Float", False):
+        return literal(sympy_numbers.shortest_decimal(value), most_exponent)
     if hasattr(value, "_mpf_") and str(value) in ("+inf", "-inf", "nan"):
         return float(str(value))
     if isinstance(value, str | Decimal) or hasattr(value, "_mpf_"):
@@ -173,13 +175,14 @@ def to_text(value: Exact) -> str:
     return value.operation.join(parts) if len(parts) == 2 else value.operation + "".join(parts)
 
 
-def _enclose(value: Exact) -> Any:
+def enclose(value: Exact) -> Any:
+    """A ball that contains the value, at FLINT's global precision."""
     number = parsed(value)
     if isinstance(number, float):
         return flint.arb(number)
     if not isinstance(number, Irrational):
         return flint.arb(flint.fmpq(number.numerator, number.denominator))
-    balls = [_enclose(argument) for argument in number.arguments]
+    balls = [enclose(argument) for argument in number.arguments]
     if number.operation in _OPERATORS:
         return _OPERATORS[number.operation](*balls)
     return getattr(flint.arb, number.operation)(*balls)
@@ -189,7 +192,7 @@ def ball(value: Exact, bits: int) -> Any:
     """A FLINT ball that contains the value, with `bits` correct bits unless it may be zero."""
     for guard in (32, bits + 256, 4 * bits + 4096):
         with flint_precision(bits + guard):
-            enclosure = _enclose(value)
+            enclosure = enclose(value)
         if enclosure.rel_accuracy_bits() >= bits:
             return enclosure
     with flint_precision(bits):

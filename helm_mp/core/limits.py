@@ -16,6 +16,8 @@ LITERAL_LENGTH = 25_000
 DECIMAL_EXPONENT = 10_000
 # A tolerance or a radius must be able to reach below the highest precision.
 SETTING_EXPONENT = 50_000
+# A constant in a formula may be a power, such as exp(-1e5), and so goes further than a literal.
+FORMULA_EXPONENT = 1_000_000
 RATIONAL_BITS = 200_000
 FORMULA_NODES = 2_000
 LOADCASE_DEPTH = 8

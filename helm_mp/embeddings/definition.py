@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from helm_mp.backends import exported
-from helm_mp.core import exact
+from helm_mp.core import exact, sympy_numbers
 from helm_mp.core.errors import HelmError, suggest
 from helm_mp.embeddings.formulas import Formula
 
@@ -90,8 +90,10 @@ class Definition:
 
 
 def _text(role: str, value: Any) -> str:
-    if isinstance(value, str) or hasattr(value, "free_symbols"):
-        return str(value.as_expr() if hasattr(value, "as_expr") else value)
+    if isinstance(value, str):
+        return value
+    if hasattr(value, "free_symbols"):
+        return sympy_numbers.text_of(value.as_expr() if hasattr(value, "as_expr") else value)
     if role == "L" and isinstance(value, Sequence | np.ndarray):
         return " + ".join(f"({_text('a', term)})*z**{k}" for k, term in enumerate(value))
     if isinstance(value, complex | np.complexfloating) or hasattr(value, "_mpc_"):

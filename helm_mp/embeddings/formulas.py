@@ -1,26 +1,19 @@
 """Formulas in z and a bus's own values, which are parsed and walked, but never executed."""
 
-import ast
 import operator
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from helm_mp.core import exact, limits
+from helm_mp.core import limits
 from helm_mp.core.errors import HelmError
+from helm_mp.embeddings.formula_syntax import CONSTANTS, Node, Parser
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
+_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
 }
-HOLOMORPHIC = ("sqrt", "exp", "log", "sin", "cos", "tan", "atan")
-#: The functions that only take what does not depend on z, with sympy's names for them.
-_OF_CONSTANTS = {x: x for x in ("conj", "abs", "re", "im")} | {"conjugate": "conj", "Abs": "abs"}
-_CONSTANTS = ("pi", "E", "I")
 # A formula may be as long as this many of the longest numbers.
 _LONG_NUMBERS = 8
 
@@ -41,16 +34,16 @@ class Formula:
     """Python's arithmetic on named values. Decimal literals are exact."""
 
     def __init__(self, text: str, names: tuple[str, ...], role: str) -> None:
-        self.text, self._role = text.strip().replace("^", "**"), role
+        self.text = text.strip().replace("^", "**")
+        self._role = role
         if len(self.text) > limits.LITERAL_LENGTH * _LONG_NUMBERS:
             raise self.error("it is too long; simplify it")
+        parser = Parser(self.text, names)
         try:
-            self._tree = ast.parse(self.text, mode="eval").body
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self.error("it is not an expression; write one like 'm + z*(M - m)'") from None
-        self.uses: set[str] = set()
-        self._literals: dict[int, str] = {}
-        self._check(self._tree, names, 0)
+            self._tree = parser.formula()
+        except HelmError as error:
+            raise self.error(str(error)) from None
+        self.uses = parser.uses
 
     def __str__(self) -> str:
         return f"{self._role} = {self.text[:200]!r}"
@@ -60,86 +53,58 @@ class Formula:
 
     def radicand(self) -> "Formula | None":
         """What it is the square root of, if it is one."""
-        match self._tree:
-            case ast.Call(ast.Name("sqrt"), [argument]):
-                return Formula(
-                    f"({ast.get_source_segment(self.text, argument)})", tuple(self.uses), self._role
-                )
-        return None
+        if (self._tree.kind, self._tree.text) != ("call", "sqrt"):
+            return None
+        start, end = self._tree.span
+        return Formula(self.text[start:end], tuple(self.uses), self._role)
 
     def error(self, problem: str) -> HelmError:
         return HelmError(f"{self}: {problem}.")
 
-    def _check(self, node: ast.expr, names: tuple[str, ...], depth: int) -> bool:
-        """Tell whether the node depends on z."""
-        if depth > limits.NESTING:
-            raise self.error(f"it nests deeper than the limit of {limits.NESTING}; simplify it")
-        children: list[ast.expr] = []
-        match node:
-            case ast.Constant(int() | float() | complex()):
-                self._literals[id(node)] = self._literal(node)
-            case ast.Name(name) if name in names or name in _CONSTANTS:
-                self.uses.add(name)
-            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-                children = [left, right]
-            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-                children = [operand]
-            case ast.Call(ast.Name(name), [argument], []) if name in (
-                *HOLOMORPHIC,
-                *_OF_CONSTANTS,
-            ):
-                children = [argument]
-            case _:
-                raise self.error(
-                    f"{ast.get_source_segment(self.text, node)} is not known; use "
-                    f"{', '.join(names)}, arithmetic, and {', '.join(HOLOMORPHIC)}, "
-                    "conj, abs, re, im"
-                )
-        varying = [self._check(child, names, depth + 1) for child in children]
-        match node:
-            case ast.Call(ast.Name(name)) if name in _OF_CONSTANTS and varying[0]:
-                raise self.error(f"{name} of z is not holomorphic; apply it to constants only")
-        return any(varying) or (isinstance(node, ast.Name) and node.id == "z")
-
-    def _literal(self, node: ast.expr) -> str:
-        try:
-            return exact.literal((ast.get_source_segment(self.text, node) or "").rstrip("jJ"))
-        except HelmError as error:
-            raise self.error(str(error)) from None
-
     def __call__(self, algebra: Algebra, values: Mapping[str, Any]) -> Any:
         try:
-            return self._evaluate(self._tree, algebra, values)
+            return _evaluate(self._tree, algebra, values)
         except HelmError:
             raise
         except (ValueError, ZeroDivisionError):
             raise self.error("it is singular at this z; choose a function that is not") from None
 
-    def _evaluate(self, node: ast.expr, algebra: Algebra, values: Mapping[str, Any]) -> Any:
-        def value(child: ast.expr) -> Any:
-            return self._evaluate(child, algebra, values)
 
-        match node:
-            case ast.Name(name):
-                return algebra.constant(name) if name in _CONSTANTS else values[name]
-            case ast.BinOp(left, ast.Pow(), ast.Constant(int(count))) if count <= limits.TERMS:
-                # By products, since a series that starts at zero has no logarithm.
-                return _power(value(left), count) if count else algebra.number("1")
-            case ast.BinOp(left, ast.Pow(), right):
-                return algebra.power(value(left), value(right))
-            case ast.BinOp(left, op, right):
-                return _OPERATORS[type(op)](value(left), value(right))
-            case ast.UnaryOp(op, operand):
-                return -value(operand) if isinstance(op, ast.USub) else value(operand)
-            case ast.Call(ast.Name(name), [argument]):
-                return algebra.apply(_OF_CONSTANTS.get(name, name), value(argument))
-        number = algebra.number(self._literals[id(node)])
-        is_imaginary = isinstance(node, ast.Constant) and isinstance(node.value, complex)
-        return number * algebra.constant("I") if is_imaginary else number
+def _evaluate(node: Node, algebra: Algebra, values: Mapping[str, Any]) -> Any:
+    def value(operand: Node) -> Any:
+        return _evaluate(operand, algebra, values)
+
+    if node.kind == "number":
+        number = algebra.number(node.text.removesuffix("j"))
+        return number * algebra.constant("I") if node.text.endswith("j") else number
+    if node.kind == "name":
+        return algebra.constant(node.text) if node.text in CONSTANTS else values[node.text]
+    first, *others = node.operands
+    if node.kind == "call":
+        return algebra.apply(node.text, value(first))
+    if node.kind == "negative":
+        return -value(first)
+    if node.kind == "power":
+        exponent = others[0]
+        if not _is_small_count(exponent):
+            return algebra.power(value(first), value(exponent))
+        # By products, which keep a polynomial one.
+        count = int(exponent.text)
+        return whole_power(value(first), count) if count else algebra.number("1")
+    result = value(first)
+    for symbol, operand in zip(node.text, others, strict=True):
+        result = _OPERATORS[symbol](result, value(operand))
+    return result
 
 
-def _power(base: Any, count: int) -> Any:
+def _is_small_count(node: Node) -> bool:
+    is_short = len(node.text) <= len(str(limits.TERMS))
+    return is_short and node.text.isdecimal() and int(node.text) <= limits.TERMS
+
+
+def whole_power(base: Any, count: int) -> Any:
+    """By repeated squaring, for a count of at least 1."""
     if count == 1:
         return base
-    half = _power(base, count // 2)
+    half = whole_power(base, count // 2)
     return half * half * base if count % 2 else half * half

@@ -1,15 +1,17 @@
 """A formula's values at many buses, as a function of z at a backend's precision.
 
 A polynomial is evaluated for all buses at once, in the backend's own arithmetic, balls included.
-Anything else is expanded bus by bus with FLINT's power series, about whichever z is asked for.
+Anything else is expanded bus by bus in `ball_series.py`, about whichever z is asked for. So is a
+polynomial whose constants cancel.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import flint
 import numpy as np
@@ -18,44 +20,30 @@ from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.backends.flint import BallBackend, FlintBackend
 from helm_mp.backends.scalars import each
 from helm_mp.core import exact
+from helm_mp.embeddings.ball_series import (
+    BallSeries,
+    Laurent,
+    NoSeriesError,
+    SingularError,
+    TooShortError,
+    of_constant,
+    taylor_terms,
+)
 from helm_mp.embeddings.formulas import Formula
 from helm_mp.equations.polynomial import Analytic, Polynomial, Taylor, ZFunction, product, total
 
 #: For each name, its value at every bus.
 Values = Mapping[str, Array]
-# FLINT evaluates with this many more digits than the series has ...
+# FLINT evaluates with this many more digits than the series has.
 _GUARD_DIGITS = 10
-# ... and this many more bits for each term, since its balls widen along a series.
-_BITS_PER_TERM = 4
+# A formula is tried in balls of this many bits, and plain arithmetic may cost it this many of them.
+_TRIAL_BITS, _HARMLESS_LOSS = 64, 10
 #: A polynomial of a higher degree is treated as any other function.
 HIGHEST_DEGREE = 64
 
 
 class _NotPolynomialError(Exception):
     pass
-
-
-class _Series:
-    """The algebra of FLINT's balls and power series, at its global precision."""
-
-    def number(self, decimal: str) -> Any:
-        return flint.acb_series([exact.ball(decimal, flint.ctx.prec)])
-
-    def constant(self, name: str) -> Any:
-        values = {"pi": flint.acb.pi(), "E": flint.acb(1).exp(), "I": flint.acb(0, 1)}
-        return flint.acb_series([values[name]])
-
-    def apply(self, function: str, x: Any) -> Any:
-        return getattr(x, function)() if len(x) > 1 else flint.acb_series([_apply(function, x[0])])
-
-    def power(self, base: Any, exponent: Any) -> Any:
-        is_constant = max(len(base), len(exponent)) <= 1
-        return flint.acb_series([base[0] ** exponent[0]]) if is_constant else base**exponent
-
-
-def _apply(function: str, x: Any) -> Any:
-    parts = {"conj": x.conjugate(), "abs": abs(x), "re": x.real, "im": x.imag}
-    return flint.acb(parts[function]) if function in parts else getattr(x, function)()
 
 
 class _Coefficients:
@@ -116,7 +104,7 @@ class _Polynomials:
         own = {"conj": backend.conj, "abs": abs, "re": backend.re, "im": backend.im}
         if function in own:
             return self.of(backend.midpoint(own[function](value)))
-        return self._by_flint(partial(_apply, function), value)
+        return self._by_flint(partial(of_constant, function), value)
 
     def power(self, base: _Coefficients, exponent: _Coefficients) -> _Coefficients:
         return self._by_flint(pow, base.constant(), exponent.constant())
@@ -132,10 +120,39 @@ class _Polynomials:
         return self.of(result if any(map(np.ndim, arguments)) else result[0])
 
 
+class Trial(NamedTuple):
+    """What evaluating a formula once, at values that stand for any bus, shows of its constants."""
+
+    #: Whether they cancel, so that arithmetic at the working precision would lose digits.
+    cancels: bool
+    #: The digits that the finest of them takes to write out, or to tell from zero beside 1.
+    finest_digits: int
+
+
+@lru_cache(maxsize=256)
+def trial(formula: Formula) -> Trial:
+    """It also refuses a constant that is too large to compute with."""
+    with exact.flint_precision(_TRIAL_BITS, HIGHEST_DEGREE + 1):
+        algebra = BallSeries(flint.acb(0))
+        names = enumerate(sorted(formula.uses), start=9)
+        values = {name: algebra.of(flint.acb(1, flint.arb(1) / k).mid()) for k, name in names}
+        try:
+            terms = formula(algebra, values | {"z": algebra.z}).terms.coeffs()
+        except (SingularError, TooShortError):
+            terms = []
+        except NoSeriesError as error:
+            raise formula.error(str(error)) from None
+        largest = max((term.abs_lower() for term in terms), default=flint.arb(0))
+        allowed = largest * 2.0 ** (_HARMLESS_LOSS - _TRIAL_BITS)
+        is_sharp = algebra.doubt == -math.inf and all(term.rad() <= allowed for term in terms)
+    return Trial(not is_sharp, math.ceil(algebra.finest * math.log10(2)))
+
+
 def evaluate(
     backend: Backend, formula: Formula, values: Values, buses: Array, squared: bool = False
 ) -> ZFunction:
     """The formula, or its square, at these buses."""
+    cancels = trial(formula).cancels
     if squared and (radicand := formula.radicand()):
         formula, squared = radicand, False
     own = {name: values[name][buses] for name in formula.uses if name in values}
@@ -145,35 +162,52 @@ def evaluate(
         result = formula(algebra, named | {"z": _Coefficients(backend, None, backend.number(1))})
         result = result * result if squared else result
     except _NotPolynomialError:
-        with (fine := FlintBackend(backend.digits + _GUARD_DIGITS)).active():
-            columns = {name: fine.array(value) for name, value in own.items()}
-        return Analytic(partial(_taylor, backend, formula, columns, len(buses), squared))
+        return Analytic(_BusByBus(backend, formula, own, len(buses), squared))
+    # A proof's balls show their own loss.
+    if cancels and not isinstance(backend, BallBackend):
+        expand = _BusByBus(backend, formula, own, len(buses), squared)
+        return Polynomial(*expand(0, len(result.terms)))
     zeros = backend.zeros(len(buses))
     return Polynomial(*(None if x is None else backend.midpoint(zeros + x) for x in result.terms))
 
 
-def _taylor(
-    backend: Backend,
-    formula: Formula,
-    values: Values,
-    size: int,
-    squared: bool,
-    z: Scalar,
-    count: int,
-) -> Taylor:
-    table, fine = np.empty((count, size), object), FlintBackend(backend.digits + _GUARD_DIGITS)
-    # Two terms are the least that tell z from a constant.
-    with exact.flint_precision(fine.bits + _BITS_PER_TERM * count, max(count, 2)):
-        variable, series = flint.acb_series([fine.number(z), 1]), None
-        for column in range(size):
-            if values or series is None:
-                named = {name: flint.acb_series([value[column]]) for name, value in values.items()}
-                series = formula(_Series(), named | {"z": variable})
-                series = series * series if squared else series
-            if not all(x.is_finite() for x in series.coeffs()) and variable[0] == 0:
-                raise formula.error("it is singular at z = 0; choose a function that is not")
-            table[:, column] = [series[k] for k in range(count)]
-    return [backend.array(row) for row in table]
+class _BusByBus:
+    """Called with z and a count, it gives that many Taylor coefficients about z."""
+
+    def __init__(
+        self, backend: Backend, formula: Formula, values: Values, size: int, squared: bool
+    ) -> None:
+        self._backend = backend
+        self._formula = formula
+        self._size = size
+        self._squared = squared
+        self._fine = FlintBackend(backend.digits + _GUARD_DIGITS)
+        with self._fine.active():
+            self._values = {name: self._fine.array(value) for name, value in values.items()}
+
+    def __call__(self, z: Scalar, count: int) -> Taylor:
+        with self._fine.active():
+            centre = self._fine.number(z)
+        table = np.empty((count, self._size), object)
+        for column in range(self._size):
+            is_new = self._values or column == 0
+            table[:, column] = self._terms(column, centre, count) if is_new else table[:, 0]
+        return [self._backend.array(row) for row in table]
+
+    def _series(self, column: int, algebra: BallSeries) -> Laurent:
+        named = {name: algebra.of(value[column]) for name, value in self._values.items()}
+        series: Laurent = self._formula(algebra, named | {"z": algebra.z})
+        return series * series if self._squared else series
+
+    def _terms(self, column: int, centre: Any, count: int) -> list[Any]:
+        try:
+            return taylor_terms(partial(self._series, column), centre, count, self._fine.bits)
+        except SingularError:
+            place = f"{complex(centre):.10g}".removesuffix("+0j")
+            problem = f"it is singular at z = {place}; choose a function that is not"
+            raise self._formula.error(problem) from None
+        except NoSeriesError as error:
+            raise self._formula.error(str(error)) from None
 
 
 def scattered(backend: Backend, size: int, parts: Sequence[tuple[Array, ZFunction]]) -> ZFunction:
