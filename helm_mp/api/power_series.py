@@ -26,7 +26,11 @@ class Sum:
         return self._series.values(*self._how, z)
 
     def correct_digits(self, z: Any = 1) -> int:
-        """Count the digits of its value at the number `z` that rounding has left right."""
+        """Count the digits of its value at the number `z` that rounding has left right.
+
+        It counts only rounding. The approximant itself may agree with the function to far fewer
+        digits: to judge that, compare it with one from fewer terms.
+        """
         return self._series.value_digits(*self._how, z)
 
     def __repr__(self) -> str:
@@ -47,6 +51,7 @@ class PowerSeries(Shown[OwnSeriesView]):
     def __init__(self, subject: OwnSeries) -> None:
         super().__init__(OwnSeriesView(subject))
         self._series = subject
+        self._given_for = subject.given_for
 
     def __len__(self) -> int:
         return len(self._series.given)
@@ -85,7 +90,8 @@ class PowerSeries(Shown[OwnSeriesView]):
         Returns
         -------
         callable
-            It takes one z or an array, and has `correct_digits(z)`.
+            It takes one z or an array. Its `correct_digits(z)` counts only rounding, and not how
+            far the approximant is from the function.
 
         Examples
         --------
@@ -109,7 +115,8 @@ class PowerSeries(Shown[OwnSeriesView]):
         Returns
         -------
         callable
-            It takes one z or an array, and has `correct_digits(z)`.
+            It takes one z or an array. Its `correct_digits(z)` counts only rounding, and not how
+            far the approximant is from the function.
 
         Examples
         --------
@@ -189,9 +196,11 @@ def power_series(
     Parameters
     ----------
     source : iterable or sympy expression
-        The coefficients from the constant up, taken as exact, or a formula in one symbol.
+        The coefficients from the constant up, taken as exact, or a formula in one symbol that is
+        analytic at 0. A `Poly` and a series that ends in `O()` serve too. A float means its
+        shortest decimal, wherever it stands.
     terms : int, optional
-        How many to take. A formula or a generator needs it.
+        How many to take. A generator needs it, and so does a formula that has no last term.
     digits : int, optional
         The working precision. Without it, double.
     backend : {"double", "mpmath", "flint"}, optional

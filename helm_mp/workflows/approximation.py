@@ -197,11 +197,14 @@ def approximate(
     # More serve for the next orders, but an iterator's are left to its owner.
     wanted = len(coefficients) if isinstance(coefficients, Sized) and is_list else sum(order) + 1
     given = list(islice(coefficients, wanted)) if is_list else []
-    return search.with_digits(
-        digits,
-        lambda working: _of_list(given, get_backend(working, backend), order),
-        lambda found: found.least_digits,
-    )
+    # A `PowerSeries` holds rounded numbers, but can work them out again to more digits.
+    given_for = getattr(coefficients, "_given_for", lambda _: given)
+
+    def at_precision(working: int | None) -> Approximation:
+        arithmetic = get_backend(working, backend)
+        return _of_list(given_for(arithmetic.digits), arithmetic, order)
+
+    return search.with_digits(digits, at_precision, lambda found: found.least_digits)
 
 
 def _rational_of(coefficients: list[Any], order: Order, backend: Backend) -> Rational:

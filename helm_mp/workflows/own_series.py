@@ -1,7 +1,8 @@
 """A user's own power series, which has no grid behind it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from helm_mp.approximants.singularities import differential_singularities, radius_of_convergence
 from helm_mp.approximants.summation import Summation
 from helm_mp.backends import Array, Backend, get_backend, precise
+from helm_mp.backends.mpmath import MpmathBackend
 from helm_mp.core import limits
 from helm_mp.core.errors import HelmError
 from helm_mp.precision import digits as correct
@@ -33,53 +35,54 @@ class Estimate:
     digits: int
 
 
-def _taylor(expression: Any, terms: int) -> list[Any]:
-    import sympy
+def _reader(source: Any, terms: int | None) -> Callable[[int], list[Any]]:
+    """What gives the source's coefficients, to as many digits as it is called with."""
+    if hasattr(source, "free_symbols") and not np.iterable(source):
+        from helm_mp.workflows.sympy_series import known_terms
 
-    if len(symbols := expression.free_symbols) > 1:
-        raise HelmError(f"{expression} has {len(symbols)} symbols: substitute all but one.")
-    z = next(iter(symbols), sympy.Symbol("z"))
-    try:
-        terms_in_z = expression.series(z, 0, terms).removeO()
-        return [*sympy.Poly(terms_in_z, z).all_coeffs()[::-1], *[0] * terms][:terms]
-    except (sympy.PolynomialError, sympy.PoleError, NotImplementedError):
-        raise HelmError(
-            f"{expression} has no power series at {z} = 0: shift it, or take out its singular part."
-        ) from None
-
-
-def _coefficients(source: Any, terms: int | None, digits: int) -> list[Any]:
-    is_formula = hasattr(source, "free_symbols") and not np.iterable(source)
-    if not is_formula and (isinstance(source, str) or not np.iterable(source)):
+        return partial(_of_formula, source, _count(terms, known_terms(source)))
+    if isinstance(source, str) or not np.iterable(source):
         raise HelmError(f"source is {source!r:.60}: give coefficients, or a sympy expression.")
-    if terms is None and not hasattr(source, "__len__"):
-        raise HelmError("This source has no end: say how many coefficients to take, with terms.")
-    count = limits.whole_number(len(source) if terms is None else terms, "terms", 1, _MOST_TERMS)
-    given = _taylor(source, count) if is_formula else [*islice(source, count)]
+    count = _count(terms, len(source) if isinstance(source, Sized) else None)
+    given = [*islice(source, count)]
     if len(given) < count:
         raise HelmError(f"terms is {count}, but the source has {len(given)}: lower it.")
-    return [_plain(x, digits + _SPARE_DIGITS) for x in given]
+    return partial(_of_list, given)
+
+
+def _count(terms: int | None, length: int | None) -> int:
+    if terms is None and length is None:
+        raise HelmError("This source has no end: say how many coefficients to take, with terms.")
+    return limits.whole_number(length if terms is None else terms, "terms", 1, _MOST_TERMS)
+
+
+def _of_formula(formula: Any, count: int, digits: int) -> list[Any]:
+    from helm_mp.workflows.sympy_series import terms_of
+
+    return [*MpmathBackend(digits).array(terms_of(formula, count, digits))]
+
+
+def _of_list(given: list[Any], digits: int) -> list[Any]:
+    return [_plain(x, digits) for x in given]
 
 
 def _plain(number: Any, digits: int) -> Any:
     """One of sympy's numbers as mpmath's."""
-    if not hasattr(number, "as_real_imag"):
-        return number
-    with (fine := get_backend(digits, "mpmath")).active():
-        return fine.join(
-            *(fine.re(fine.number(str(x))) for x in number.evalf(digits).as_real_imag())
-        )
+    return MpmathBackend(digits).number(number) if hasattr(number, "as_real_imag") else number
 
 
 class OwnSeries:
     def __init__(self, source: Any, terms: int | None, digits: int | None, name: str | None):
         self.backend = get_backend(digits, name)
-        self._precision, self.given = (
-            (digits, name),
-            _coefficients(source, terms, self.backend.digits),
-        )
+        self._precision = digits, name
+        self._read = _reader(source, terms)
+        self.given = self._read(self.backend.digits + _SPARE_DIGITS)
         with self.backend.active():
             self.coefficients = self.backend.finite(self.given, "coefficients")
+
+    def given_for(self, digits: int) -> list[Any]:
+        """The coefficients, with enough digits for work at this precision."""
+        return self.given if digits <= self.backend.digits else self._read(digits + _SPARE_DIGITS)
 
     def pade(self, order: limits.Order) -> Approximation:
         return approximate(self.given, order, *self._precision)

@@ -1,0 +1,224 @@
+"""The Taylor coefficients at 0 of a user's sympy expression, which must be analytic there.
+
+Elementary functions are expanded as a model's formulas are. sympy expands all the others, but it
+takes z to be small and positive, and so gives a series for |z| and exp(-1/z) too. Each part of
+the expression is therefore examined first.
+"""
+
+import operator
+from functools import partial, reduce
+from typing import Any
+
+import sympy
+from flint import acb
+
+from helm_mp.backends.scalars import bits_for
+from helm_mp.core import exact
+from helm_mp.core.errors import HelmError
+from helm_mp.core.sympy_numbers import text_of, without_floats
+from helm_mp.embeddings.ball_series import (
+    BallSeries,
+    Laurent,
+    NoSeriesError,
+    SingularError,
+    taylor_terms,
+)
+from helm_mp.embeddings.formula_syntax import HOLOMORPHIC
+
+_NOT_HOLOMORPHIC = (
+    *(sympy.Abs, sympy.sign, sympy.re, sympy.im, sympy.arg, sympy.conjugate, sympy.atan2),
+    *(sympy.Max, sympy.Min, sympy.Piecewise, sympy.Heaviside, sympy.DiracDelta),
+    *(sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod, sympy.Rem),
+    *(sympy.SingularityFunction, sympy.KroneckerDelta),
+)
+#: These have no branch point anywhere, which spares sympy a search.
+_MEROMORPHIC = (
+    *(sympy.exp, sympy.sin, sympy.cos, sympy.tan, sympy.cot, sympy.sec, sympy.csc, sympy.sinc),
+    *(sympy.sinh, sympy.cosh, sympy.tanh, sympy.coth, sympy.sech, sympy.csch),
+    *(sympy.erf, sympy.erfc, sympy.erfi, sympy.Si, sympy.gamma, sympy.airyai, sympy.airybi),
+)
+_CONSTANTS = {sympy.pi: "pi", sympy.E: "E", sympy.I: "I"}
+# A branch point is sought this many orders beyond those at which the parts could show one.
+_SPARE_ORDERS = 2
+# sympy has no one error for a series that it cannot find.
+_SYMPY_ERRORS = (
+    *(sympy.PoleError, sympy.PolynomialError),
+    *(NotImplementedError, ValueError, TypeError, RecursionError),
+)
+
+
+class _NotElementaryError(Exception):
+    pass
+
+
+def _variable(source: Any) -> Any:
+    symbols = source.free_symbols
+    if len(symbols) > 1:
+        raise HelmError(f"{_shown(source)} has {len(symbols)} symbols: substitute all but one.")
+    return next(iter(symbols), sympy.Symbol("z"))
+
+
+def _shown(expression: Any) -> str:
+    return text_of(expression)[:200]
+
+
+def _no_series(source: Any, cause: str) -> HelmError:
+    return HelmError(f"{_shown(source)} has no power series at {_variable(source)} = 0: {cause}.")
+
+
+def _split_order(source: Any) -> tuple[Any, int | None]:
+    """The expression without its O(z**n), and that n."""
+    expression = source.as_expr() if source.is_Poly else source
+    if not isinstance(expression, sympy.Expr):
+        raise HelmError(f"source is {_shown(source)}: give coefficients, or a sympy expression.")
+    if not expression.has(sympy.Order):
+        return expression, None
+    z, order = _variable(source), expression.getO()
+    rest = expression.removeO()
+    if order is not None and not rest.has(sympy.Order) and not any(order.point):
+        factor, power = order.expr.as_coeff_exponent(z)
+        if factor == 1 and power.is_Integer and power > 0:
+            return rest, int(power)
+    raise HelmError(
+        f"{_shown(source)} is not a sum that ends in O({z}**n) about {z} = 0, with n at least 1: "
+        f"call its series({z}, 0, n) first."
+    )
+
+
+def known_terms(source: Any) -> int | None:
+    """How many coefficients it has, if it is a `Poly` or a series that ends in O()."""
+    if source.is_Poly:
+        return int(max(source.degree(), 0)) + 1
+    return _split_order(source)[1]
+
+
+def terms_of(source: Any, count: int, digits: int) -> list[Any]:
+    """The first coefficients, as sympy's exact numbers or as balls with these digits."""
+    given = _variable(source)
+    expression, known = _split_order(source)
+    if known is not None and count > known:
+        raise HelmError(
+            f"terms is {count}, but O({given}**{known}) leaves the source {known}: lower it."
+        )
+    # The variable is complex, whatever its symbol assumes.
+    z = sympy.Symbol(str(given))
+    expression = without_floats(expression).xreplace({given: z})
+    for part in expression.atoms(*_NOT_HOLOMORPHIC):
+        if part.has(z):
+            cause = f"{_shown(part)} is not holomorphic; write what it equals near 0 in its place"
+            raise _no_series(source, cause)
+    try:
+        return taylor_terms(partial(_in_balls, expression), acb(0), count, bits_for(digits))
+    except (_NotElementaryError, SingularError):
+        # Branch points that cancel, as in cos(sqrt(z)), are left to sympy too.
+        return _by_sympy(source, expression, z, count)
+    except NoSeriesError as error:
+        raise HelmError(f"{_shown(source)}: {error}.") from None
+
+
+def _in_balls(node: Any, algebra: BallSeries) -> Laurent:
+    if node.is_Symbol:
+        return algebra.z
+    if node.is_Rational:
+        return algebra.number(exact.from_python(node))
+    if node in _CONSTANTS:
+        return algebra.constant(_CONSTANTS[node])
+    name = type(node).__name__
+    is_function = name in HOLOMORPHIC and type(node) is getattr(sympy, name)
+    if not (is_function or node.is_Add or node.is_Mul or node.is_Pow):
+        raise _NotElementaryError
+    operands = [_in_balls(x, algebra) for x in node.args]
+    if is_function:
+        return algebra.apply(name, *operands)
+    if node.is_Pow:
+        return algebra.power(*operands)
+    return reduce(operator.add if node.is_Add else operator.mul, operands)
+
+
+def _by_sympy(source: Any, expression: Any, z: Any, count: int) -> list[Any]:
+    singular = _no_series(source, "shift it, or take out its singular part")
+    try:
+        if _branching_order(expression, z) is not None:
+            raise SingularError
+        terms = _expansion(expression, z, count)
+    except SingularError:
+        raise singular from None
+    except _SYMPY_ERRORS:
+        raise HelmError(
+            f"sympy finds no power series of {_shown(source)} at {z} = 0: take out any singular "
+            "part, or give the coefficients."
+        ) from None
+    if any(not _is_whole(power, x, z) or power < 0 for power, x in terms.items()):
+        raise singular
+    coefficients = [terms.get(n, sympy.S.Zero) for n in range(count)]
+    for n, x in enumerate(coefficients):
+        if not x.is_number or x.has(sympy.zoo, sympy.oo, -sympy.oo, sympy.nan):
+            raise _no_series(source, f"its coefficient {n} is {_shown(x)}; give it a finite value")
+    return coefficients
+
+
+def _expansion(expression: Any, z: Any, count: int) -> dict[Any, Any]:
+    """The coefficient of each power of z below this one, which may still hold log(z)."""
+    series = expression.series(z, 0, count)
+    order = series.getO()
+    if order is not None and order.expr.as_coeff_exponent(z)[1] < count:
+        raise NotImplementedError
+    terms: dict[Any, Any] = {}
+    for term in sympy.Add.make_args(series.removeO().expand()):
+        factor, power = term.as_coeff_exponent(z)
+        if factor.has(z):
+            factor, power = term.leadterm(z)
+        terms[power] = terms.get(power, sympy.S.Zero) + factor
+    return {power: factor for power, factor in terms.items() if factor != 0}
+
+
+def _is_whole(power: Any, factor: Any, z: Any) -> bool:
+    return bool(power.is_Integer and not factor.has(z))
+
+
+def _lowest_order(expression: Any, z: Any) -> Any:
+    """The real part of the lowest power of z in it."""
+    value = expression.subs(z, 0)
+    if value.is_number and value.is_finite and value.is_zero is False:
+        return sympy.S.Zero
+    return sympy.re(expression.leadterm(z)[1])
+
+
+def _branching_order(node: Any, z: Any) -> Any:
+    """The lowest power of z at which a root or a logarithm shows, or None if none does.
+
+    Raises SingularError at an essential singularity or a kink.
+    """
+    if node == z or not node.has(z) or not isinstance(node, sympy.Expr):
+        return None
+    if node.is_Pow and node.exp.has(z):
+        node = sympy.exp(node.exp * sympy.log(node.base), evaluate=False)
+    operands = [x for x in node.args if isinstance(x, sympy.Expr) and x.has(z)]
+    inner = [order for x in operands if (order := _branching_order(x, z)) is not None]
+    is_rational = node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer)
+    if is_rational and not inner:
+        return None
+    lowest = [_lowest_order(x, z) for x in operands]
+    takes_poles = is_rational or node.is_Pow or isinstance(node, sympy.log)
+    if not takes_poles and any(order < 0 for order in lowest):
+        raise SingularError
+    is_regular = isinstance(node, _MEROMORPHIC) or (takes_poles and not any(lowest))
+    if is_regular and not inner:
+        return None
+    # A function shows its own branch point no sooner than its argument leaves its first value.
+    changes = [] if is_rational else [_lowest_order(x.diff(z), z) + 1 for x in operands]
+    own = [] if is_regular else [_lowest_order(node, z)]
+    reach = sum(map(abs, [*own, *lowest, *changes, *inner]))
+    count = int(reach) + _SPARE_ORDERS
+    terms = _expansion(node, z, count)
+    branched = [sympy.re(power) for power, x in terms.items() if not _is_whole(power, x, z)]
+    if not branched and _has_kink(node, z, terms, count):
+        raise SingularError
+    return min(branched, default=None)
+
+
+def _has_kink(node: Any, z: Any, terms: dict[Any, Any], count: int) -> bool:
+    """Whether these terms hold for positive z only, as those of sqrt(z**2) do."""
+    mirrored = _expansion(node.xreplace({z: -z}), z, count)
+    gaps = (terms.get(n, 0) - (-1) ** n * mirrored.get(n, 0) for n in {*terms, *mirrored})
+    return any(gap.equals(0) is False for gap in gaps)
