@@ -1,6 +1,7 @@
 """Collects the elements of another format, one by one, into a case."""
 
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from helm_mp.grid.case import (
 from helm_mp.grid.topology import components
 
 Row = dict[str, Any]
+TAP_CONTROL = "the control of a tap or a phase shift"
 
 
 class CaseBuilder:
@@ -105,6 +107,11 @@ class CaseBuilder:
         for number in buses:
             if island[index[number]] not in fed:
                 self.buses[number]["type"] = ISOLATED
+
+    def has_grid_of(self, other: "CaseBuilder") -> bool:
+        """Whether two readings of one source gave the same elements."""
+        parts = attrgetter("buses", "generators", "static_generators", "branches", "switches")
+        return parts(self) == parts(other)
 
     def case(self) -> CaseData:
         """It warns of each doubtful reading."""

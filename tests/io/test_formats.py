@@ -22,6 +22,7 @@ FILES = sorted(path for path in FORMATS.glob("*_*.*") if path.suffix != ".csv")
 FOREIGN = [path for path in FILES if path.suffix != ".m"]
 WARNINGS = {"m_no_slack": "first PV bus", "m_slack_off": "first PV bus", "pp_dead_bus": "no source"}
 WARNINGS |= {"raw_machine_on_load_bus": "other programs mean it", "raw_ic1_whole": "IC is not 0"}
+WITHOUT_VOLTAGES = ("pp_load_bus_sgen", "raw_local_and_remote_unit", "m_dc_grid_tables")
 RAW = (FORMATS / "raw_plain.raw").read_text()
 quiet = pytest.mark.filterwarnings("ignore::helm_mp.HelmWarning")
 
@@ -36,7 +37,7 @@ def solve(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "path", [x for x in FILES if x.stem != "pp_load_bus_sgen"], ids=lambda path: path.stem
+    "path", [x for x in FILES if x.stem not in WITHOUT_VOLTAGES], ids=lambda path: path.stem
 )
 def test_every_file_matches_its_reference(path):
     expected = WARNINGS.get(path.stem)
@@ -63,6 +64,7 @@ def test_encoding_line_ends_and_letter_case_change_nothing(solve, path):
         "raw_three_winding.raw",
         "raw_switched_shunt.raw",
         "raw_v30_no_rev.raw",
+        "raw_v23.raw",
         "raw_breaker.raw",
         "cdf_plain.cdf",
         "py_case.py",

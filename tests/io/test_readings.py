@@ -15,19 +15,6 @@ FORMATS = DATA / "formats"
 
 
 @pytest.fixture
-def edited(tmp_path):
-    def load(name, *changes):
-        text = (FORMATS / name).read_text()
-        for old, new in zip(changes[::2], changes[1::2], strict=True):
-            assert old in text
-            text = text.replace(old, new)
-        (tmp_path / name).write_text(text)
-        return helm_mp.load_case(tmp_path / name)
-
-    return load
-
-
-@pytest.fixture
 def pp():
     with warnings.catch_warnings(action="ignore"):
         import pandapower

@@ -11,6 +11,7 @@ from helm_mp.io.psse.records import Record
 
 # The WMOD of a machine whose power factor sets its limits, and of one whose output it sets.
 _LIMITS_BY_POWER_FACTOR, _FIXED_POWER_FACTOR = 2, 3
+_KNOWN_MODES = range(4)
 _FIELDS = {
     "Pg": ("PG", 0),
     "Qg": ("QG", 0),
@@ -30,10 +31,11 @@ def machine(record: Record, bus: int, base: Fraction) -> Row:
         is_fixed, tangent = mode == _FIXED_POWER_FACTOR, exact.apply("sqrt", 1 / factor**2 - 1)
         signed = row["Pg"] if factor > 0 else -row["Pg"]
         row["Qmax"] = exact.combine("*", signed if is_fixed else abs(signed), tangent)
-        row["Qmin"] = exact.combine("*", row["Qmax"], 1 if is_fixed else -1)
+        # Irrational limits count as equal only if they are the same formula.
+        row["Qmin"] = row["Qmax"] if is_fixed else exact.combine("*", row["Qmax"], -1)
     more = {"bus": bus, "status": int(record.is_on("STAT")), "mBase": record.number("MBASE", base)}
     control = {"IREG": record.whole("IREG") or bus, "RMPCT": record.number("RMPCT", Q_SHARE)}
-    return row | more | control | {"line": record.line}
+    return row | more | control | {"WMOD": mode, "line": record.line}
 
 
 def settle_plants(builder: CaseBuilder) -> None:
@@ -58,11 +60,22 @@ def settle_plants(builder: CaseBuilder) -> None:
         elif bus["type"] == PV and plants[number]:
             _settle_voltage_control(builder, bus, plants[number])
     _settle_remote_control(builder, plants)
+    _doubt_unknown_modes(builder)
     if ignored:
         builder.doubt(
             f"the machine at bus {listing(ignored)} is left out, as PSS/E does at a bus of type 1, "
             "although other programs mean it to inject. To keep it, give the bus type 2, and the "
             "machine QT = QB = QG."
+        )
+
+
+def _doubt_unknown_modes(builder: CaseBuilder) -> None:
+    odd = [x for x in builder.generators if x.get("WMOD", 0) not in _KNOWN_MODES and x["status"]]
+    if odd:
+        modes, buses = (listing(dict.fromkeys(x[key] for x in odd)) for key in ("WMOD", "bus"))
+        builder.doubt(
+            f"WMOD is {modes} at bus {buses}, and only 0 to 3 are known, so the machine is read as "
+            "an ordinary one between QB and QT. If its output is fixed, give it QT = QB = QG."
         )
 
 
@@ -90,3 +103,18 @@ def _settle_remote_control(builder: CaseBuilder, plants: dict[int, list[Row]]) -
         if not row["RMPCT"] > 0:
             builder.doubt(f"RMPCT at bus {row['bus']} is not positive, so {Q_SHARE} is taken.")
         builder.regulate([row], row["IREG"], row["RMPCT"] if row["RMPCT"] > 0 else Q_SHARE)
+    _doubt_divided_plants(builder, units)
+
+
+def _doubt_divided_plants(builder: CaseBuilder, units: list[Row]) -> None:
+    """A bus holds one voltage. A plant that names two other buses is refused later."""
+    held: dict[int, set[object]] = defaultdict(set)
+    for row in units:
+        held[row["bus"]].add(row.get("regulates", row["bus"]))
+    for bus, targets in held.items():
+        if bus in targets and len(targets) == 2:
+            (remote,) = targets - {bus}
+            builder.doubt(
+                f"the machines at bus {bus} regulate different buses, their own and bus {remote}. "
+                f"A plant holds one voltage, so all of them hold bus {remote}. Give them one IREG."
+            )

@@ -1,112 +1,124 @@
-"""A RAW file of revisions 30 to 35 as a case."""
+"""A RAW file of revision 23, or of 29 to 35, as a case."""
 
 import re
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from itertools import islice, pairwise
+from itertools import pairwise
 
 import numpy as np
 
-from helm_mp.core.errors import HelmError
+from helm_mp.core.errors import HelmError, listing
 from helm_mp.grid.case import ISOLATED, PQ, PV, SLACK, CaseData, Text
-from helm_mp.io.builder import CaseBuilder
+from helm_mp.io.builder import CaseBuilder, Row
 from helm_mp.io.matlab.syntax import SourceError
-from helm_mp.io.psse import records
+from helm_mp.io.psse import records, revisions
+from helm_mp.io.psse.heading import Heading
 from helm_mp.io.psse.machines import machine, settle_plants
 from helm_mp.io.psse.records import Record, RecordReader
-from helm_mp.io.psse.substations import Splits, terminal
-from helm_mp.io.psse.transformers import CorrectionTable, Transformer, add_transformer
+from helm_mp.io.psse.substations import Splits, Terminal, terminal
+from helm_mp.io.psse.transformers import (
+    CorrectionTable,
+    Transformer,
+    add_transformer,
+    adjust_branch,
+)
 
 # PSS/E's default THRSHZ: a switching device with no more reactance than this joins its buses.
 _ZERO_IMPEDANCE = Fraction(1, 10_000)
-# The fields in a bus record up to revision 30, and in revisions 31 and 32.
-_OLD_BUS_FIELDS, _NEWER_BUS_FIELDS = 11, 9
 _MACHINE_FIELDS = 34
-# From this revision on, PSS/E marks some whole cases as changes to another.
-_WHOLE_CHANGE_CASES = 34
+_END_OF_LOADS = re.compile(r"(?i)\s*0\s*/\s*END OF LOAD DATA")
 
 
 def read(text: str, name: str) -> CaseData:
+    file = RecordReader(text, name)
+    heading = Heading.read(file)
+    try:
+        if heading.revision:
+            builder = _read_as(heading.revision, file, heading)
+        else:
+            builder = _read_as_likeliest(file, heading)
+    except SourceError as error:
+        # Any other message would only name a consequence.
+        raise heading.lost_title(file) or error from None
+    return builder.case()
+
+
+def _read_as_likeliest(file: RecordReader, heading: Heading) -> CaseBuilder:
+    """Read a file that names no revision in each layout that it may have, and compare them."""
+    readings: dict[int, CaseBuilder] = {}
+    errors = []
+    for revision in revisions.candidates(file):
+        try:
+            readings[revision] = _read_as(revision, file, heading)
+        except SourceError as error:
+            errors.append(f"{error} No revision is given, and this is the reading as {revision}.")
+    if not readings:
+        raise SourceError(errors[0])
+    (revision, builder), *others = readings.items()
+    builder.notes.append(f"Its header has no revision field; it was read as {revision}.")
+    if rivals := [other for other, reading in others if not builder.has_grid_of(reading)]:
+        builder.doubt(
+            f"no revision is given, so {revision} is taken, but as revision {listing(rivals)} it "
+            f"is another grid. To settle that, {revisions.how_to_state(revision)}."
+        )
+    return builder
+
+
+def _read_as(revision: int, file: RecordReader, heading: Heading) -> CaseBuilder:
     """Substation data come last, so a file in which they split a bus is read a second time."""
     splits = Splits()
-    builder = _read(text, name, splits)
-    return (_read(text, name, splits) if splits.sections else builder).case()
-
-
-def _read(text: str, name: str, splits: Splits) -> CaseBuilder:
-    file = RecordReader(text, name)
-    try:
-        return _Reader(file, splits).read()
-    except SourceError:
-        raise
-    except HelmError as error:
-        raise file.error(error) from None
-
-
-def _guess_revision(file: RecordReader, first_line: str) -> int:
-    """The revision that the header's comment names, or else that the layout shows."""
-    if named := re.search(r"(?i)/.*?PSS.{0,5}E[- ]*([0-9]{2})\b", first_line):
-        return int(named[1])
-    lines = [*file.ahead()]
-    if lines and not re.match(r"\s*[0-9]*[1-9]", lines[0]):
-        return records.NEWEST
-    ends = [k for k, line in enumerate(lines) if re.match(r"\s*0\s*(?:[/,]|$)", line)]
-    buses = [records.split(line) for line in islice(lines, ends[0] if ends else 1)]
-    widths = {len(fields) for fields in buses}
-    # The fifth field is a shunt up to revision 30, and after it an area, which counts from 1.
-    is_old = any(len(x) > 4 and not re.fullmatch(r"0*[1-9][0-9]*", x[4].strip()) for x in buses)
-    if is_old or widths == {_OLD_BUS_FIELDS - 1}:
-        return 30
-    if widths <= {_NEWER_BUS_FIELDS, _OLD_BUS_FIELDS + 2}:
-        return 33
-    raise file.error(
-        "the revision is not given, and the bus records do not show it; write it as the third "
-        "field of this line, as in '0, 100.0, 33'",
-        1,
-    )
+    builder = _Reader(file.as_revision(revision), heading, splits).read()
+    if splits.sections:
+        builder = _Reader(file.as_revision(revision), heading, splits).read()
+    return builder
 
 
 def _buses_of(converters: list[Record]) -> list[int]:
     return [abs(record.whole(0)) for record in converters]
 
 
+def _circuit(record: Record) -> Terminal:
+    """What names a branch, in either direction."""
+    start, end = sorted(abs(record.whole(name, None)) for name in "IJ")
+    return terminal(start, "B", record.text("CKT"), end)
+
+
 class _Reader:
-    def __init__(self, file: RecordReader, splits: Splits) -> None:
-        self._file, self._splits, first_line = file, splits, next(file.ahead(), "")
+    def __init__(self, file: RecordReader, heading: Heading, splits: Splits) -> None:
+        self._file, self._splits, self._base = file, splits, heading.base
+        self._builder = CaseBuilder(file.source, heading.base)
+        for reading in heading.doubts:
+            self._builder.doubt(reading)
         self._sections: dict[tuple[int, int], int] = {}
-        header = file.record("header")
-        if header.whole("IC") and header.whole("REV") < _WHOLE_CHANGE_CASES:
-            raise HelmError(
-                "IC is not 0, so the file holds changes to another case; export the whole case"
-            )
-        if (base := header.number("SBASE", 100)) <= 0:
-            raise HelmError("SBASE is not positive; give the system's MVA base, such as 100")
-        self._builder, self._base = CaseBuilder(file.source, base), base
-        revision = header.whole("REV")
-        if header.whole("IC"):
-            self._builder.doubt(
-                "IC is not 0, which marks changes to another case, but PSS/E writes some whole "
-                "cases so. It is read as a whole one; check that it is."
-            )
-        file.line(), file.line()
-        file.revision = revision or _guess_revision(file, first_line)
-        if not records.OLDEST <= file.revision <= records.NEWEST:
-            raise file.error(
-                f"revision {file.revision} is not read; export it as one of 30 to 35", header.line
-            )
-        if not revision:
-            self._builder.notes.append(
-                f"Its header has no revision field; it was read as {file.revision}."
-            )
         self._transformers: list[Transformer] = []
+        self._circuits: dict[Terminal, Row] = {}
+        self._adjustments: list[tuple[Row, Record]] = []
         self._tables: dict[int, CorrectionTable] = {}
         self._names: list[Text] = []
         self._threshold = _ZERO_IMPEDANCE
 
     def read(self) -> CaseBuilder:
-        file, builder = self._file, self._builder
-        self._system_wide_data()
+        builder = self._builder
+        with self._file.placing_errors():
+            self._system_wide_data()
+            self._read_sections()
+            if not builder.buses:
+                raise HelmError("the file has no bus; check that it is a PSS/E RAW file")
+        for transformer in self._transformers:
+            with self._file.placing_errors(transformer.head.line):
+                add_transformer(builder, transformer, self._tables)
+        for branch, record in self._adjustments:
+            with self._file.placing_errors(record.line):
+                adjust_branch(builder, branch, record, self._tables)
+        builder.isolate_unfed(self._sections.values())
+        settle_plants(builder)
+        names = self._names + [Text("")] * (len(builder.buses) - len(self._names))
+        builder.others["bus_name"] = np.array(names, dtype=object)[:, None]
+        return builder
+
+    def _read_sections(self) -> None:
+        file = self._file
         readers: dict[str, Callable[[Record], None]] = {
             "bus": self._bus,
             "load": self._load,
@@ -115,6 +127,7 @@ class _Reader:
             "branch": self._branch,
             "switching device": self._switching_device,
             "transformer": self._transformer,
+            "transformer adjustment": self._adjustment,
             "impedance correction": self._correction_table,
             "switched shunt": self._switched_shunt,
             "two-terminal DC": self._dc_line,
@@ -128,29 +141,30 @@ class _Reader:
         order = records.sections(file.revision)
         for k, section in enumerate(order):
             # Without a closing Q, only the sections that are seldom written may be missing.
-            if file.at_end and k > max(order.index("FACTS"), order.index("switched shunt")):
+            if file.at_end and k > order.index("switched shunt"):
+                if k <= order.index("FACTS") and not file.is_closed:
+                    self._note_early_end(section)
                 break
+            # Some writers of revision 23 close a section of loads, which it does not have.
+            if "load" not in order and _END_OF_LOADS.match(next(file.ahead(), "")):
+                file.record()
             for record in file.section(section):
+                revisions.check_layout(file, section, record)
                 readers.get(section, lambda _: None)(record)
-        if not builder.buses:
-            raise HelmError("the file has no bus; check that it is a PSS/E RAW file")
-        for transformer in self._transformers:
-            try:
-                add_transformer(builder, transformer, self._tables)
-            except HelmError as error:
-                raise file.error(error, transformer.head.line) from None
-        builder.isolate_unfed(self._sections.values())
-        settle_plants(builder)
-        names = self._names + [Text("")] * (len(builder.buses) - len(self._names))
-        builder.others["bus_name"] = np.array(names, dtype=object)[:, None]
-        return builder
+
+    def _note_early_end(self, section: str) -> None:
+        if self._file.revision > records.OLDEST:
+            self._builder.doubt(
+                f"the file ends before its {section} data, so it is read as having none. If it is "
+                "truncated, copy it again; if it is whole, end it with a line Q."
+            )
 
     def _system_wide_data(self) -> None:
         """From revision 34, settings may stand before the buses."""
         first = next(self._file.ahead(), "")
-        if self._file.revision < 34 or re.match(r"\s*[0-9]*[1-9]", first):
+        if self._file.revision < 34 or records.starts_with_bus(first):
             return
-        while not re.match(r"\s*0\s*(?:[/,]|$)", line := self._file.line()):
+        while not records.is_terminator(line := self._file.line()):
             if setting := re.search(r"(?i)THRSHZ\s*=\s*([^\s,]+)", line):
                 self._threshold = Record(0, [setting[1]]).number(0)
 
@@ -184,6 +198,8 @@ class _Reader:
             record.whole("I", None, range(1, 10**15)),
             type=record.whole("IDE", 1, range(PQ, ISOLATED + 1)),
             baseKV=record.number("BASKV"),
+            Pd=record.number("PL"),
+            Qd=record.number("QL"),
             Gs=record.number("GL"),
             Bs=record.number("BL"),
             area=record.whole("AREA", 1),
@@ -229,15 +245,29 @@ class _Reader:
         (start, end), is_on = self._ends(record, "IJ"), record.is_on("ST")
         r, x, b = record.number("R"), record.number("X", None), record.number("B")
         shunts = {name: record.number(name) for name in ("GI", "BI", "GJ", "BJ")}
-        if r or x or not (is_on and self._is_live(start, end)):
+        ratio, angle = record.number("RATIO"), record.number("ANGLE")
+        if ratio < 0:
+            raise HelmError("RATIO of this branch is negative; correct it")
+        if r or x or angle or ratio not in (0, 1) or not (is_on and self._is_live(start, end)):
             row = dict(zip(("g_fr", "b_fr", "g_to", "b_to"), shunts.values(), strict=True))
             row |= {"r": r, "x": x, "b": b, "rateA": record.number("RATE1")}
+            row |= {"ratio": ratio, "angle": angle}
             ends = {"fbus": start, "tbus": end, "status": int(is_on), "line": record.line}
             self._builder.branches.append({**row, **ends})
+            if self._file.revision == records.OLDEST:
+                self._circuits[_circuit(record)] = self._builder.branches[-1]
             return
         self._builder.switches.append((start, end))
         g, b = shunts["GI"] + shunts["GJ"], b + shunts["BI"] + shunts["BJ"]
         self._builder.add_at_bus(start, Gs=g * self._base, Bs=b * self._base)
+
+    def _adjustment(self, record: Record) -> None:
+        if (branch := self._circuits.get(_circuit(record))) is None:
+            raise HelmError(
+                "this adjustment names a transformer that is not among the branches; add it, or "
+                "correct the buses or the circuit here"
+            )
+        self._adjustments.append((branch, record))
 
     def _switching_device(self, record: Record) -> None:
         (start, end), x = self._ends(record, "IJ"), record.number("X")
@@ -251,10 +281,8 @@ class _Reader:
     def _transformer(self, head: Record) -> None:
         count, impedances = 3 if head.whole("K") else 2, self._file.record("impedances")
         windings = self._file.windings(count)
-        try:
+        with self._file.placing_errors(head.line):
             buses = self._ends(head, "IJK"[:count])
-        except HelmError as error:
-            raise self._file.error(error, head.line) from None
         self._transformers.append(Transformer(head, impedances, windings, buses))
 
     def _correction_table(self, record: Record) -> None:
@@ -277,6 +305,12 @@ class _Reader:
 
     def _dc_line(self, record: Record) -> None:
         converters = [self._file.record() for _ in range(2)]
+        if any(converter.values == ["0"] for converter in converters):
+            raise self._file.error(
+                "a DC line belongs here, but two converters do not follow this record; add them, "
+                "or check the revision and the lines of 0 that end the sections above",
+                record.line,
+            )
         if record.whole("MDC"):
             self._builder.add_dc_link("DC line", record.text("NAME"), _buses_of(converters))
 

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
@@ -10,16 +12,18 @@ from helm_mp.core import exact
 from helm_mp.core.errors import HelmError
 from helm_mp.io.matlab.syntax import SourceError
 
-# Revision 29 has the layout of 30 in all that is read.
-OLDEST, NEWEST = 29, 35
+#: The revision that has its loads in the bus records and its transformers in the branch records.
+OLDEST = 23
 _FIELD = re.compile(r"""\s*(?:'((?:[^']|''(?=[^,]*'))*)'|"([^"]*)"|([^\s,/'"]*))\s*(,?)""")
 _RATINGS = " ".join(f"RATE{k}" for k in range(1, 13))
+_MACHINE = "I ID PG QG QT QB VS IREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB"
 _OWNERS = "O1 F1 O2 F2 O3 F3 O4 F4"
 
 #: For each kind of record, its fields from each revision on, as far as they are read.
 _LAYOUTS = {
-    "header": {29: "IC SBASE REV"},
+    "header": {23: "IC SBASE REV"},
     "bus": {
+        23: "I IDE PL QL GL BL AREA VM VA NAME BASKV ZONE",
         29: "I NAME BASKV IDE GL BL AREA ZONE VM VA",
         31: "I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO",
     },
@@ -29,14 +33,17 @@ _LAYOUTS = {
     },
     "fixed shunt": {31: "I ID STATUS GL BL"},
     "generator": {
-        29: f"I ID PG QG QT QB VS IREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB {_OWNERS} WMOD WPF",
+        23: _MACHINE,
+        29: f"{_MACHINE} {_OWNERS} WMOD WPF",
         35: "I ID PG QG QT QB VS IREG NREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB BASLOD "
         f"{_OWNERS} WMOD WPF",
     },
     "branch": {
+        23: "I J CKT R X B RATE1 RATE2 RATE3 RATIO ANGLE GI BI GJ BJ ST",
         29: "I J CKT R X B RATE1 RATE2 RATE3 GI BI GJ BJ ST",
         34: f"I J CKT R X B NAME {_RATINGS} GI BI GJ BJ ST",
     },
+    "transformer adjustment": {23: "I J CKT ICONT RMA RMI VMA VMI STEP TABLE CNTRL"},
     "switching device": {34: f"I J CKT X {_RATINGS} STATUS"},
     "transformer": {29: "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT " + f"{_OWNERS} VECGRP ZCOD"},
     "impedances": {29: "R1 X1 SBASE1 R2 X2 SBASE2 R3 X3 SBASE3 VMSTAR ANSTAR"},
@@ -46,15 +53,16 @@ _LAYOUTS = {
         35: f"WINDV NOMV ANG {_RATINGS} COD CONT NODE RMA RMI VMA VMI NTP TAB",
     },
     "switched shunt": {
+        23: "I MODSW VSWHI VSWLO SWREM BINIT",
         29: "I MODSW VSWHI VSWLO SWREM RMIDNT BINIT",
         30: "I MODSW VSWHI VSWLO SWREM RMPCT RMIDNT BINIT",
         32: "I MODSW ADJM STAT VSWHI VSWLO SWREM RMPCT RMIDNT BINIT",
         35: "I ID MODSW ADJM STAT VSWHI VSWLO SWREM NREG RMPCT RMIDNT BINIT",
     },
-    "two-terminal DC": {29: "NAME MDC"},
+    "two-terminal DC": {23: "NAME MDC"},
     "VSC DC": {29: "NAME MDC"},
-    "multi-terminal DC": {29: "NAME NCONV NDCBS NDCLN MDC"},
-    "FACTS": {29: "NAME I J MODE"},
+    "multi-terminal DC": {23: "NAME NCONV NDCBS NDCLN MDC"},
+    "FACTS": {23: "NAME I J MODE"},
     "induction machine": {33: "I ID STAT"},
     "node": {34: "NI NAME I STATUS"},
     "station switch": {34: "NI NJ CKT NAME TYPE STATUS"},
@@ -70,7 +78,7 @@ def sections(revision: int) -> list[str]:
         "generator",
         "branch",
         "switching device",
-        "transformer",
+        "transformer adjustment" if revision == OLDEST else "transformer",
     ]
     links = ["area", "two-terminal DC", "VSC DC"]
     rest = ["impedance correction", "multi-terminal DC", "multi-section line", "zone"]
@@ -78,7 +86,7 @@ def sections(revision: int) -> list[str]:
     last = [*rest, "switched shunt", "GNE", "induction machine", "substation"]
     every = network + links + (["switched shunt", *rest] if revision < 31 else last)
     since = {"fixed shunt": 31, "switching device": 34, "GNE": 32, "induction machine": 33}
-    since["substation"] = 34
+    since |= {"load": 29, "transformer": 29, "VSC DC": 29, "substation": 34}
     return [name for name in every if revision >= since.get(name, 0)]
 
 
@@ -87,6 +95,22 @@ class Record:
     line: int
     values: list[str]
     names: tuple[str, ...] = ()
+    #: The indices of the values that stand in quotation marks.
+    quoted: tuple[int, ...] = ()
+
+    @staticmethod
+    def of(line: int, text: str, names: tuple[str, ...] = ()) -> "Record":
+        """Fields are parted by a comma or by blanks, and a slash starts a comment."""
+        values, quoted, position = list[str](), [], 0
+        while not _is_empty(text[position:]):
+            field = _FIELD.match(text, position)
+            if field is None or field.end() == position or not field[0].strip():
+                raise HelmError("a quotation mark is not closed; close it")
+            if field[3] is None:
+                quoted.append(len(values))
+            values.append((field[1] or "").replace("''", "'") or field[2] or field[3] or "")
+            position = field.end()
+        return Record(line, values, names, tuple(quoted))
 
     def text(self, name: str | int) -> str:
         """A field by its name or its index; empty if it is left out."""
@@ -126,21 +150,17 @@ def _is_empty(line: str) -> bool:
     return not line.strip() or line.lstrip().startswith("/")
 
 
+def is_terminator(line: str) -> bool:
+    return bool(re.match(r"\s*0\s*(?:[/,]|$)", line))
+
+
+def starts_with_bus(line: str) -> bool:
+    return bool(re.match(r"\s*[0-9]*[1-9]", line))
+
+
 def starts_with_decimal(line: str) -> bool:
     """As a line that goes on with a record does, and one that begins a record does not."""
     return bool(re.match(r"\s*[-+]?[0-9]*\.", line))
-
-
-def split(line: str) -> list[str]:
-    """Fields are parted by a comma or by blanks, and a slash starts a comment."""
-    values, position = [], 0
-    while line[position:].strip() and not line[position:].lstrip().startswith("/"):
-        field = _FIELD.match(line, position)
-        if field is None or field.end() == position or not field[0].strip():
-            raise HelmError("a quotation mark is not closed; close it")
-        values.append((field[1] or "").replace("''", "'") or field[2] or field[3] or "")
-        position = field.end()
-    return values
 
 
 class RecordReader:
@@ -151,6 +171,8 @@ class RecordReader:
         while self._lines and _is_empty(self._lines[-1][1]):
             self._lines.pop()
         self._next = 0
+        #: The line that ended the last section, whose comment often names the next.
+        self.terminator = ""
         #: Whether the closing Q has been met, after which all sections are empty.
         self.is_closed = False
 
@@ -160,8 +182,27 @@ class RecordReader:
 
     def error(self, problem: object, line: int | None = None) -> SourceError:
         """An error at this line, or at the last that was read."""
-        last = self._lines[max(self._next - 1, 0)][0] if self._lines else 1
-        return SourceError.at(self.source, line or last, problem)
+        return SourceError.at(self.source, line or self.line_number, problem)
+
+    @contextmanager
+    def placing_errors(self, line: int | None = None) -> Iterator[None]:
+        try:
+            yield
+        except SourceError:
+            raise
+        except HelmError as error:
+            raise self.error(error, line) from None
+
+    @property
+    def line_number(self) -> int:
+        """That of the last line that was read."""
+        return self._lines[max(self._next - 1, 0)][0] if self._lines else 1
+
+    def as_revision(self, revision: int) -> "RecordReader":
+        """A reader of the same lines from the same place, in the layout of this revision."""
+        other = copy(self)
+        other.revision = revision
+        return other
 
     def line(self) -> str:
         if self._next >= len(self._lines):
@@ -196,7 +237,7 @@ class RecordReader:
     def _named(self, kind: str, line: str) -> Record:
         layouts = [x for since, x in _LAYOUTS.get(kind, {}).items() if since <= self.revision]
         names = tuple(layouts[-1].split()) if layouts else ()
-        return Record(self._lines[self._next - 1][0], split(line), names)
+        return Record.of(self.line_number, line, names)
 
     def section(self, kind: str) -> Iterator[Record]:
         """The first line of each record, up to the 0 that ends the section."""
@@ -204,5 +245,6 @@ class RecordReader:
             record = self.record(kind)
             self.is_closed = record.text(0).upper() == "Q" and len(record.values) == 1
             if self.is_closed or record.text(0) == "0":
+                self.terminator = self._lines[self._next - 1][1]
                 return
             yield record

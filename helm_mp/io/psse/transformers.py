@@ -15,7 +15,7 @@ from helm_mp.core import exact
 from helm_mp.core.errors import HelmError
 from helm_mp.core.exact import Exact
 from helm_mp.grid.case import ISOLATED, PQ
-from helm_mp.io.builder import CaseBuilder, Row
+from helm_mp.io.builder import TAP_CONTROL, CaseBuilder, Row
 from helm_mp.io.psse.records import Record
 
 #: A ratio or an angle, and the real and imaginary factor on the impedance there.
@@ -39,6 +39,29 @@ def _other_side(hypotenuse: Fraction, side: Fraction, name: str) -> Exact:
     if abs(side) > abs(hypotenuse):
         raise HelmError(f"this transformer's losses exceed its {name}; check them and their code")
     return exact.apply("sqrt", hypotenuse**2 - side**2)
+
+
+def _table(tables: Mapping[int, CorrectionTable], number: int) -> CorrectionTable:
+    if not (table := tables.get(number)):
+        raise HelmError(
+            f"this transformer names impedance correction table {number}, which the file lacks; "
+            "add it"
+        )
+    return table
+
+
+def _lists_angles(table: CorrectionTable) -> bool:
+    return table[0][0] < 0.5 or table[-1][0] > 1.5
+
+
+def _corrected(table: CorrectionTable, at: Fraction, r: Exact, x: Exact) -> tuple[Exact, Exact]:
+    """The impedance times the table's factor, which is interpolated and never extrapolated."""
+    _, re, im = table[0] if at <= table[0][0] else table[-1]
+    for low, high in pairwise(table):
+        if low[0] < at <= high[0]:
+            part = (at - low[0]) / (high[0] - low[0])
+            re, im = (low[n] + part * (high[n] - low[n]) for n in (1, 2))
+    return _sum(_times(r, re), _times(x, -im)), _sum(_times(r, im), _times(x, re))
 
 
 @dataclass(frozen=True)
@@ -113,25 +136,13 @@ class _Converter:
         }
 
     def corrected(self, k: int, r: Exact, x: Exact) -> tuple[Exact, Exact]:
-        """The impedance times its table's factor, which is interpolated and never extrapolated."""
         winding = self._given.windings[k]
         if not (number := winding.whole("TAB")):
             return r, x
-        if not (table := self._tables.get(number)):
-            raise HelmError(
-                f"this transformer names impedance correction table {number}, which the file "
-                "lacks; add it"
-            )
-        by_angle = (
-            abs(winding.whole("COD")) in _PHASE_CONTROL or table[0][0] < 0.5 or table[-1][0] > 1.5
-        )
+        table = _table(self._tables, number)
+        by_angle = abs(winding.whole("COD")) in _PHASE_CONTROL or _lists_angles(table)
         at = winding.number("ANG") if by_angle else self.ratio(k) / self._nominal(k)
-        _, re, im = table[0] if at <= table[0][0] else table[-1]
-        for low, high in pairwise(table):
-            if low[0] < at <= high[0]:
-                part = (at - low[0]) / (high[0] - low[0])
-                re, im = (low[n] + part * (high[n] - low[n]) for n in (1, 2))
-        return _sum(_times(r, re), _times(x, -im)), _sum(_times(r, im), _times(x, re))
+        return _corrected(table, at, r, x)
 
     def add_branch(
         self, k: int, end: int, r: Exact, x: Exact, far_ratio: Fraction, is_on: bool
@@ -147,7 +158,7 @@ class _Converter:
         }
         self._builder.branches.append({**row, **values, **(self.magnetising() if k == 0 else {})})
         if is_on and winding.whole("COD") > 0:
-            self._builder.leave_out("the control of a tap or a phase shift", self.buses[k])
+            self._builder.leave_out(TAP_CONTROL, self.buses[k])
 
 
 def add_transformer(
@@ -185,6 +196,20 @@ def add_transformer(
         if live[k] and all(abs(exact.to_float(part)) < 1e-100 for part in leg):
             _remove_ideal_leg(builder, builder.branches[-3:], k)
             break
+
+
+def adjust_branch(
+    builder: CaseBuilder, branch: Row, record: Record, tables: Mapping[int, CorrectionTable]
+) -> None:
+    """In revision 23 a transformer is a branch, and a record of its own gives its control."""
+    if number := record.whole("TABLE"):
+        table = _table(tables, number)
+        at = branch["angle"] if _lists_angles(table) else branch["ratio"] or Fraction(1)
+        branch["r"], branch["x"] = _corrected(table, at, branch["r"], branch["x"])
+    # A phase shifter controls its own flow, so it need not name a bus.
+    is_shifter = branch["angle"] or record.number("RMI") < 0
+    if branch["status"] and record.whole("CNTRL", 1) and (record.whole("ICONT") or is_shifter):
+        builder.leave_out(TAP_CONTROL, branch["fbus"])
 
 
 def _remove_ideal_leg(builder: CaseBuilder, legs: list[Row], k: int) -> None:
