@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -79,11 +80,19 @@ class _Interpreter:
                     jump = self._choose(statement)
                 case syntax.For():
                     jump = self._repeat(statement)
+                case syntax.Clear(patterns):
+                    self._clear(patterns)
                 case syntax.Jump(word):
                     jump = word
             if jump:
                 return jump
         return ""
+
+    def _clear(self, patterns: tuple[str, ...]) -> None:
+        self._calculator.spend(len(self.variables) * len(patterns))
+        for pattern in patterns:
+            for name in [name for name in self.variables if fnmatchcase(name, pattern)]:
+                del self.variables[name]
 
     def _choose(self, statement: syntax.If) -> str:
         for branch in statement.branches:

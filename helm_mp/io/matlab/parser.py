@@ -40,6 +40,16 @@ _PRECEDENCE = {symbol: level for level, group in enumerate(_LEVELS) for symbol i
 _POWER = _PRECEDENCE["^"]
 _BLOCK_ENDS = ("end", "endif", "endfor", "endfunction", "else", "elseif")
 _UNSUPPORTED = ("parfor", "while", "switch", "try", "function", "global", "persistent", "do")
+# Commands that only tend the screen, and so cannot change a case.
+_SCREEN_COMMANDS = ("clc", "clf", "close", "disp", "format", "more", "tic", "toc", "warning")
+_CLEAR_COMMANDS = ("clear", "clearvars")
+_CLEAR_EVERYTHING = {"all", "-all", "-a", "variables", "classes"}
+_TEXT = r"""'[^'\n]*+'|"[^"\n]*+\""""
+_WORD = rf"{_TEXT}|[-\w*][-\w*:.]*+"
+# The rest of a command: words, or texts in parentheses, as in "clear all" and "clear('all')".
+_COMMAND_WORDS = re.compile(
+    rf"(?:(?:[ \t]++(?:{_WORD}))*+|[ \t]*+\((?:[ \t,]|{_TEXT})*+\))[ \t]*+(?=[;,\n%#]|\Z)"
+)
 _DECIMAL_COMMA = "a number seems to have a decimal comma; write decimals with a point, as in 0.0576"
 
 
@@ -126,9 +136,21 @@ class Parser(Scanner):
                 if word != "return" and not self._loops:
                     raise self.error(f"this '{word}' is in no loop; remove it")
                 body.append(syntax.Jump(word))
+            elif word in _SCREEN_COMMANDS and self.match(_COMMAND_WORDS):
+                continue
+            elif word in _CLEAR_COMMANDS and (words := self.match(_COMMAND_WORDS)):
+                body.append(self._clear(words[0]))
             else:
                 self.position = start
                 body.append(self._assignment())
+
+    def _clear(self, words: str) -> syntax.Clear:
+        names = tuple(word.strip("'\"") for word in re.findall(_WORD, words))
+        if not names or names[0] in _CLEAR_EVERYTHING:
+            return syntax.Clear(("*",))
+        if option := next((name for name in names if name.startswith("-")), None):
+            raise self.error(f"the option {option} is not supported; name the variables to clear")
+        return syntax.Clear(names)
 
     def _if(self) -> syntax.If:
         branches, opened, keyword = [], self.line, "if"

@@ -100,7 +100,14 @@ class Jump:
     word: str
 
 
-Statement: TypeAlias = Assignment | If | For | Jump
+@dataclass(frozen=True)
+class Clear:
+    """Forget the variables that match these names, which may have wildcards."""
+
+    patterns: tuple[str, ...]
+
+
+Statement: TypeAlias = Assignment | If | For | Jump | Clear
 
 
 @dataclass(frozen=True)
