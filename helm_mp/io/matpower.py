@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,14 @@ import numpy as np
 from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError
 from helm_mp.core.exact import Column
-from helm_mp.core.wording import counted
-from helm_mp.grid.case import EXTENSIONS, POSITIONS, USED, CaseData, DcLink, Sparse, Table, Text
+from helm_mp.grid.case import EXTENSIONS, POSITIONS, USED, CaseData, Sparse, Table, Text
+from helm_mp.io import matpower_extras
 from helm_mp.io.matlab.interpreter import Struct, run
 from helm_mp.io.matlab.matrices import Calculator, Matrix
 from helm_mp.io.stock import stock_files
 
 ENDINGS = (".m", ".mat")
-# The column of a DC line's status.
-_DC_STATUS = 2
+_PSAT_BUSES = re.compile(r"^[ \t]*Bus\.con[ \t]*=", re.MULTILINE)
 
 
 def read(path: Path, name: str) -> CaseData:
@@ -54,7 +54,17 @@ def _read_matlab(path: Path, name: str, calculator: Calculator, depth: int) -> S
         calculator.spend(1000 + found.stat().st_size / 10)
         return _read_matlab(found, other, calculator, depth + 1)
 
-    return run(files.decode(data), name, calculator, load)
+    text = files.decode(data)
+    if "baseMVA" not in text and _PSAT_BUSES.search(text):
+        raise _psat_error(name)
+    return run(text, name, calculator, load)
+
+
+def _psat_error(name: str) -> HelmError:
+    return HelmError(
+        f"{name} is a PSAT file, with its buses in Bus.con, and that format is not read: have PSAT "
+        "convert it to IEEE Common Data Format, or give the case in MATPOWER's format."
+    )
 
 
 def _read_mat(data: bytes, name: str) -> Struct:
@@ -67,6 +77,8 @@ def _read_mat(data: bytes, name: str) -> Struct:
             f"Cannot read {name} ({error}): save it again from MATLAB with save(..., '-v7')."
         ) from None
     cases = {key: x for key, x in variables.items() if isinstance(x, dict) and "bus" in x}
+    if not cases and isinstance(variables.get("Bus"), dict) and "con" in variables["Bus"]:
+        raise _psat_error(name)
     if len(cases) > 1 and "mpc" not in cases:
         raise HelmError(f"{name} holds several cases ({', '.join(cases)}): save one, as mpc.")
     fields = cases.get("mpc") or next(iter(cases.values()), variables)
@@ -158,18 +170,6 @@ def _other_field(value: Any) -> Any:
         return None
 
 
-def _dc_links(name: str, table: Any) -> tuple[DcLink, ...]:
-    if table is None or (cells := _cells(name, "dcline", table)).shape[1] <= _DC_STATUS:
-        return ()
-    rows = _exact_cells(f"{name}, dcline", cells[:, : _DC_STATUS + 1])
-    values = np.nan_to_num(Column(rows.ravel()).floats.reshape(rows.shape), nan=1)
-    return tuple(
-        DcLink(f"the DC line in row {k}", (int(start), int(end)))
-        for k, (start, end, status) in enumerate(values.tolist(), 1)
-        if status
-    )
-
-
 def from_fields(name: str, fields: Mapping[str, Any]) -> CaseData:
     for key in ("baseMVA", *USED):
         if fields.get(key) is None:
@@ -180,11 +180,13 @@ def from_fields(name: str, fields: Mapping[str, Any]) -> CaseData:
     base = _exact_cells(f"{name}, baseMVA", _cells(name, "baseMVA", fields["baseMVA"]))
     if base.size != 1:
         raise HelmError(f"{name}: baseMVA has {base.size} values; give one, such as 100.")
-    links = _dc_links(name, fields.get("dcline"))
-    not_modelled = (counted(len(links), "DC line"),) if links else ()
+    if fields.get("dcline") is not None:
+        # Any other field that is not a table of numbers is dropped, but this one is refused.
+        _exact_cells(f"{name}, dcline", _cells(name, "dcline", fields["dcline"]))
     extensions = fields["extensions"] if isinstance(fields.get("extensions"), Mapping) else {}
     bus, gen, branch = (_table(name, key, fields[key], extensions) for key in USED)
     switches = tuple((int(start), int(end)) for start, end in extensions.get("switches", ()))
     known = ("version", "name", "baseMVA", "extensions", *USED)
     others = _other_field({key: value for key, value in fields.items() if key not in known})
+    not_modelled, links = matpower_extras.left_out(branch, others), matpower_extras.dc_links(others)
     return CaseData(name, base[0, 0], bus, gen, branch, (), switches, not_modelled, others, links)

@@ -12,6 +12,7 @@ from helm_mp.core import exact, files
 from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.exact import Array
 from helm_mp.grid.case import COLUMNS, CaseData, Sparse, Text
+from helm_mp.io import matpower_extras
 
 _END_SHUNTS = {
     "g_fr": ("fbus", "Gs"),
@@ -38,7 +39,8 @@ def write(case: CaseData, path: files.PathLike) -> Path:
         )
     if case.enforces_limits:
         warn(f"{path} will not hold the option to enforce reactive limits: ask for them each time.")
-    if case.not_modelled and "dcline" not in case.others:
+    # What a MATPOWER case held beyond the model is written back as it was.
+    if case.not_modelled and not matpower_extras.left_out(case.branch, case.others):
         warn(f"{path} will not hold {'; '.join(case.not_modelled)}.")
     lines = [
         f"function mpc = {stem if _IDENTIFIER.fullmatch(stem) else 'converted_case'}",

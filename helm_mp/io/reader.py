@@ -10,7 +10,7 @@ from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.wording import either
 from helm_mp.grid.case import CaseData
 from helm_mp.grid.topology import Topology
-from helm_mp.io import matpower, pandapower_net, powerio_model, pypower
+from helm_mp.io import cdf, matpower, pandapower_net, powerio_model, pypower
 from helm_mp.io.psse import raw
 from helm_mp.io.stock import stock_files, suggest_stock
 
@@ -73,12 +73,12 @@ def _read_json(text: str, name: str) -> CaseData:
             f"{name} is a result of helm_mp, not a case: give the case that it was computed from, "
             f"or open it in Python with {opener}."
         )
-    return powerio_model.read_json(text, name)
+    return powerio_model.read_json(text, content, name)
 
 
 _TEXT_READERS = {
     ".py": pypower.read,
     ".raw": raw.read,
     ".json": _read_json,
-    **dict.fromkeys((".cdf", ".cf", ".txt"), powerio_model.read_cdf),
+    **dict.fromkeys((".cdf", ".cf", ".txt"), cdf.read),
 }
