@@ -1,16 +1,28 @@
 """The poles of several models and orders, at one bus or at all."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import count
 
 from helm_mp.approximants.summation import read_kind
 from helm_mp.core import finished, limits
 from helm_mp.core.errors import HelmError
-from helm_mp.embeddings.model import Model, resolve
+from helm_mp.core.wording import model_title
+from helm_mp.embeddings.model import Model, label, resolve
 from helm_mp.grid.topology import Topology
 from helm_mp.precision.search import Digits
 from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.cloud import Cloud, cloud
 from helm_mp.workflows.series import PLOTTED_BRANCH_POINTS, VoltageSeries, expand
+
+
+def distinct_labels(models: Sequence[Model | str]) -> list[str]:
+    """With a number for each model whose name is taken, since tables and legends go by it."""
+    given, labels = {model_title(label(model)) for model in models}, list[str]()
+    for name in map(label, models):
+        taken = {*map(model_title, labels)}
+        numbered = (x for n in count(2) if (x := f"{name} ({n})") not in given | taken)
+        labels.append(next(numbered) if model_title(name) in taken else name)
+    return labels
 
 
 class PoleQuestion:
@@ -25,7 +37,8 @@ class PoleQuestion:
         backend: str | None,
         jobs: int | None,
     ) -> None:
-        self._orders, self._models = [*map(limits.read_order, orders)], [*map(resolve, models)]
+        self._orders = [*map(limits.read_order, orders)]
+        self._models = [*dict.fromkeys(map(resolve, models))]
         self._kind, self._stahl = read_kind(kind), stahl
         self._branch_points, self._arithmetic = branch_points, (digits, backend, jobs)
 
@@ -41,8 +54,9 @@ class PoleQuestion:
         topology.position(bus)
         found: list[Approximation] = []
         finished.offer("poles", lambda: found or None)
-        for model in self._models:
+        for model, name in zip(self._models, distinct_labels(self._models), strict=True):
             series = self._series(topology, model)
+            series.label = name
             for order in self._orders:
                 approximation = series.pade(bus, order, self._kind)
                 # Its poles and their check are most of the work.
