@@ -11,12 +11,14 @@ import flint
 import gmpy2
 import numpy as np
 
-from helm_mp.core import exact
+from helm_mp.core import exact, sympy_numbers
 from helm_mp.core.errors import HelmError
 
 #: mantissa * 2**exponent, the form in which every library can give and take a number exactly.
 Dyadic: TypeAlias = tuple[int, int]
 Part: TypeAlias = "Dyadic | int | Fraction | exact.Irrational | float"
+# Two to this power overflows a double, and its reciprocal rounds to zero.
+_BEYOND_DOUBLES = 1100
 
 
 def each(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -64,13 +66,17 @@ def rounded(value: Part, bits: int) -> Dyadic | float:
     return -whole if top < 0 else whole, -shift
 
 
+def _sympy_part(value: Any, digits: int) -> Part:
+    return part(value if value.is_Rational else sympy_numbers.evaluated(value, digits + 10))
+
+
 def parts(value: Any, digits: int) -> tuple[Part, Part]:
     """The real and imaginary parts of any number; `digits` matters only to sympy formulas."""
     if hasattr(value, "as_real_imag"):
         if not value.is_number:
             raise HelmError(f"{value} is not a number; substitute values for its symbols")
-        real, imag = (x if x.is_Rational else x.evalf(digits + 10) for x in value.as_real_imag())
-        return part(real), part(imag)
+        real, imag = sympy_numbers.without_floats(value).as_real_imag()
+        return _sympy_part(real, digits), _sympy_part(imag, digits)
     if isinstance(value, complex | np.complexfloating | flint.acb | gmpy2.mpc) or hasattr(
         value, "_mpc_"
     ):
@@ -78,14 +84,21 @@ def parts(value: Any, digits: int) -> tuple[Part, Part]:
     return part(value), 0
 
 
+def _to_float(value: Part) -> float:
+    if not isinstance(value, tuple):
+        return exact.to_float(value)
+    mantissa, exponent = value
+    # Past the range of doubles the exponent no longer matters, and its power could fill the memory.
+    size = mantissa.bit_length()
+    exponent = min(max(exponent, -_BEYOND_DOUBLES - size), _BEYOND_DOUBLES)
+    return exact.to_float(mantissa * Fraction(2) ** exponent)
+
+
 def to_complex(value: object) -> complex:
     if isinstance(value, complex | float):
         return complex(value)
-    real, imag = (
-        exact.to_float(x[0] * Fraction(2) ** x[1] if isinstance(x, tuple) else x)
-        for x in parts(value, 17)
-    )
-    return complex(real, imag)
+    real, imag = parts(value, 17)
+    return complex(_to_float(real), _to_float(imag))
 
 
 def new_context(bits: int, restore: Callable[..., Any]) -> Any:
