@@ -145,6 +145,7 @@ def outages(
     topology = topology_of(case)
     question = question_of(topology, q_limits, load_bus, target, certify, regulators)
     layout, arithmetic = read_layout(width, title, no_title, top), get_backend(digits, backend)
+    out = None if out is None else files.output_folder(out)
     view = OutagesView(
         work.outages(topology, as_list(row), question, arithmetic, out, jobs, scheduler)
     )

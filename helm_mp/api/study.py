@@ -118,7 +118,7 @@ class Study(Documented[StudyView]):
         Parameters
         ----------
         folder : str or path
-            Where they go. It is made if need be.
+            Where they go. It is made if need be, unless it is named like a file.
         width : float, optional
             Lay a figure out for this many inches, such as 3.5 for one column, with 8 pt labels.
         title : bool or str

@@ -80,6 +80,6 @@ def sweep(
     >>> len(helm_mp.sweep({"cases": "case9", "orders": [4, 8]}, "swept").rows)
     2
     """
-    layout = read_layout(width, title, no_title)
-    view = SweepView(work.sweep(plan, out, jobs, scheduler, regulators))
-    return Sweep(view, view.save_in_every_format(Path(out, "sweep"), layout))
+    layout, folder = read_layout(width, title, no_title), files.output_folder(out)
+    view = SweepView(work.sweep(plan, folder, jobs, scheduler, regulators))
+    return Sweep(view, view.save_in_every_format(folder / "sweep", layout))

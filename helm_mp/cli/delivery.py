@@ -3,9 +3,11 @@
 import logging
 import sys
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from helm_mp.cli.stopping import undisturbed
 from helm_mp.core import files
 from helm_mp.core.errors import HelmError
 
@@ -53,6 +55,7 @@ def wrote(paths: Iterable[Path]) -> None:
         print(f"wrote {path}", file=sys.stderr)
 
 
+@undisturbed()
 def deliver(
     result: Any,
     as_json: bool,
@@ -61,10 +64,16 @@ def deliver(
     no_title: bool = False,
     top: int | None = None,
 ) -> None:
-    """Print first, so that a file that cannot be written does not lose the result."""
+    """Print, and write each file. Whichever of these fails, the others are still done."""
     cut = {} if top is None else {"top": top}
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print(result.summary(top=top), flush=True)
-    wrote(result.save(path, width=width, no_title=no_title, **cut) for path in out or ())
+
+    def save(path: Path) -> None:
+        wrote([result.save(path, width=width, no_title=no_title, **cut)])
+
+    with ExitStack() as afterwards:
+        for path in reversed([*(out or ())]):
+            afterwards.callback(save, path)
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            print(result.summary(top=top), flush=True)

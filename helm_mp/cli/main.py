@@ -1,7 +1,5 @@
 """The program: runs a command, and turns its errors and warnings into plain lines."""
 
-import errno
-import io
 import logging
 import signal
 import sys
@@ -11,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from helm_mp.cli import streams
 from helm_mp.cli.commands import app
 from helm_mp.cli.options import with_lists_unfolded
 from helm_mp.core.errors import HelmError, HelmWarning
@@ -30,10 +29,16 @@ def _whole_words() -> Iterator[None]:
         textwrap.TextWrapper.wordsep_re = before
 
 
+def _run(words: list[str]) -> None:
+    try:
+        app(with_lists_unfolded(words), prog_name="helm-mp")
+    except SystemExit:
+        streams.check_output()
+        raise
+
+
+@streams.never_failing()
 def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
     said: set[str] = set()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -51,17 +56,14 @@ def main(arguments: list[str] | None = None) -> None:
             # What one library says of another is nothing that a user of the command can act on.
             warnings.simplefilter("ignore", DeprecationWarning)
             warnings.showwarning = show
-            words = sys.argv[1:] if arguments is None else arguments
-            app(with_lists_unfolded(words), prog_name="helm-mp")
+            _run(sys.argv[1:] if arguments is None else arguments)
     except HelmError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(_BAD_INPUT)
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+        if error.errno not in streams.DISK_IS_FULL:
             raise
         print("error: The disk is full: free some space, or write elsewhere.", file=sys.stderr)
-        # Python would try to write what is left at its exit, and fail again.
-        sys.stdout = io.StringIO()
         sys.exit(_BAD_INPUT)
     except MemoryError:
         print("error: Out of memory: ask for fewer terms or digits.", file=sys.stderr)

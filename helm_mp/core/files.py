@@ -3,7 +3,9 @@
 import codecs
 import contextlib
 import os
+import re
 import secrets
+import sys
 import time
 import tomllib
 from pathlib import Path
@@ -22,8 +24,20 @@ _MARKS = (
 )
 
 
+# A folder with one of these endings was meant to be a file.
+_FILE_ENDINGS = (
+    *("json", "csv", "tex", "png", "pdf", "svg"),
+    *("jpg", "jpeg", "eps", "tif", "tiff", "html", "xlsx"),
+)
+
+
+def expanded(path: PathLike) -> Path:
+    """With ~ for the home folder, as in a shell, which leaves an unknown ~name as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - pathlib's raises for an unknown name
+
+
 def read_bytes(path: Path, limited: bool = True) -> bytes:
-    most = limits.FILE_BYTES
+    path, most = expanded(path), limits.FILE_BYTES
     try:
         if not path.is_file():
             problem = "is not a regular file" if path.exists() else "does not exist"
@@ -58,12 +72,24 @@ def decode(data: bytes) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Floats stay text, so that 1.1 is exactly 11/10."""
+    text = decode(read_bytes(path))
     try:
-        return tomllib.loads(decode(read_bytes(path)), parse_float=lambda x: x.replace("_", ""))
+        content = tomllib.loads(text, parse_float=lambda x: x.replace("_", ""))
+        # Python reads a hexadecimal integer of any length, but then cannot print it in a message.
+        repr(content)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise HelmError(
             f"{path} is not valid TOML: {error}. Correct that line; text needs quotes."
         ) from None
+    except ValueError:
+        integers = re.finditer(r"""(?<![\w."'])[0-9]\w*(?![\w.])""", text)
+        longest = max(integers, key=lambda found: len(found[0]))
+        line = text.count("\n", 0, longest.start()) + 1
+        raise HelmError(
+            f"{path}, line {line}: an integer has more than {sys.get_int_max_str_digits():,} "
+            "digits. Correct it, or write it as a decimal in quotes."
+        ) from None
+    return content
 
 
 def ending(path: PathLike, allowed: tuple[str, ...]) -> str:
@@ -75,16 +101,19 @@ def ending(path: PathLike, allowed: tuple[str, ...]) -> str:
     return suffix
 
 
-def check_folder_name(path: Path, endings: tuple[str, ...]) -> None:
-    if path.suffix.lower()[1:] in endings and not path.is_dir():
+def output_folder(given: PathLike) -> Path:
+    """The folder that a user has named for several files. It is not made yet."""
+    path = expanded(given)
+    if path.suffix.lower()[1:] in _FILE_ENDINGS and not path.is_dir():
         raise HelmError(
             f"{path} is named like a file, but several files are written: name a folder, such as "
             f"{path.with_suffix('')}, which gets every format."
         )
+    return path
 
 
 def make_folder(path: PathLike) -> Path:
-    folder = Path(path)
+    folder = expanded(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -96,6 +125,7 @@ def make_folder(path: PathLike) -> Path:
 
 def check_writable(path: Path, unless: Path | None = None) -> None:
     """Refuse, before any long work, a file that cannot be written or that is the input itself."""
+    path, unless = expanded(path), unless and expanded(unless)
     try:
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
@@ -110,7 +140,7 @@ def check_writable(path: Path, unless: Path | None = None) -> None:
 
 def write(path: PathLike, content: str | bytes) -> Path:
     """Replace a file in one step, so that an interruption leaves the old file or the new."""
-    target = Path(path)
+    target = expanded(path)
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     draft = make_folder(target.parent) / f".{secrets.token_hex(8)}.partial"
     try:

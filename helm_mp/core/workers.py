@@ -11,6 +11,7 @@ import logging
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -210,6 +211,8 @@ class _Worker:
 
 
 def _serve() -> None:
+    # A terminal sends Ctrl-C to the workers too, but the caller may still need them to finish.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     requests: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     # On Windows, a thread that waits on the standard input blocks the loading of SciPy's libraries

@@ -76,15 +76,19 @@ def run_batch(
     jobs: int | None,
     scheduler: str | None,
     group_of: Callable[[Run], object] = lambda run: run,
+    on_start: Callable[[Mapping[Run, Document], int], None] | None = None,
 ) -> tuple[dict[Run, Document], int]:
     """The row of each run on its case, and how many of them were found finished in `out`.
 
     Neighbouring runs of one group go to the same process. A run that fails costs only its row.
+    `on_start` gets the same pair beforehand, and its rows grow as the runs finish.
     """
     processes, journal = job_count(jobs), None if out is None else _Journal(Path(out, "runs"))
     rows = {run: row for run, case in cases.items() if journal and (row := journal.find(run, case))}
     pending, reused = [run for run in cases if run not in rows], len(rows)
     _log.info("%d runs: %d finished before, %d to do", len(cases), reused, len(pending))
+    if on_start:
+        on_start(rows, reused)
     groups = [
         {run: (cases[run], run, compute, __version__) for run in group}
         for _, group in groupby(pending, group_of)
@@ -97,7 +101,7 @@ def run_batch(
                 kept = (
                     f"They are kept in {out}: repeat the same request to resume."
                     if journal
-                    else f"None is kept: give {option('out')} a folder to be able to resume."
+                    else f"None is kept for resuming: for that, give {option('out')} a folder."
                 )
                 _log.warning("Interrupted after %d of %d runs. %s", len(rows), len(cases), kept)
 

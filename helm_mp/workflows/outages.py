@@ -1,12 +1,13 @@
 """The nose with each branch out of service in turn."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
 
 from helm_mp.backends import Backend, exported, get_backend
-from helm_mp.core import files
+from helm_mp.core import files, finished
 from helm_mp.core.errors import HelmError
 from helm_mp.grid import editing
 from helm_mp.grid.case import CaseData
@@ -24,7 +25,7 @@ _RESULTS = (
     "weakest_bus",
     "error",
 )
-_RANKS = ("located", "not_located", "islanded")
+_RANKS = ("located", "not_located", "islanded", "interrupted")
 
 
 @dataclass(frozen=True)
@@ -99,10 +100,25 @@ def outages(
         for row in (0, *_chosen_rows(topology, rows))
     ]
     compute = partial(outage_row, question, int(topology.island.max()) + 1)
-    answers, reused = run_batch(compute, dict.fromkeys(runs, topology.case), out, jobs, scheduler)
+    ranked = partial(_ranked, topology, question, backend, runs)
 
+    def offer(answers: Mapping[_Outage, Document], reused: int) -> None:
+        finished.offer("outages", lambda: ranked(answers, reused) if answers else None)
+
+    cases = dict.fromkeys(runs, topology.case)
+    return ranked(*run_batch(compute, cases, out, jobs, scheduler, on_start=offer))
+
+
+def _ranked(
+    topology: Topology,
+    question: Question,
+    backend: Backend,
+    runs: list[_Outage],
+    answers: Mapping[_Outage, Document],
+    reused: int,
+) -> Ranked:
     def result(run: _Outage) -> Document:
-        found = {"status": None} | dict.fromkeys(_RESULTS) | answers[run]
+        found = {"status": "interrupted"} | dict.fromkeys(_RESULTS) | answers.get(run, {})
         return found | {"status": "not_located"} if found["status"] == "error" else found
 
     def branch(row: int) -> Document:

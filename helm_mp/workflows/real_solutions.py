@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from helm_mp.backends import Array, Backend, get_backend
-from helm_mp.core import exact
+from helm_mp.core import exact, finished
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.progress import progress
@@ -99,12 +99,21 @@ def solutions(topology: Topology, backend: Backend, certify: bool, time_limit: o
             first.method if has_operating_point else None,
             settings,
         )
-    if certify:
-        _certify(found)
     singular = search.met_singular or len(found) < len(voltages)
-    return Searched(
+    searched = Searched(
         topology, backend, found, ending, search.followed, search.lost, singular, settings
     )
+    if certify:
+        finished.offer("solutions", lambda: _without_proofs(searched))
+        _certify(found)
+    return searched
+
+
+def _without_proofs(searched: Searched) -> Searched:
+    """No proof counts until all are there, since any two might be of the same solution."""
+    for each in searched.found:
+        each.solved.certificate = None
+    return searched
 
 
 def _refined(

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import product
 from pathlib import Path
@@ -14,7 +14,7 @@ import numpy as np
 
 from helm_mp.approximants.summation import OtherSheetError, read_kind
 from helm_mp.backends import Array, Backend, get_backend, precise
-from helm_mp.core import limits
+from helm_mp.core import finished, limits
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.core.exact import log2_of
@@ -33,6 +33,7 @@ from helm_mp.solvers import newton, one_series, tuning
 from helm_mp.solvers.automatic import branch_doubt, solve_automatically
 from helm_mp.solvers.outcome import status_of
 from helm_mp.workflows.approximation import Approximation
+from helm_mp.workflows.poles import distinct_labels
 from helm_mp.workflows.series import (
     RATIONAL_KINDS,
     VoltageSeries,
@@ -53,6 +54,10 @@ _WORTH_A_WORKER = 20_000
 _log = logging.getLogger(__name__)
 
 
+def _label(series: VoltageSeries, kind: str) -> str:
+    return series.label if kind == "pade" else f"{series.label}, {kind}"
+
+
 class ModelRun:
     """One model's part of a study."""
 
@@ -69,7 +74,7 @@ class ModelRun:
         self.status = status_of(found.ending == "converged")
         self.kind = found.summation.name
         #: What tables call it.
-        self.label = series.label if self.kind == "pade" else f"{series.label}, {self.kind},"
+        self.label = _label(series, self.kind) + ("" if self.kind == "pade" else ",")
         self.verdict = f"Model {self.label} {one_series.verdict(found, series.expansion)}"
         if self.status == "converged" and (
             doubt := branch_doubt(series.expansion.network, found.voltage)
@@ -142,6 +147,8 @@ class Studied:
     settings: Document
     #: Why some approximant could not be used with some model.
     refusals: list[str]
+    #: The runs that are still to do. Only a study that was stopped is handed over with any.
+    unfinished: list[str] = field(default_factory=list)
 
     @cached_property
     def in_double(self) -> list[one_series.Convergence | None]:
@@ -214,47 +221,58 @@ def study(
         topology.position(bus)
     warn_of_stored_limits(topology)
 
-    def compute(working: int | None) -> Studied:
-        arithmetic, runs, refusals = get_backend(working, backend, jobs), [], []
-        check_size(topology.size, sum(degrees) + 1, arithmetic)
-        every_series = [VoltageSeries(topology, model, arithmetic) for model in chosen]
-        with arithmetic.active():
-            network = every_series[0].expansion.network
-            reference, source = _reference(network)
-            shown = _default_bus(network, reference) if bus is None else int(bus)
-            for series, kind in product(every_series, kinds):
-                _log.info(
-                    "Model %s, %s%s",
-                    series.label,
-                    "" if kind == "pade" else f"{kind}, ",
-                    arithmetic,
-                )
-                try:
-                    found = one_series.converge(
-                        series.expansion,
-                        series.summation(kind),
-                        log2_of(tolerance),
-                        most_terms,
-                        reference,
-                    )
-                    runs.append(ModelRun(series, found, shown, degrees, tolerance))
-                except OtherSheetError as error:
-                    refusals.append(str(error))
-                # They take three times the memory of the terms.
-                if kind == kinds[-1]:
-                    series.expansion.forget_sums()
+    # With digits="auto": the last whole round, and the one at more digits that is under way.
+    rounds: list[Studied] = []
+
+    def so_far() -> Studied | None:
+        fullest = max(reversed(rounds), key=lambda each: len(each.runs), default=None)
+        return fullest if fullest and fullest.runs else None
+
+    finished.offer("study", so_far)
+
+    def settings_of(every_series: list[VoltageSeries], shown: int) -> Document:
         settings: Document = {
             "models": [series.label for series in every_series],
             "bus": shown,
             "tol": "1e-8" if tol is None else str(tol),
             "order": list(degrees),
         }
-        if own := {x.name: x.definition() for x in chosen if isinstance(x, Model)}:
-            settings["definitions"] = own
-        if not runs:
-            raise OtherSheetError(refusals[0])
-        settings |= {} if kinds == ["pade"] else {"approximants": kinds}
-        return Studied(topology, arithmetic, runs, source, log2_of(tolerance), settings, refusals)
+        own = {x.label: x.model.definition() for x in every_series if isinstance(x.model, Model)}
+        settings |= {"definitions": own} if own else {}
+        return settings | ({} if kinds == ["pade"] else {"approximants": kinds})
+
+    def compute(working: int | None) -> Studied:
+        arithmetic = get_backend(working, backend, jobs)
+        check_size(topology.size, sum(degrees) + 1, arithmetic)
+        every_series = [VoltageSeries(topology, model, arithmetic) for model in chosen]
+        for series, name in zip(every_series, distinct_labels(chosen), strict=True):
+            series.label = name
+        tasks = [*product(every_series, kinds)]
+        with arithmetic.active():
+            network = every_series[0].expansion.network
+            reference, source = _reference(network)
+            shown = _default_bus(network, reference) if bus is None else int(bus)
+            settings = settings_of(every_series, shown)
+            labels, goal = [_label(*task) for task in tasks], log2_of(tolerance)
+            result = Studied(topology, arithmetic, [], source, goal, settings, [], labels)
+            rounds.append(result)
+            for series, kind in tasks:
+                _log.info("Model %s, %s", _label(series, kind), arithmetic)
+                try:
+                    found = one_series.converge(
+                        series.expansion, series.summation(kind), goal, most_terms, reference
+                    )
+                    result.runs.append(ModelRun(series, found, shown, degrees, tolerance))
+                except OtherSheetError as error:
+                    result.refusals.append(str(error))
+                result.unfinished.pop(0)
+                # They take three times the memory of the terms.
+                if kind == kinds[-1]:
+                    series.expansion.forget_sums()
+        if not result.runs:
+            raise OtherSheetError(result.refusals[0])
+        del rounds[:-1]
+        return result
 
     def more_digits(result: Studied, tried: int) -> int | None:
         wishes = [

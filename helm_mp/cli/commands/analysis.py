@@ -1,13 +1,14 @@
 """The commands that study a model's series."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 import helm_mp
 from helm_mp.cli import options
 from helm_mp.cli.delivery import deliver, prepare, show_steps, wrote
+from helm_mp.cli.stopping import keeping, undisturbed
 from helm_mp.core import files
 from helm_mp.core.errors import HelmError
 
@@ -44,26 +45,31 @@ def experiment(
 
     precision = options.read_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, None, ())
-    folder = out or Path("results", Path(case).stem + ("PQ" if to_pq else ""))
-    files.check_folder_name(folder, helm_mp.Solution.formats)
+    folder = files.output_folder(out or Path("results", Path(case).stem + ("PQ" if to_pq else "")))
     files.check_writable(folder / "experiment.json")
-    show_steps()
-    with painter.standing_by(jobs):
-        result = helm_mp.study(
-            grid,
-            model or (1, 4),
-            bus=bus,
-            tol=tol,
-            order=order,
-            digits=precision,
-            backend=backend,
-            jobs=jobs,
-            approximant=approximant or "pade",
-        )
+
+    @undisturbed()
+    def hand_over(result: helm_mp.Study) -> None:
         try:
             wrote(result.save(folder, width=width, no_title=no_title))
         finally:
             deliver(result, as_json)
+
+    show_steps()
+    with painter.standing_by(jobs):
+        with keeping("study", lambda part: hand_over(helm_mp.Study(part, grid))):
+            result = helm_mp.study(
+                grid,
+                model or (1, 4),
+                bus=bus,
+                tol=tol,
+                order=order,
+                digits=precision,
+                backend=backend,
+                jobs=jobs,
+                approximant=approximant or "pade",
+            )
+        hand_over(result)
 
 
 def series(
@@ -149,9 +155,14 @@ def poles(
     )
     if bus is None:
         deliver(Savable(CloudView(question.cloud(grid), edges)), as_json, out, width, no_title, top)
-    else:
-        view = OverlayView(question.approximations(grid, bus), edges)
-        deliver(Savable(view), as_json, out, width, no_title, top)
+        return
+
+    def hand_over(found: list[Any]) -> None:
+        deliver(Savable(OverlayView(found, edges)), as_json, out, width, no_title, top)
+
+    with keeping("poles", hand_over):
+        approximations = question.approximations(grid, bus)
+    hand_over(approximations)
 
 
 def portrait(

@@ -1,5 +1,6 @@
 """The commands that solve a grid, and load it up to its nose."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,10 +9,23 @@ from typer import Argument, Exit, Option
 import helm_mp
 from helm_mp.cli import options
 from helm_mp.cli.delivery import deliver, prepare, show_steps, wrote
+from helm_mp.cli.stopping import keeping
 from helm_mp.core import files
 from helm_mp.core.errors import HelmError
 
 _NOT_CONVERGED = 1
+
+
+def _check_no_table_is_replaced(out: list[Path]) -> None:
+    from helm_mp.report.views.solution import tables_beside
+
+    tables = [files.expanded(path).resolve() for path in out if path.suffix.lower() == ".csv"]
+    for path in tables:
+        if shared := [other for other in tables_beside(path) if other in tables]:
+            raise HelmError(
+                f"--out {path.name} also writes {shared[0].name}, which another --out names: "
+                "leave that one out, or rename it."
+            )
 
 
 def solve(
@@ -47,6 +61,7 @@ def solve(
     """
     precision = options.read_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Solution.formats)
+    _check_no_table_is_replaced(out or [])
     solution = helm_mp.solve(
         grid,
         model,
@@ -147,31 +162,38 @@ def outages(
     as_json: options.Json = False,
 ) -> None:
     """The nose with each branch out, worst first."""
+    from helm_mp.api.result import Savable
+    from helm_mp.report.views.outages import OutagesView
+
     precision = options.read_fixed_digits(digits)
-    folders = [path for path in out or () if path.is_dir() or not path.suffix]
+    folders = [path for path in out or () if files.expanded(path).is_dir() or not path.suffix]
     if len(folders) > 1:
         raise HelmError(f"--out names two folders, {folders[0]} and {folders[1]}: give one.")
     single_files = [path for path in out or () if path not in folders]
     grid = prepare(case, shares, slack, False, precision, single_files, helm_mp.Outages.formats)
-    result = helm_mp.outages(
-        grid,
-        row,
-        q_limits=q_limits,
-        regulators=regulators,
-        load_bus=load_bus,
-        target=target and prepare(target, shares, None),
-        certify=certify,
-        digits=precision,
-        backend=backend,
-        out=folders[0] if folders else None,
-        jobs=jobs,
-        scheduler=scheduler,
-        width=width,
-        no_title=no_title,
-        top=top,
+    hand_over = partial(
+        deliver, as_json=as_json, out=single_files, width=width, no_title=no_title, top=top
     )
+    with keeping("outages", lambda part: hand_over(Savable(OutagesView(part)))):
+        result = helm_mp.outages(
+            grid,
+            row,
+            q_limits=q_limits,
+            regulators=regulators,
+            load_bus=load_bus,
+            target=target and prepare(target, shares, None),
+            certify=certify,
+            digits=precision,
+            backend=backend,
+            out=folders[0] if folders else None,
+            jobs=jobs,
+            scheduler=scheduler,
+            width=width,
+            no_title=no_title,
+            top=top,
+        )
     wrote(result.files)
-    deliver(result, as_json, single_files, width, no_title, top)
+    hand_over(result)
 
 
 def solutions(
@@ -195,12 +217,22 @@ def solutions(
     as_json: options.Json = False,
 ) -> None:
     """Every real solution that can be found, on a small grid."""
+    from helm_mp.api.result import Savable
+    from helm_mp.report.views.real_solutions import SolutionsView
+
     precision = options.read_fixed_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Solutions.formats)
-    result = helm_mp.solutions(
-        grid, certify=certify, time_limit=time_limit, digits=precision, backend=backend, jobs=jobs
-    )
-    deliver(result, as_json, out, width, no_title, top)
+    hand_over = partial(deliver, as_json=as_json, out=out, width=width, no_title=no_title, top=top)
+    with keeping("solutions", lambda part: hand_over(Savable(SolutionsView(part)))):
+        result = helm_mp.solutions(
+            grid,
+            certify=certify,
+            time_limit=time_limit,
+            digits=precision,
+            backend=backend,
+            jobs=jobs,
+        )
+    hand_over(result)
 
 
 def sweep(
@@ -214,7 +246,6 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """A grid of runs, on this machine or a cluster."""
-    files.check_folder_name(out, helm_mp.Solution.formats)
     show_steps()
     result = helm_mp.sweep(
         plan,

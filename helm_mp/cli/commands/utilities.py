@@ -25,11 +25,11 @@ def convert(
     from helm_mp.io.documents import document, provenance
 
     grid = prepare(case, shares, slack, to_pq, options.read_fixed_digits(digits), [out], ("m",))
-    wrote([grid.save(out)])
+    wrote([written := grid.save(out)])
     if as_json:
         origin = provenance(topology_of(grid).case, get_backend(), {})
         print_json(
-            document("convert", origin, {"file": str(out), "not_modelled": grid.not_modelled})
+            document("convert", origin, {"file": str(written), "not_modelled": grid.not_modelled})
         )
 
 

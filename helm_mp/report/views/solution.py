@@ -33,6 +33,10 @@ def bus_records(network: Network, voltage: Array) -> Records:
     ]
 
 
+def tables_beside(buses: Path) -> list[Path]:
+    return [buses.with_stem(f"{buses.stem}_{name}") for name in ("generators", "branches")]
+
+
 class SolutionView(NumericView[Solved]):
     kind = "solution"
 
@@ -83,15 +87,9 @@ class SolutionView(NumericView[Solved]):
         return saved.sealed(self.document(), topology.case, [*map(numbers.parts, internal)])
 
     def save_csv(self, path: Path) -> Path:
-        for name, rows, headers in (
-            ("generators", self.subject.generators(), GENERATOR),
-            ("branches", self.subject.branches(), BRANCH),
-        ):
-            write_csv(
-                path.with_stem(f"{path.stem}_{name}"),
-                [*map(numbers.in_full, rows)],
-                [*rows[0]] if rows else headers,
-            )
+        tables = (self.subject.generators(), GENERATOR), (self.subject.branches(), BRANCH)
+        for other, (rows, headers) in zip(tables_beside(path), tables, strict=True):
+            write_csv(other, [*map(numbers.in_full, rows)], [*rows[0]] if rows else headers)
         return super().save_csv(path)
 
     @precise

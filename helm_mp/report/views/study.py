@@ -2,8 +2,10 @@
 
 import logging
 import math
+import unicodedata
 from dataclasses import asdict
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 from helm_mp.backends import Backend, get_backend
@@ -23,13 +25,15 @@ from helm_mp.report.views.poles import (
 from helm_mp.report.views.series import SeriesView
 from helm_mp.report.views.stahl import stahl_records, stahl_report
 from helm_mp.solvers.one_series import Convergence
-from helm_mp.workflows.approximation import StahlFinding
+from helm_mp.workflows.approximation import Approximation, StahlFinding
 from helm_mp.workflows.study import ModelRun, Studied
 
 # As many terms as a [15/15] approximant takes.
 _PLOTTED_TERMS = 31
 _COLUMNS = "residual: the largest mismatch; Delta: the largest error in a voltage; both in p.u."
 _LOG10_2 = math.log10(2)
+# With a number and an ending, this is within the 255 that a file's name may have.
+_STEM_BYTES = 240
 
 _log = logging.getLogger(__name__)
 
@@ -60,6 +64,23 @@ def _steps(run: ModelRun) -> Records:
     ]
 
 
+def _no_stahl_set(run: ModelRun) -> StahlFinding:
+    if run.series.expansion.embedding.cubic_pv:
+        return StahlFinding(None, "This model has no branch points.")
+    return StahlFinding(None, "The search for its branch points did not finish.")
+
+
+def _stem(model: str, ending: str) -> str:
+    name = f"poles_model{model}{ending}"
+    plain = "".join(c if c.isalnum() or c == "-" else "_" for c in name)
+    return plain.encode()[:_STEM_BYTES].decode(errors="ignore")
+
+
+def _as_stored(stem: str) -> str:
+    """Windows and macOS take names that differ only in case for one file."""
+    return unicodedata.normalize("NFKD", stem).casefold()
+
+
 def _run_content(run: ModelRun) -> Document:
     return {
         "model": run.series.label,
@@ -69,9 +90,7 @@ def _run_content(run: ModelRun) -> Document:
         "suggested_digits": run.search.suggested_digits,
         "rounding_from_order": run.search.onset,
         **branch_point_records(run.branch_points),
-        **stahl_records(
-            run.series.known_stahl() or StahlFinding(None, "This model has no branch points.")
-        ),
+        **stahl_records(run.series.known_stahl() or _no_stahl_set(run)),
         "measured_rate": run.measured_rate,
         "explanation": _explanation(run),
         "forecast": asdict(run.forecast)
@@ -140,6 +159,7 @@ class StudyView(DocumentView[Studied]):
             "reference": study.reference,
             "runs": runs,
             "refused": list(study.refusals),
+            "unfinished": list(study.unfinished),
         }
 
     def records(self) -> Records:
@@ -161,6 +181,7 @@ class StudyView(DocumentView[Studied]):
             "",
             *(run.verdict for run in study.runs),
             *study.refusals,
+            *(f"Model {label} did not finish, and is left out." for label in study.unfinished),
         ]
 
     def plot(self, ax: Axes | None) -> Axes:
@@ -195,17 +216,25 @@ class StudyView(DocumentView[Studied]):
         return partial(plots.coefficients, title=title, tables=tables)
 
     def _poles_by_stem(self) -> dict[str, PolesView]:
-        views: dict[str, PolesView] = {}
+        """A model whose stem an earlier one has taken gets a number after it."""
+        wanted: dict[tuple[str, str], Approximation] = {}
         for run in self.subject.runs:
-            name = f"poles_model{run.series.label}" + ("_vector" if run.kind == "vector" else "")
-            stem = "".join(c if c.isalnum() or c == "-" else "_" for c in name)
+            ending = "_vector" if run.kind == "vector" else ""
             if run.approximation:
-                views.setdefault(stem, PolesView(run.approximation))
+                wanted.setdefault((run.series.label, ending), run.approximation)
+        views: dict[str, PolesView] = {}
+        natural = {_as_stored(_stem(*name)) for name in wanted}
+        for name, approximation in wanted.items():
+            stem, taken = _stem(*name), {*map(_as_stored, views)}
+            if _as_stored(stem) in taken:
+                numbered = (f"{_stem(*name)}_{n}" for n in count(2))
+                stem = next(x for x in numbered if _as_stored(x) not in natural | taken)
+            views[stem] = PolesView(approximation)
         return views
 
     def save_folder(self, folder: files.PathLike, layout: Layout) -> list[Path]:
         """The figures are ordered first, so that a worker can draw while the tables are made."""
-        out, poles = files.make_folder(folder), self._poles_by_stem()
+        out, poles = files.make_folder(files.output_folder(folder)), self._poles_by_stem()
         _log.info("Plots")
         order = partial(painter.order, layout=layout)
         try:
