@@ -107,7 +107,8 @@ def sweep(
     refused: dict[str, Document] = {}
     for name in dict.fromkeys(run.case for run in runs):
         try:
-            cases[name] = load_topology(name if name in stock_files() else home / name).case
+            source = name if name in stock_files() else home / files.expanded(name)
+            cases[name] = load_topology(source).case
         except HelmError as error:
             refused[name] = failure(error)
     readable = {run: cases[run.case] for run in runs if run.case in cases}

@@ -12,9 +12,12 @@ from helm_mp.approximants.summation import read_kind
 from helm_mp.backends import get_backend
 from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError, suggest
+from helm_mp.core.wording import model_title
 from helm_mp.embeddings import model as models
 
 AUTO, DOUBLE = "auto", "double"
+# What a sweep calls a user's model that is named "auto", which is not its own choice of method.
+_OWN_AUTO = "auto (own model)"
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,9 @@ def _case(value: object) -> str:
 
 def _model(value: object) -> tuple[str, str | None]:
     model = AUTO if value == AUTO else models.resolve(value)
-    return (model, None) if isinstance(model, str) else (model.name, json.dumps(model.definition()))
+    if isinstance(model, str):
+        return model, None
+    return _OWN_AUTO if model.name == AUTO else model.name, json.dumps(model.definition())
 
 
 def _digits(value: object) -> int | str:
@@ -90,7 +95,7 @@ def read_plan(
     asked = {"regulators": True} if regulators else {}
     if isinstance(plan, Mapping):
         return _unfold({**plan, **asked}, "The sweep", Path()), Path()
-    path = Path(plan)
+    path = files.expanded(plan)
     return _unfold(files.read_toml(path) | asked, str(path), path.parent), path.parent
 
 
@@ -108,11 +113,12 @@ def _unfold(content: Mapping[str, Any], source: str, home: Path) -> list[Setting
             )
 
     def checked(key: str, read: Callable[[Any], Any], given: object) -> list[Any]:
-        values = list(given) if isinstance(given, list | tuple | range) else [given]
+        values: list[Any] = list(given) if isinstance(given, list | tuple | range) else [given]
         try:
             if given is None or not values:
                 raise HelmError("it is missing or empty: give at least one value.")
-            values = [home / str(x) if key == "models" and models.is_file(x) else x for x in values]
+            if key == "models":
+                values = [home / files.expanded(x) if models.is_file(x) else x for x in values]
             return list(dict.fromkeys(map(read, values)))
         except HelmError as error:
             raise HelmError(f"{source}, key {key!r}: {error}") from None
@@ -126,7 +132,7 @@ def _unfold(content: Mapping[str, Any], source: str, home: Path) -> list[Setting
         checked(key, read, [content[key]]) if key in content else [None]
         for key, read in _SHARED.items()
     ]
-    if len(names := [name for name, _ in axes[1]]) > len({*names}):
+    if len(names := [model_title(name) for name, _ in axes[1]]) > len({*names}):
         raise HelmError(f"{source}: two of its models have the same name; give each its own.")
     return [
         Settings(
