@@ -33,8 +33,11 @@ VOLTAGES = polar_voltages((DATA / "formats" / NAME).with_suffix(".csv"))
         (TEXT, re.sub(" +", " ", TEXT)),
         (TEXT, re.sub("  +", "\t", TEXT)),
         ("0.140000", "0.140000000000"),
+        # As in the 300-bus file: numbers for names, a blank side, and a count after each record.
+        ("Bus 4", "    4", LAST_BUS[-12:], LAST_BUS[-12:] + "    4"),
+        ("0 0  0.9700    0.00 0.0000 0.0000", "4    0.9700    0.00 0.90001.10000"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_a_harmless_slip_changes_nothing(edited, changes):
     assert distance(helm_mp.solve(edited(NAME, *changes)), VOLTAGES) < 1e-7

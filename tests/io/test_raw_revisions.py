@@ -87,6 +87,19 @@ def test_a_guess_that_the_records_settle_is_quiet(edited, name, old, new):
     assert distance(helm_mp.solve(edited(name, old, new)), expected) < 1e-7
 
 
+def test_records_after_the_last_section_are_loud(edited):
+    end = "SHUNT DATA\n" + "0\n" * 7
+    with pytest.warns(HelmWarning, match="records follow line 36, where revision 29 ends"):
+        edited(V29, end, end + SHUNT_29)
+    assert distance(helm_mp.solve(edited(V29, end, f"{end}Q\n{SHUNT_29}")), VOLTAGES) < 1e-7
+
+
+def test_a_shunt_of_revision_35_is_no_idle_facts_device(edited):
+    end = re.search(r"0 / END OF FACTS.*", (FORMATS / "raw_breaker.raw").read_text())[0]
+    with pytest.raises(HelmError, match="a switched shunt stands where a FACTS device belongs"):
+        edited("raw_breaker.raw", end, "2,'1',0,0,1,1.05,0.95,0,0,100,' ',25")
+
+
 def test_an_early_end_of_revision_29_is_loud(edited):
     with pytest.warns(HelmWarning, match="ends before its impedance correction data"):
         case = edited(V29, "SHUNT DATA\n" + "0\n" * 7, "SHUNT DATA\n")
@@ -108,6 +121,11 @@ def test_an_early_end_of_revision_29_is_loud(edited):
         (V23, tail_23(adjustments="1,4,'1',4"), "line 17: .* not among the branches"),
         (V23, tail_23(adjustments="3,4,'1',0,,,,,,7"), "line 17: .* correction table 7"),
         (V23, tail_23(dc_lines="1,0,0.0,3.0,'AREA'"), "line 19: a DC line belongs here"),
+        (V29, ("AREA DATA", "AREA DATA\n0"), "line 29: a switched shunt stands where impedance"),
+        (V23, tail_23(tables="4,1,1.05,0.95,0,25.0"), "line 21: a switched shunt stands where"),
+        (V29, ("0\n3,4,0,", "0\n0\n3,4,0,"), "line 21: a transformer .* where an area belongs"),
+        (V29, (HEADER_29, "0, 100, 29", "' ',25.0", "100,,25", "0.95,0", "0.95,0.5"), "SWREM"),
+        *((x, ("own test grid", "own\ngrid"), "line 4: a third title") for x in (V23, V29, V33)),
         (V23, ("0.97", "-0.97"), "line 15: RATIO"),
     ],
 )
@@ -134,6 +152,11 @@ def test_a_missing_line_above_the_buses_is_named(edited, name, lost, message):
 
 def test_a_title_may_look_like_a_bus(edited):
     assert distance(helm_mp.solve(edited(V23, "own test grid", "2020 SUMMER 1 2")), VOLTAGES) < 1e-7
+
+
+def test_before_revision_34_a_title_may_look_like_settings(edited):
+    case = edited(V29, HEADER_29, "0, 100, 29", "four buses", "0 / END OF SYSTEM-WIDE DATA")
+    assert distance(helm_mp.solve(case), VOLTAGES) < 1e-7
 
 
 def test_settings_in_the_place_of_a_title_are_loud(edited):

@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import islice
 
 from helm_mp.core.errors import HelmError
 from helm_mp.io.matlab.syntax import SourceError
 from helm_mp.io.psse import revisions
-from helm_mp.io.psse.records import Record, RecordReader
+from helm_mp.io.psse.records import SYSTEM_WIDE_DATA, Record, RecordReader
 
 # From this revision on, PSS/E marks some whole cases as changes to another.
 _WHOLE_CHANGE_CASES = 34
@@ -52,10 +53,11 @@ class Heading:
         for _ in range(2):
             text = file.line()
             titles[file.line_number] = text
+        has_settings = not 0 < revision < SYSTEM_WIDE_DATA
         doubts = [
             f"line {line} holds system-wide data, which are not read there; {_RESTORE_TITLE}."
             for line, text in titles.items()
-            if _SETTINGS.match(text)
+            if has_settings and _SETTINGS.match(text)
         ]
         if is_change:
             doubts.append(
@@ -64,11 +66,15 @@ class Heading:
             )
         return Heading(base, revision, titles, doubts)
 
-    def lost_title(self, file: RecordReader) -> SourceError | None:
-        """The error to give if a bus stands in a title's place. Any text may be a title, though."""
+    def miscounted_titles(self, file: RecordReader) -> SourceError | None:
+        """The cause, if the buses begin too early or too late. Any text may be a title, though."""
         for line, text in self.titles.items():
             if _is_bus(text):
                 return file.error(f"this is the record of a bus, so {_RESTORE_TITLE}", line)
+        first, second = [*islice(file.ahead(), 2), "", ""][:2]
+        if first.lstrip()[:1].isalpha() and not _SETTINGS.match(first) and _is_bus(second):
+            file.line()
+            return file.error("a third title line stands above the buses; keep only two")
         return None
 
 

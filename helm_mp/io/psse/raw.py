@@ -40,7 +40,7 @@ def read(text: str, name: str) -> CaseData:
             builder = _read_as_likeliest(file, heading)
     except SourceError as error:
         # Any other message would only name a consequence.
-        raise heading.lost_title(file) or error from None
+        raise heading.miscounted_titles(file) or error from None
     return builder.case()
 
 
@@ -151,6 +151,12 @@ class _Reader:
             for record in file.section(section):
                 revisions.check_layout(file, section, record)
                 readers.get(section, lambda _: None)(record)
+        if not file.is_closed and any(map(records.starts_with_bus, file.ahead_of_q())):
+            self._builder.doubt(
+                f"records follow line {file.line_number}, where revision {file.revision} ends, and "
+                "they are not read. Check the revision and the lines of 0 that end the sections; "
+                "if they are right, write a line Q there."
+            )
 
     def _note_early_end(self, section: str) -> None:
         if self._file.revision > records.OLDEST:
@@ -160,9 +166,8 @@ class _Reader:
             )
 
     def _system_wide_data(self) -> None:
-        """From revision 34, settings may stand before the buses."""
         first = next(self._file.ahead(), "")
-        if self._file.revision < 34 or records.starts_with_bus(first):
+        if self._file.revision < records.SYSTEM_WIDE_DATA or records.starts_with_bus(first):
             return
         while not records.is_terminator(line := self._file.line()):
             if setting := re.search(r"(?i)THRSHZ\s*=\s*([^\s,]+)", line):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice
+from itertools import islice, takewhile
 
 from helm_mp.core import exact
 from helm_mp.core.errors import HelmError
@@ -14,6 +14,8 @@ from helm_mp.io.matlab.syntax import SourceError
 
 #: The revision that has its loads in the bus records and its transformers in the branch records.
 OLDEST = 23
+#: The first revision in which settings may stand before the buses.
+SYSTEM_WIDE_DATA = 34
 _FIELD = re.compile(r"""\s*(?:'((?:[^']|''(?=[^,]*'))*)'|"([^"]*)"|([^\s,/'"]*))\s*(,?)""")
 _RATINGS = " ".join(f"RATE{k}" for k in range(1, 13))
 _MACHINE = "I ID PG QG QT QB VS IREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB"
@@ -212,6 +214,9 @@ class RecordReader:
 
     def ahead(self) -> Iterator[str]:
         return (line for _, line in islice(self._lines, self._next, None) if not _is_empty(line))
+
+    def ahead_of_q(self) -> Iterator[str]:
+        return takewhile(lambda line: not re.match(r"(?i)\s*Q\b", line), self.ahead())
 
     def record(self, kind: str = "") -> Record:
         """The next line that holds data."""

@@ -19,7 +19,12 @@ _RATIO_FIELD, _OLD_STATUS_FIELD = 9, 15
 _STATUS_FIELD = 13
 # From revision 34 a branch has a name here, and before that a rating.
 _BRANCH_NAME_FIELD = 6
+# An area has five fields, or a few more if its name lacks quotation marks. A transformer has 12.
+_TRANSFORMER_FIELDS = 12
 _TEXT_FIELDS = ("ID", "CKT", "NAME", "RMIDNT")
+# Up to revision 30, the sections that would swallow a stray switched shunt without complaint.
+_AROUND_OLD_SHUNTS = ("area", "impedance correction", "multi-section line", "zone", "owner")
+_OLD_SHUNT = re.compile(r"[0-9]+ [0-6] [0-9.]+ [01]?\.[0-9]* [0-9]+")
 _NEXT_ARE_SHUNTS = re.compile(r"(?i)BEGIN\s+SWITCHED\s+SHUNT")
 
 
@@ -88,11 +93,17 @@ def _have_ratios(branches: list[Record]) -> bool:
 
 
 def check_layout(file: RecordReader, section: str, record: Record) -> None:
-    """Refuse a record of another revision, whose values would be taken from the wrong fields."""
+    """Refuse a record of another revision or section, which would be misread or passed over."""
     if section != "switched shunt" and _NEXT_ARE_SHUNTS.search(file.terminator):
         sign = f"the comment above announces switched shunts where {section} data belong"
     elif section == "VSC DC" and file.revision < 31 and _is_shunt(record):
         sign = "a switched shunt stands where a VSC DC line belongs, as in revision 28"
+    elif section == "area" and len(record.values) >= _TRANSFORMER_FIELDS:
+        sign = "a transformer or a branch stands where an area belongs"
+    elif section in _AROUND_OLD_SHUNTS and file.revision < 31 and _is_shunt(record):
+        sign = f"a switched shunt stands where {section} data belong"
+    elif section == "FACTS" and 1 in record.quoted and 0 not in record.quoted:
+        sign = "a switched shunt stands where a FACTS device belongs"
     elif section == "branch":
         sign = _misplaced_name(record)
     elif section == "switched shunt":
@@ -102,13 +113,15 @@ def check_layout(file: RecordReader, section: str, record: Record) -> None:
     if sign:
         raise HelmError(
             f"{sign}, so this is not the layout of revision {file.revision}; correct the revision "
-            f"in line 1, or {EXPORT_AGAIN}"
+            f"in line 1 or the lines of 0 that end the sections above, or {EXPORT_AGAIN}"
         )
 
 
 def _is_shunt(record: Record) -> bool:
-    """Its first and fourth fields are a bus and a voltage, and not a name and an owner."""
-    return 0 not in record.quoted and record.text(0).isdecimal() and "." in record.text(3)
+    """It has a bus, a mode, two voltages, another bus and more, and none of these is quoted."""
+    fields = " ".join(record.text(k) or "0" for k in range(5))
+    is_unquoted = len(record.values) > 5 and min(record.quoted, default=5) >= 5
+    return is_unquoted and bool(_OLD_SHUNT.fullmatch(fields))
 
 
 def _is_number(text: str) -> bool:
