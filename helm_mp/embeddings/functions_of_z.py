@@ -2,7 +2,7 @@
 
 A polynomial is evaluated for all buses at once, in the backend's own arithmetic, balls included.
 Anything else is expanded bus by bus in `ball_series.py`, about whichever z is asked for. So is a
-polynomial whose constants cancel.
+polynomial whose constants cancel or overflow.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import Any
 
 import flint
 import numpy as np
@@ -38,6 +38,8 @@ Values = Mapping[str, Array]
 _GUARD_DIGITS = 10
 # A formula is tried in balls of this many bits, and plain arithmetic may cost it this many of them.
 _TRIAL_BITS, _HARMLESS_LOSS = 64, 10
+# A constant beyond two to this power, or its reciprocal, may not fit in a double.
+_DOUBLE_RANGE_BITS = 1000
 #: A polynomial of a higher degree is treated as any other function.
 HIGHEST_DEGREE = 64
 
@@ -120,18 +122,12 @@ class _Polynomials:
         return self.of(result if any(map(np.ndim, arguments)) else result[0])
 
 
-class Trial(NamedTuple):
-    """What evaluating a formula once, at values that stand for any bus, shows of its constants."""
-
-    #: Whether they cancel, so that arithmetic at the working precision would lose digits.
-    cancels: bool
-    #: The digits that the finest of them takes to write out, or to tell from zero beside 1.
-    finest_digits: int
-
-
 @lru_cache(maxsize=256)
-def trial(formula: Formula) -> Trial:
-    """It also refuses a constant that is too large to compute with."""
+def _needs_balls(formula: Formula) -> bool:
+    """Whether its constants cancel or overflow a double, at values that stand for any bus.
+
+    A constant that is too large for any arithmetic is refused.
+    """
     with exact.flint_precision(_TRIAL_BITS, HIGHEST_DEGREE + 1):
         algebra = BallSeries(flint.acb(0))
         names = enumerate(sorted(formula.uses), start=9)
@@ -145,16 +141,16 @@ def trial(formula: Formula) -> Trial:
         largest = max((term.abs_lower() for term in terms), default=flint.arb(0))
         allowed = largest * 2.0 ** (_HARMLESS_LOSS - _TRIAL_BITS)
         is_sharp = algebra.doubt == -math.inf and all(term.rad() <= allowed for term in terms)
-    return Trial(not is_sharp, math.ceil(algebra.finest * math.log10(2)))
+    return not is_sharp or algebra.finest > _DOUBLE_RANGE_BITS
 
 
 def evaluate(
     backend: Backend, formula: Formula, values: Values, buses: Array, squared: bool = False
 ) -> ZFunction:
     """The formula, or its square, at these buses."""
-    cancels = trial(formula).cancels
     if squared and (radicand := formula.radicand()):
         formula, squared = radicand, False
+    needs_balls = _needs_balls(formula)
     own = {name: values[name][buses] for name in formula.uses if name in values}
     algebra = _Polynomials(backend)
     named = {name: algebra.of(value) for name, value in own.items()}
@@ -164,7 +160,7 @@ def evaluate(
     except _NotPolynomialError:
         return Analytic(_BusByBus(backend, formula, own, len(buses), squared))
     # A proof's balls show their own loss.
-    if cancels and not isinstance(backend, BallBackend):
+    if needs_balls and not isinstance(backend, BallBackend):
         expand = _BusByBus(backend, formula, own, len(buses), squared)
         return Polynomial(*expand(0, len(result.terms)))
     zeros = backend.zeros(len(buses))

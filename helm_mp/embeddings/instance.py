@@ -282,6 +282,9 @@ class Instance:
                 f"{complex(self._backend.approximate(x[k])):.10g}".removesuffix("+0j")
                 for x in (found, wanted)
             ]
+            if values[0] == values[1]:
+                gap = self._backend.export(abs(found[k] - wanted[k]))
+                values[0] += f", which is {gap:.2g} off,"
             raise HelmError(
                 f"Model {self._name!r}: {problem} at bus {self._topology.numbers[buses[k]]}, where "
                 f"{formulas} gives {values[0]} and {values[1]} is needed; {remedy}."
