@@ -7,16 +7,23 @@ from typing import Any
 import sympy
 from sympy import Rational, conjugate
 
+from helm_mp.core import limits
 from helm_mp.embeddings.definition import OTHERS, Definition
 from helm_mp.embeddings.formulas import Formula
 from helm_mp.grid.topology import Topology
 from helm_mp.proofs.exact_grid import ExactGrid, Z, bar, poly, power_of
 
 _FUNCTIONS = {"conj": conjugate, "abs": sympy.Abs}
+# A divisor's first terms, up to this many, are zero if no more than their last digits are left.
+_MOST_ZEROS, _ROUNDED_DIGITS = 64, 10
 
 
-class _Expressions:
+class Expressions:
     """The algebra of sympy's expressions in z."""
+
+    def __init__(self, digits: int | None = None) -> None:
+        """A power that could fill the memory is rounded to these digits, or else stays unknown."""
+        self._digits = digits
 
     def number(self, decimal: str) -> Any:
         return Rational(decimal)
@@ -28,7 +35,11 @@ class _Expressions:
         return (_FUNCTIONS.get(function) or getattr(sympy, function))(x)
 
     def power(self, base: Any, exponent: Any) -> Any:
-        return base**exponent
+        if base in (0, 1, -1) or not (exponent.is_Rational and abs(exponent) > limits.TERMS):
+            return base**exponent
+        if self._digits is None:
+            return sympy.Function("power")(base, exponent)
+        return base.evalf(self._digits + int(exponent).bit_length()) ** exponent
 
 
 def _series(grid: ExactGrid, expression: Any, terms: int) -> Any:
@@ -39,7 +50,10 @@ def _series(grid: ExactGrid, expression: Any, terms: int) -> Any:
         return poly(Z)
     if expression.is_Pow and expression.exp.has(Z):
         return _composed(grid, sympy.exp, expression.exp * sympy.log(expression.base), terms)
-    if expression.is_Pow and not (expression.exp.is_Integer and expression.exp > 0):
+    above, below = expression.as_numer_denom()
+    if below.has(Z):
+        return _quotient(grid, above, below, terms)
+    if expression.is_Pow and not (expression.exp.is_Integer and 0 < expression.exp <= terms):
         return _composed(grid, lambda x: x**expression.exp, expression.base, terms)
     if expression.is_Function:
         return _composed(grid, expression.func, expression.args[0], terms)
@@ -48,6 +62,17 @@ def _series(grid: ExactGrid, expression: Any, terms: int) -> Any:
     for part in (_series(grid, x, terms) for x in parts):
         result = result + part if expression.is_Add else (result * part).rem(poly(Z**terms))
     return result
+
+
+def _quotient(grid: ExactGrid, above: Any, below: Any, terms: int) -> Any:
+    """A zero of the divisor at z = 0 is one of the dividend too, since the model was expanded."""
+    rounding = Rational(1, 10 ** (grid.digits - _ROUNDED_DIGITS))
+    present = (n for n in range(_MOST_ZEROS) if abs(_series(grid, below, n + 1).nth(n)) > rounding)
+    zeros = next(present, 0)
+    dividend, divisor = (
+        _series(grid, x, terms + zeros).quo(poly(Z**zeros)) for x in (above, below)
+    )
+    return (dividend * power_of(grid, divisor, -1, terms)).rem(poly(Z**terms))
 
 
 def _composed(grid: ExactGrid, function: Any, argument: Any, terms: int) -> Any:
@@ -105,7 +130,9 @@ def own_equations(
         names |= {"S": grid.power[i] + less_load, "Sg": grid.power[i] + grid.demand[i]}
         names |= {"Sd": grid.demand[i] - less_load}
         return _series(
-            grid, formula(_Expressions(), {k: sympy.sympify(x) for k, x in names.items()}), terms
+            grid,
+            formula(Expressions(grid.digits), {k: sympy.sympify(x) for k, x in names.items()}),
+            terms,
         )
 
     stated = []
