@@ -1,0 +1,80 @@
+"""`power_series` of sympy's expressions, polynomials and series."""
+
+from fractions import Fraction
+
+import mpmath
+import pytest
+import sympy
+from sympy import Poly, Rational, exp, sqrt
+
+import helm_mp
+from helm_mp import HelmError
+
+z = sympy.Symbol("z")
+
+
+def root_terms(count):
+    """Of sqrt(1 - 3 z / 10)."""
+    return [sympy.binomial(Rational(1, 2), n) * Rational(-3, 10) ** n for n in range(count)]
+
+
+def assert_terms(series, wanted, digits):
+    with mpmath.workdps(2 * digits):
+        for found, term in zip(series, wanted, strict=True):
+            value = mpmath.mpmathify(sympy.N(term, 2 * digits))
+            assert abs(value - found) <= abs(value) * mpmath.mpf(10) ** -digits
+
+
+def test_a_float_means_its_decimal_at_any_precision():
+    series = helm_mp.power_series(sqrt(1 - 0.3 * z), 31, digits=60)
+    assert_terms(series, root_terms(31), 60)
+    approximant = series.pade(15)
+    with mpmath.workdps(80):
+        # The denominator is a Chebyshev polynomial in disguise.
+        poles = [10 / (3 * mpmath.cos(k * mpmath.pi / 31) ** 2) for k in range(1, 16)]
+        for found, digits in zip(approximant.poles(), approximant.pole_digits(), strict=True):
+            assert digits > 25 and min(abs(1 - found / x) for x in poles) < 10.0 ** int(1 - digits)
+
+
+def test_pade_works_the_terms_out_again_for_more_digits():
+    series = helm_mp.power_series(sqrt(1 - 0.3 * z), 3, digits=20)
+    with mpmath.workdps(220):
+        pole = helm_mp.pade(series, 1, digits=200).poles()[0]
+        assert abs(mpmath.mpf(40) / 3 - pole) < mpmath.mpf(10) ** -190
+
+
+@pytest.mark.parametrize(
+    ("source", "terms", "wanted"),
+    [
+        (Poly(1 + 0.3 * z + z**3, z), None, [1, Fraction(3, 10), 0, 1]),
+        (Poly(1 + 2 * z, z), 4, [1, 2, 0, 0]),
+        (exp(z).series(z, 0, 4), None, [1, 1, Fraction(1, 2), Fraction(1, 6)]),
+        (exp(z).series(z, 0, 4), 2, [1, 1]),
+        (z / (exp(z) - 1), 5, [sympy.bernoulli(n, 0) / sympy.factorial(n) for n in range(5)]),
+        (sympy.cos(sqrt(z)), 3, [1, Fraction(-1, 2), Fraction(1, 24)]),
+        (sympy.asin(0.3 * z), 4, [0, Fraction(3, 10), 0, Fraction(27, 6000)]),
+    ],
+    ids=str,
+)
+def test_each_kind_of_source(source, terms, wanted):
+    assert_terms(helm_mp.power_series(source, terms, digits=40), wanted, 40)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("exp(-1/z)", "z**9*exp(-1/z**2)", "z**9*sin(1/z)", "tanh(1/z)", "1/z", "z**10.5"),
+        *("Abs(z)", "z**9*sign(z)", "re(z)", "Max(z, 0)", "sqrt(z**2)", "acot(z)"),
+        "1 + z**9*log(z)",
+    ],
+)
+def test_what_is_not_analytic_is_refused(text):
+    with pytest.raises(HelmError, match=r"no power series .*at z = 0"):
+        helm_mp.power_series(sympy.sympify(text), 4)
+
+
+def test_a_series_gives_no_more_than_it_has():
+    with pytest.raises(HelmError, match=r"terms is 5, but O\(z\*\*4\) leaves the source 4"):
+        helm_mp.power_series(exp(z).series(z, 0, 4), 5)
+    with pytest.raises(HelmError, match="about z = 0"):
+        helm_mp.power_series(exp(z).series(z, 1, 3), 3)
