@@ -32,8 +32,8 @@ class Link:
     inverse: Inverse
 
     def at(self, t: int) -> Array:
-        """Balls that hold the curve's point."""
-        return widened(np.array([x.polynomial(acb(t)) for x in self.guess]), self.error, True)
+        """Balls that hold the curve's point, on a link whose parameter is z."""
+        return widened(np.array([x.polynomial(acb(t)) for x in self.guess]), self.error)
 
 
 def prove_link(
@@ -45,13 +45,15 @@ def prove_link(
     and must start at exactly the value that the solution has. The tube's radius is `least` or more.
     """
     guess, border, with_z = TaylorModel.array(terms), system.unit(index), index != -1
+    gaps = system.coordinates(start - np.array([x.polynomial(acb(-1)) for x in guess]))
+    if not (with_z or gaps[-1].is_zero()):
+        return None
     try:
         inverse = Inverse(system.layout.bordered()[0], system.bordered_entries(terms[0], border))
     except ZeroDivisionError:
         return None
     errors = each(arb.abs_upper, coefficients(system.residual(guess))).sum(axis=0)
     eta = inverse.bound(np.append(errors, arb(0)))
-    gaps = system.coordinates(start - np.array([x.polynomial(acb(-1)) for x in guess]))
     radius = upper_bound(np.append(gaps, [arb(least), 2 * eta / (1 - MOST_ALPHA)]))
     if not radius.is_finite():
         return None

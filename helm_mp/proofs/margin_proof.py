@@ -5,7 +5,9 @@ voltage for its parameter. It holds the end of that chain and the fold, and z is
 along it. So z has no other stationary point there, and the Jacobian is regular up to the fold.
 """
 
+import sys
 from dataclasses import dataclass, replace
+from decimal import MAX_PREC, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 import numpy as np
@@ -16,16 +18,18 @@ from helm_mp.backends.flint import BallBackend
 from helm_mp.backends.scalars import each
 from helm_mp.backends.taylor import TaylorModel, coefficients
 from helm_mp.core import exact
+from helm_mp.core.errors import BreakdownError, quietly
 from helm_mp.embeddings.embedding import Embedding
 from helm_mp.equations.fold import FoldSystem
 from helm_mp.equations.rectangular import RectangularSystem
+from helm_mp.grid.network import Network
 from helm_mp.loadability.nose import Nose
 from helm_mp.proofs.certificate import EXTRA_DIGITS, Certificate
 from helm_mp.proofs.fold_proof import NOT_THE_FIRST
 from helm_mp.proofs.krawczyk import upper_bound, widened
 from helm_mp.proofs.links import Link, prove_link
-from helm_mp.proofs.path_proof import DIGITS, TERMS, UNIT, Chain, Guide, exactly, prove_chain
-from helm_mp.solvers import loading
+from helm_mp.proofs.path_proof import DIGITS, START_ERROR, TERMS, Chain, Guide, exactly, prove_chain
+from helm_mp.solvers.automatic import solve_automatically
 from helm_mp.solvers.newton import correct
 from helm_mp.solvers.paths.arclength import series_along
 
@@ -125,20 +129,29 @@ def _cap(nose: Nose, system: RectangularSystem, fold: Array) -> _Cap | None:
 
 
 def _start(nose: Nose, system: RectangularSystem) -> tuple[Chain, Guide] | None:
-    """The proved solution of the case as given."""
-    present = nose.loading.present
-    with (double := get_backend()).active():
-        found = loading.lighter_solution(nose.loading(nose.network.on(double)), present)
-    if found is None or found[0] != present:
-        return None
+    """The solution that `solve` gives for the case as given, once it is proved to be one."""
+    direction, present = nose.loading, nose.loading.present
+    given = direction.start if direction.start and not present else direction.end
     with (rough := get_backend(DIGITS)).active():
-        own = RectangularSystem(nose.loading(nose.network.on(rough)))
-        point = correct(own, own.point(own.network.take(found[1]), present)).point
+        try:
+            with quietly():
+                solved = solve_automatically(Network(given, rough), None)
+        except BreakdownError:
+            return None
+        if solved.status != "converged":
+            return None
+        own = RectangularSystem(direction(nose.network.on(rough)))
+        point = own.point(solved.voltage, present)
         guide = Guide(Embedding(own.equations, point[:-1]), present)
     terms = exactly(system.backend, point[None])
-    terms[0, -1] = acb(present)
     link = prove_link(system, terms, terms[0])
-    return (Chain(present, link.at(1), 0), guide) if link else None
+    return (Chain(present, link.at(1), 0), guide) if link and link.error < START_ERROR else None
+
+
+def _rounded_down(z: float) -> float:
+    """To a short decimal that a double prints as it is."""
+    decimals = Decimal(z).quantize(Decimal("1e-8"), ROUND_FLOOR, Context(prec=MAX_PREC))
+    return float(Context(prec=sys.float_info.dig, rounding=ROUND_FLOOR).plus(decimals))
 
 
 def certify_margin(nose: Nose, local: Certificate) -> Certificate:
@@ -147,7 +160,7 @@ def certify_margin(nose: Nose, local: Certificate) -> Certificate:
     def refused(cause: str, z: float | None = None) -> Certificate:
         reason = f"{local.reason} The path is not proved: {cause}."
         if z is not None:
-            z = float(np.floor(z * 1e8) / 1e8)
+            z = _rounded_down(z)
             reason += f" Regular solutions are proved up to a load factor of {z}, a lower bound."
         return replace(local, reason=reason, path=False, embedding="the loading", stopped_at=z)
 
@@ -163,7 +176,7 @@ def certify_margin(nose: Nose, local: Certificate) -> Certificate:
             fold = widened(fold, exact.ball(local.radius, balls.bits), with_z=True)
             cap = _cap(nose, system, fold)
         joint = float(cap.guess(_JOINT)[-1].real) if cap else end - _NEARLY * (end - present)
-        chain = prove_chain(system, start[0], max(np.ceil(joint / UNIT) * UNIT, present), start[1])
+        chain = prove_chain(system, start[0], max(joint, present), start[1])
         if chain.cause:
             return refused(chain.cause, chain.z)
         if not (cap and cap.holding(fold, chain.point)):

@@ -6,6 +6,7 @@ which the one before it ends, so they all hold one curve. The last is about the 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from flint import acb, arb
@@ -17,6 +18,7 @@ from helm_mp.backends.scalars import each
 from helm_mp.core import exact
 from helm_mp.core.errors import BreakdownError
 from helm_mp.core.progress import progress
+from helm_mp.embeddings.definition import Definition
 from helm_mp.embeddings.embedding import Embedding
 from helm_mp.embeddings.recurrence import Expansion
 from helm_mp.equations.rectangular import RectangularSystem
@@ -33,11 +35,11 @@ from helm_mp.solvers.paths import tracking
 DIGITS, TERMS = 30, 12
 # The alpha to aim at.
 _AIMED_ALPHA = 0.7
-# The first interval, and the unit of all, which keeps their ends exact in doubles.
-_FIRST_WIDTH, UNIT = 2.0**-4, 2.0**-30
+# The first interval, and the shortest that is tried, relative to z.
+_FIRST_WIDTH, _LEAST_WIDTH = 2.0**-4, 2.0**-30
 _MOST_TRIES, _MOST_GROWTH = 3000, 1.5
-# The seed must be proved this close to a solution, which leaves room only for rounding.
-_SEED_ERROR = 1e-25
+#: A chain's start must be proved this close to a solution, which leaves room only for rounding.
+START_ERROR = 1e-25
 
 
 class Guide:
@@ -87,22 +89,29 @@ def exactly(balls: Backend, values: Array) -> Array:
     return each(acb.mid, balls.array(values.reshape(-1))).reshape(values.shape)
 
 
+def _line(start: float, end: float) -> list[Any]:
+    """The terms of z in t. In doubles they would be rounded, and the links would not meet."""
+    first, last = acb(start), acb(end)
+    return [(last + first) / 2, (last - first) / 2, *[acb(0)] * (TERMS - 2)]
+
+
 def prove_chain(system: RectangularSystem, start: Chain, end: float, guide: Guide) -> Chain:
     """Prove links with z for their parameter, up to the end or as far as they hold."""
-    z, known, links, width = start.z, start.point, start.links, _FIRST_WIDTH
-    cause = ""
+    z, known, links = start.z, start.point, start.links
+    width, cause = _FIRST_WIDTH * max(z, min(end, 1)), ""
     with progress("Path proof") as advance:
         for _ in range(_MOST_TRIES):
-            if z == end or (width := min(width // UNIT * UNIT, end - z)) == 0:
+            if z == end or width < _LEAST_WIDTH * max(z, min(end, 1)):
                 return Chain(z, known, links, "" if z == end else cause)
-            link, cause = None, "the curve could not be followed any further"
+            following = min(z + width, end)
+            width, link = following - z, None
+            cause = "the curve could not be followed any further"
             if (voltages := guide.about(z + width / 2, width / 2)) is not None:
-                along = [acb(z + width / 2), acb(width / 2), *[acb(0)] * (TERMS - 2)]
-                terms = np.column_stack([exactly(system.backend, voltages), along])
+                terms = np.column_stack([exactly(system.backend, voltages), _line(z, following)])
                 link = prove_link(system, terms, known)
                 cause = "no interval from there passes the test, as near a singular Jacobian"
             if link:
-                z, known, links = z + width, link.at(1), links + 1
+                z, known, links = following, link.at(1), links + 1
                 guide.accept()
             width *= min(_AIMED_ALPHA / link.alpha, _MOST_GROWTH) if link else 0.5
             advance()
@@ -132,8 +141,12 @@ def certify_path(
     voltages: Array,
     digits: int,
     local: Certificate,
+    definition: Definition | None = None,
 ) -> Certificate:
-    """Add to the `local` certificate of the voltages. At z = 1 the embedding is the power flow."""
+    """Add to the `local` certificate of the voltages.
+
+    A user's embedding needs its `definition`. Any other is the power flow at z = 1 by construction.
+    """
 
     def refused(z: float, cause: str) -> Certificate:
         reason = f"{local.reason} The path of {name} is not proved, at z = {z:.6g}: {cause}."
@@ -142,6 +155,12 @@ def certify_path(
     def embedded(backend: Backend) -> Embedding:
         return embed(Network(topology, backend))
 
+    if definition is not None:
+        # sympy takes long to import.
+        from helm_mp.proofs.embedding_end import doubt_of_end
+
+        if doubt := doubt_of_end(definition, topology):
+            return refused(1, doubt)
     with (double := get_backend()).active():
         if obstacle := _obstacle(embedded(double), double.array(voltages)):
             return refused(*obstacle)
@@ -154,7 +173,7 @@ def certify_path(
         system = RectangularSystem(embedding.equations)
         seed = np.append(embedding.seed, acb(0))
         first = prove_link(system, exactly(balls, seed[None]), seed)
-        if first is None or not first.error < _SEED_ERROR:
+        if first is None or not first.error < START_ERROR:
             return refused(0, "the seed could not be shown to be a regular solution there")
         chain = prove_chain(system, Chain(0, first.at(1), 0), 1, guide)
         if chain.cause:

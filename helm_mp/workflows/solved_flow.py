@@ -152,7 +152,7 @@ class Solved:
 
     def certify_path(self, model: object = None) -> Certificate:
         """By default, about the model that gave the voltages, or else the flat start."""
-        given = self.provenance()["settings"]
+        given, definition = self.provenance()["settings"], None
         if model is None and given.get("model") is None:
             with self.backend.active():
                 name = f"the {flat_start(power_flow(self.network))[1]}"
@@ -164,9 +164,10 @@ class Solved:
                 partial(embed, chosen, is_checked=False),
             )
             self._check_provable(chosen)
+            definition = models.definition_in(chosen) if isinstance(chosen, Model) else None
         voltages, local = self.backend.export(self.voltage), self.certify()
         self.certificate = certify_path(
-            self.topology, embedding_of, name, voltages, self.backend.digits, local
+            self.topology, embedding_of, name, voltages, self.backend.digits, local, definition
         )
         return self.certificate
 
