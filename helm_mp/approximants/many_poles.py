@@ -102,7 +102,7 @@ def distances(poles: Array, others: Array) -> Array:
             np.abs(own[:, None] - row[np.isfinite(row)]).min(axis=1, initial=np.inf)
             for own, row in zip(poles, others, strict=True)
         ]
-    )
+    ).reshape(poles.shape)
 
 
 def persistent_poles(fractions: RoundedFractions, columns: Array) -> Array:
