@@ -22,7 +22,11 @@ class Sum:
         self._series, self._how = series, (summation, series.read_terms(terms))
 
     def __call__(self, z: Any) -> Any:
-        """Evaluate it at the end of the straight way from 0 to each `z`."""
+        """Evaluate it at the end of the straight way from 0 to each `z`.
+
+        It refuses a way that meets a chain of Padé poles, since another sheet lies behind that.
+        With no equations to confirm a value, a cut too faint for these terms goes unseen.
+        """
         return self._series.values(*self._how, z)
 
     def correct_digits(self, z: Any = 1) -> int:
@@ -34,7 +38,10 @@ class Sum:
         return self._series.value_digits(*self._how, z)
 
     def __repr__(self) -> str:
-        return f"The {self._how[0].name} approximant from {self._how[1]} terms"
+        return (
+            f"The {self._how[0].name} approximant from {self._how[1]} terms. Its sheet is judged "
+            "from the series' own poles, and no equation confirms it."
+        )
 
 
 class PowerSeries(Shown[OwnSeriesView]):

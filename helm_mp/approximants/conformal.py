@@ -10,8 +10,9 @@ from math import comb
 import numpy as np
 
 from helm_mp.approximants import polynomials, viskovatov
-from helm_mp.approximants.summation import OtherSheetError, Pade, Summation
+from helm_mp.approximants.summation import OtherSheetError, Pade, Plane, Summation
 from helm_mp.backends import Array, Backend
+from helm_mp.core.wording import place_in_z
 
 
 class Conformal(Summation):
@@ -33,6 +34,16 @@ class Conformal(Summation):
             rows.append((scaled[orders.start : orders.stop] * weights[:, None]).sum(axis=0))
         return backend.midpoint(np.stack(rows))
 
+    def planes(self, backend: Backend, table: Array) -> list[Plane]:
+        c = backend.approximate(backend.number(self._branch_point))
+
+        def to_z(pairs: Array) -> Array:
+            # Beyond Re t = 1 lies the other sheet of the root.
+            t = pairs[pairs.real.min(axis=1) < 1]
+            return np.asarray(c * t * (2 - t))
+
+        return [*super().planes(backend, table), Plane(self._in_t(backend, table), to_z)]
+
     def _t(self, backend: Backend, points: Sequence[object]) -> Array:
         c, z = backend.number(self._branch_point), backend.array(points)
         rest = backend.midpoint(1 - backend.divide(z, c))
@@ -40,10 +51,9 @@ class Conformal(Summation):
         for k in np.flatnonzero(is_real & (backend.approximate(rest).real < 0))[:1]:
             near, far = (complex(backend.approximate(x)) for x in (c, z[k]))
             raise OtherSheetError(
-                f"The branch point at z = {near if near.imag else near.real:.8g} lies on the way "
-                "from 0 to "
-                f"{far if far.imag else far.real:.6g}, so the conformal approximant has no value "
-                "there. Padé approximants may go round its cut.",
+                f"The branch point at z = {place_in_z(near, 8)} lies on the way from 0 to "
+                f"{place_in_z(far)}, so the conformal approximant has no value there. Padé "
+                "approximants may go round its cut.",
                 near,
             )
         return backend.midpoint(1 - backend.sqrt(rest))

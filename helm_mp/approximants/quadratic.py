@@ -15,6 +15,7 @@ import numpy as np
 from helm_mp.approximants import polynomials
 from helm_mp.approximants.summation import OtherSheetError, Pade, Summation
 from helm_mp.backends import Array, Backend
+from helm_mp.core.wording import place_in_z
 
 # The way to a point is sampled evenly, and then ever closer to its end, where a branch point
 # just beyond it bends the function most.
@@ -99,20 +100,15 @@ def _followed(backend: Backend, table: Array, equation: list[Array], points: Arr
             for point in np.flatnonzero(~is_clear.all(axis=1))[:1]:
                 end = complex(backend.approximate(points[point]))
                 raise OtherSheetError(
-                    f"The quadratic approximant from {len(table)} terms cannot be followed from z "
-                    "= 0 to "
-                    f"{_shown(end)}: near z = {_shown(part * end)} its two roots cannot be told "
-                    "apart, as at "
-                    "a branch point. Try more terms or digits, or Padé, which goes round a cut.",
+                    f"The quadratic approximant from {len(table)} terms cannot be followed from "
+                    f"z = 0 to {place_in_z(end)}: near z = {place_in_z(part * end)} its two roots "
+                    "cannot be told apart, as at a branch point. Try more terms or digits, or "
+                    "Padé, which goes round a cut.",
                     part * end,
                 )
             is_first = gaps[0] <= gaps[1]
             expected = np.where(is_first, near[0, k], near[1, k])
     return np.where(is_first, *(root[-len(points) :] for root in roots))
-
-
-def _shown(z: complex) -> str:
-    return f"{z if z.imag else z.real:.6g}"
 
 
 class Quadratic(Summation):

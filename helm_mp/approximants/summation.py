@@ -1,7 +1,10 @@
 """The one interface for summing many series at once, and Padé approximants behind it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from helm_mp.approximants import viskovatov
 from helm_mp.backends import Array, Backend
@@ -19,6 +22,14 @@ class OtherSheetError(HelmError):
         super().__init__(message)
         #: Where the way from z = 0 is blocked.
         self.z = z
+
+
+class Plane(NamedTuple):
+    """The series in a variable of its own."""
+
+    table: Array
+    #: Takes pairs of points there, a row each in double, to the z plane.
+    to_z: Callable[[Array], Array]
 
 
 class Summation(ABC):
@@ -40,6 +51,10 @@ class Summation(ABC):
     @abstractmethod
     def sequence(self, backend: Backend, table: Array, counts: Sequence[int]) -> Array:
         """At z = 1: a row for each of these rising numbers of terms."""
+
+    def planes(self, backend: Backend, table: Array) -> list[Plane]:
+        """Those in which a Padé approximant's cut can lead this sum to another sheet."""
+        return [Plane(table, np.asarray)]
 
     def order(self, terms: int) -> Order | None:
         """That of a Padé approximant in z."""

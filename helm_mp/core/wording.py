@@ -39,3 +39,8 @@ def counted(count: int, noun: str) -> str:
 def model_title(name: str) -> str:
     """What a legend calls a model: "Model 4", but plain "canonical"."""
     return f"Model {name}" if name.isdecimal() else name
+
+
+def place_in_z(z: complex, digits: int = 6) -> str:
+    """A real z is written without its imaginary part."""
+    return f"{z if abs(z.imag) > 10**-digits * abs(z) else z.real:.{digits}g}"

@@ -8,13 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.singularities import differential_singularities, radius_of_convergence
-from helm_mp.approximants.summation import Summation
+from helm_mp.approximants.summation import OtherSheetError, Summation
+from helm_mp.approximants.viskovatov import staircase
 from helm_mp.backends import Array, Backend, get_backend, precise
 from helm_mp.backends.mpmath import MpmathBackend
 from helm_mp.core import limits
 from helm_mp.core.errors import HelmError
+from helm_mp.core.wording import place_in_z
 from helm_mp.precision import digits as correct
+from helm_mp.singularities.pole_chains import first_crossing, links_of_cuts
 from helm_mp.workflows.approximation import Approximation, StahlFinding, approximate
 
 _MOST_TERMS, _LEAST_TERMS = 5000, 12
@@ -75,6 +79,7 @@ class OwnSeries:
     def __init__(self, source: Any, terms: int | None, digits: int | None, name: str | None):
         self.backend = get_backend(digits, name)
         self._precision = digits, name
+        self._cuts: dict[tuple[Summation, int], Array] = {}
         self._read = _reader(source, terms)
         self.given = self._read(self.backend.digits + _SPARE_DIGITS)
         with self.backend.active():
@@ -107,10 +112,38 @@ class OwnSeries:
                 raise HelmError("The approximant has a pole at this z, or overflows there: move z.")
             return values.reshape(z.shape)
 
+    def _cuts_of(self, summation: Summation, terms: int) -> Array:
+        """Where its Padé approximants change sheets, as links between two z."""
+        if (summation, terms) not in self._cuts:
+            table = self.coefficients[: min(terms, _MOST_ESTIMATING_TERMS), None]
+            order = staircase(len(table) - 1)
+            links = [
+                plane.to_z(links_of_cuts(Rational(self.backend, plane.table[:, 0], order)))
+                for plane in summation.planes(self.backend, table)
+            ]
+            self._cuts[summation, terms] = np.vstack(links)
+        return self._cuts[summation, terms]
+
+    def _refuse_to_cross_a_cut(self, summation: Summation, terms: int, points: Array) -> None:
+        cuts = self._cuts_of(summation, terms)
+        for end in filter(
+            None, self.backend.approximate(self.backend.array([*points.flat])).tolist()
+        ):
+            if (crossing := first_crossing(cuts, end)) is not None:
+                raise OtherSheetError(
+                    f"The way from z = 0 to {place_in_z(end)} meets a chain of poles near z = "
+                    f"{place_in_z(crossing, 3)}, which marks a cut, so the {summation.name} "
+                    "approximant would pass to another sheet there. Padé approximants go round "
+                    "their cuts.",
+                    crossing,
+                )
+
+    @precise
     def values(self, summation: Summation, terms: int, z: Any) -> Any:
-        values = self._values(self.backend, summation, terms, np.asarray(z, object))
-        with self.backend.active():
-            return self.backend.export(values[()])
+        points = np.asarray(z, object)
+        values = self._values(self.backend, summation, terms, points)
+        self._refuse_to_cross_a_cut(summation, terms, points)
+        return self.backend.export(values[()])
 
     def value_digits(self, summation: Summation, terms: int, z: Any) -> int:
         both = (self.backend, correct.checking_backend(self.backend))
