@@ -59,6 +59,7 @@ def grid(buses, generators, branches):
 
 
 TWO_BUS = grid([bus(1, 3), bus(2, 1, 80, 30)], [generator(1)], [branch(1, 2, 0.0576, 0.17)])
+PAIR = grid([bus(1, 3), bus(2, 1, 50, 10)], [generator(1)], [branch(1, 2, 0, 0.5)])
 THREE_BUS = grid(
     [bus(1, 3, angle=10), bus(2, 2, 10, 5, gs=3), bus(3, 1, 90, 40, bs=8)],
     [generator(1, voltage=1.04), generator(2, 50, 1.02)],

@@ -1,6 +1,6 @@
 """The branch points of an embedding that lie nearest to z = 0."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +10,12 @@ from helm_mp.approximants.singularities import quadratic_branch_points, radius_o
 from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.core.progress import progress
 from helm_mp.embeddings.recurrence import Expansion
-from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.network import Network
 from helm_mp.precision.digits import fold_digits
 from helm_mp.singularities.chain_ends import ChainEnd, chain_ends
 from helm_mp.singularities.fold_search import FoldSearch, RoughFold
-from helm_mp.solvers.folds import EquationsOf, locate_fold, refine_fold
-from helm_mp.solvers.paths.tracking import track
+from helm_mp.singularities.formula_points import FormulaPoint, refine_point
+from helm_mp.solvers.folds import EquationsOf, refine_fold
 from helm_mp.solvers.working_precision import in_double
 
 # Hermite-Padé approximants of a higher degree cost more than their estimates are worth.
@@ -37,15 +36,15 @@ _MOST_BUSES = 600
 _ON_THE_AXIS = 0.9999
 # Stahl's set is checked against the poles of this many buses.
 _SAMPLED_BUSES = 16
-# A fold on the positive axis is sought up to each of these z in turn.
-_POSITIVE_REACH = (1, 4, 16)
+# A point that refining moves by more than this part of its |z| was not the one that was found.
+_SAME_POINT = 1e-4
 # An estimate may lie this factor further out than its branch point.
 _OVERSHOOT = 1.1
 
 
 @dataclass(frozen=True)
 class BranchPoint:
-    """A square-root singularity of the voltages, confirmed on the fold equations.
+    """A branch point of the voltages: a fold, or one that a model's own formula has.
 
     Attributes
     ----------
@@ -57,6 +56,9 @@ class BranchPoint:
         What the series alone gave, if it showed this point.
     bus : int
         The bus whose voltage turns most sharply there.
+    is_fold : bool
+        True for a square-root singularity that is confirmed on the fold equations. False for a
+        formula's point, which is located from the formula's own series close to it.
 
     Examples
     --------
@@ -69,6 +71,7 @@ class BranchPoint:
     digits: int
     estimate: complex | None
     bus: int
+    is_fold: bool = True
 
 
 class BranchPoints(list[BranchPoint]):
@@ -159,7 +162,11 @@ def _search(
 
 
 def find_branch_points(
-    network: Network, equations_of: EquationsOf, guide: Expansion, count: int
+    network: Network,
+    equations_of: EquationsOf,
+    guide: Expansion,
+    own_points: Sequence[FormulaPoint],
+    count: int,
 ) -> tuple[BranchPoints, Array]:
     """Up to `count` of them, nearest first, and the conjugate of each one that is not real.
 
@@ -174,7 +181,7 @@ def find_branch_points(
         fractions = RoundedFractions(fine, table)
     rough = in_double(network)
     with rough.backend.active():
-        search = FoldSearch(rough, equations_of, fractions)
+        search = FoldSearch(rough, equations_of, fractions, own_points)
         doubts = _search(
             search,
             chain_ends(fractions, _searched_buses(fine.log2(table[-1]))),
@@ -185,10 +192,11 @@ def find_branch_points(
     points = BranchPoints((), doubts)
     with progress("Branch points", len(search.found[:count])) as advance:
         for found in search.found[:count]:
-            if pair := _refined(network, found, estimates):
-                points += pair
-            else:
+            pair = _refined(network, equations_of, found, estimates)
+            if not pair:
                 points.unconfirmed.append(found.z)
+            elif not any(_is_listed(network.backend, pair[0], other) for other in points):
+                points += pair
             advance()
     free = network.topology.free
     sampled = free[
@@ -197,38 +205,42 @@ def find_branch_points(
     return points, persistent_poles(fractions, sampled)
 
 
-def first_positive_fold(network: Network, equations_of: EquationsOf, seed: Array) -> Scalar | None:
-    """The z at which the real curve from the seed turns back, if it does so within reach."""
-    rough = in_double(network)
-    with rough.backend.active():
-        system = RectangularSystem(equations_of(rough))
-        point = system.point(network.backend.approximate(seed), 0)
-        for z in _POSITIVE_REACH:
-            reached = track(system, point, complex(z))
-            if not reached.arrived:
-                break
-            point = reached.point
-        fold = None if reached.arrived else locate_fold(system, reached.point)
-    if fold and network.backend.adjustable:
-        fold = refine_fold(network, equations_of, fold)[0]
-    return fold and network.backend.re(network.backend.number(fold.point[-1]))
+def _is_listed(backend: Backend, point: BranchPoint, other: BranchPoint) -> bool:
+    """Whether the two differ only in digits that are not right."""
+    digits = min(point.digits, other.digits) - 1
+    return bool(backend.log2(point.z - other.z) < backend.log2(point.z) - digits * np.log2(10))
 
 
-def _refined(network: Network, found: RoughFold, estimates: Array) -> list[BranchPoint]:
+def _refined_fold(network: Network, found: RoughFold) -> tuple[Scalar, int]:
+    """Its z at the network's precision, and the right digits of that."""
     backend, fold, equations_of = network.backend, found.fold, found.equations_of
     refined = refine_fold(network, equations_of, fold)[0] if backend.adjustable else fold
     if refined is None:
-        return []
+        return backend.number(found.z), 0
     point = backend.array(refined.point)
     z = backend.midpoint(point[-1] * backend.power_of_two(equations_of.exponent))
-    digits, _ = fold_digits(network, equations_of, fold, point)
-    position = int(np.argmax(np.abs(fold.tangent[:-1]))) % network.topology.size
+    return z, fold_digits(network, equations_of, fold, point)[0]
+
+
+def _refined(
+    network: Network, equations_of: EquationsOf, found: RoughFold | FormulaPoint, estimates: Array
+) -> list[BranchPoint]:
+    """The point and its conjugate, or nothing if it does not stand up to refining."""
+    backend = network.backend
+    if isinstance(found, RoughFold):
+        z, digits = _refined_fold(network, found)
+        node = int(np.argmax(np.abs(found.fold.tangent[:-1]))) % network.topology.size
+    else:
+        z, digits = refine_point(network, equations_of, found)
+        node = found.node
+    if not digits or abs(backend.approximate(z) / found.z - 1) > _SAME_POINT:
+        return []
     is_real = backend.log2(backend.im(z)) < backend.log2(z) - backend.bits / 2
     pair = [z, backend.conj(z)] if found.z.imag > 0 else [backend.conj(z), z]
-    points = []
+    bus, points = int(network.topology.numbers[node]), []
     for each in [backend.join(backend.re(z), 0)] if is_real else pair:
         near = complex(backend.approximate(each))
         close = [x for x in estimates.tolist() if abs(x / near - 1) < 0.1]
         estimate = min(close, key=lambda x: abs(x - near), default=None)
-        points.append(BranchPoint(each, digits, estimate, int(network.topology.numbers[position])))
+        points.append(BranchPoint(each, digits, estimate, bus, isinstance(found, RoughFold)))
     return points

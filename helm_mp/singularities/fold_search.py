@@ -1,6 +1,7 @@
 """The search, in double, for the folds that are the branch points of an embedding's series."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from helm_mp.equations.rectangular import DoubledSystem, RectangularSystem
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
 from helm_mp.singularities.chain_ends import ChainEnd
+from helm_mp.singularities.formula_points import FormulaPoint, first_on_the_way
 from helm_mp.solvers import tuning
 from helm_mp.solvers.folds import EquationsOf, Fold, locate_fold
 from helm_mp.solvers.newton import correct
@@ -74,17 +76,22 @@ class RoughFold:
 
 
 class FoldSearch:
-    """`found` has the folds so far, nearest first. Of a conjugate pair it has one."""
+    """`found` has the formulas' points and the folds so far, nearest first, one of each pair."""
 
     def __init__(
-        self, network: Network, equations_of: EquationsOf, fractions: RoundedFractions
+        self,
+        network: Network,
+        equations_of: EquationsOf,
+        fractions: RoundedFractions,
+        own_points: Sequence[FormulaPoint],
     ) -> None:
-        self.found: list[RoughFold] = []
+        self.found: list[RoughFold | FormulaPoint] = [*own_points]
+        self._own_points = own_points
         self._network, self._equations_of, self._fractions = network, equations_of, fractions
         self._systems: dict[int, DoubledSystem] = {}
 
     def reach(self, count: int) -> float:
-        """|z| of the last of this many folds, or infinity if there are fewer."""
+        """|z| of the last of this many points, or infinity if there are fewer."""
         return abs(self.found[count - 1].z) if len(self.found) >= count else np.inf
 
     def is_known(self, z: complex, within: float) -> bool:
@@ -98,7 +105,9 @@ class FoldSearch:
         return self._systems[exponent], 2.0**exponent
 
     def _keep(self, fold: Fold, unit: float) -> None:
-        if not self.is_known(z := complex(fold.point[-1] * unit), _SAME_FOLD * abs(z)):
+        z = complex(fold.point[-1] * unit)
+        # On a formula's cut, the equations mix its two sides.
+        if not (self.is_known(z, _SAME_FOLD * abs(z)) or first_on_the_way(self._own_points, z)):
             equations_of = Stretched(self._equations_of, round(np.log2(unit)))
             self.found.append(RoughFold(z, self._made_real(fold), equations_of))
             self.found.sort(key=lambda found: abs(found.z))
@@ -120,6 +129,8 @@ class FoldSearch:
 
     def along_the_way_to(self, z: complex, must_stop: bool) -> None:
         """Track from z = 0 in a straight line, and look for a fold where that ends."""
+        if first_on_the_way(self._own_points, z):
+            return
         system, unit = self._system(z)
         # On the real axis the real system is quicker, and guards against stepping over a fold.
         walked = system if z.imag else RectangularSystem(system.equations)

@@ -90,6 +90,7 @@ def correct(
     point: Array,
     border: Array | None = None,
     log2_accuracy: float = -np.inf,
+    must_halve: bool = True,
 ) -> Iteration[Bordered]:
     """From close by onto the solution curve, while the border's parameter or else z is held."""
 
@@ -97,7 +98,9 @@ def correct(
         factors = system.linearise(at, border)
         return factors.solve(-system.residual(at)), factors
 
-    return iterate(system.backend, point, step_at, log2_accuracy=log2_accuracy, must_halve=True)
+    return iterate(
+        system.backend, point, step_at, log2_accuracy=log2_accuracy, must_halve=must_halve
+    )
 
 
 def stored_voltage(network: Network) -> Array:

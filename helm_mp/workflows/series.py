@@ -14,13 +14,14 @@ from helm_mp.approximants.conformal import Conformal
 from helm_mp.approximants.quadratic import Quadratic
 from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.rounding import perturbed
-from helm_mp.approximants.summation import OtherSheetError, Pade, Summation
+from helm_mp.approximants.summation import Pade, Summation
 from helm_mp.approximants.vector import Vector, VectorRational
-from helm_mp.backends import Array, Backend, Scalar, exported, get_backend, precise
+from helm_mp.backends import Array, Backend, exported, get_backend, precise
 from helm_mp.core import limits
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError, listing, warn
 from helm_mp.core.limits import Order
+from helm_mp.core.wording import place_in_z
 from helm_mp.embeddings import model as models
 from helm_mp.embeddings.model import Model, ModelLike, definition_in
 from helm_mp.embeddings.recurrence import Expansion, check_size
@@ -39,12 +40,13 @@ from helm_mp.singularities.branch_points import (
     DIGITS_PER_ORDER,
     BranchPoints,
     find_branch_points,
-    first_positive_fold,
     searched_order,
     series_radius,
 )
+from helm_mp.singularities.formula_points import FormulaPoint, formula_points
+from helm_mp.singularities.straight_way import StraightWay
 from helm_mp.solvers import tuning
-from helm_mp.solvers.one_series import voltages_along
+from helm_mp.solvers.one_series import Convergence, converge, voltages_along
 from helm_mp.solvers.seeds import embed
 from helm_mp.workflows.approximation import Approximation, Origin, StahlFinding
 
@@ -208,10 +210,35 @@ class VoltageSeries:
 
     @cached_property
     @precise
-    def _positive_fold(self) -> Scalar | None:
-        return first_positive_fold(
-            self.expansion.network, self.equations_of, self.expansion.terms[0]
-        )
+    def _formula_points(self) -> list[FormulaPoint]:
+        return formula_points(self.expansion.network, self.equations_of)
+
+    @cached_property
+    @precise
+    def _straight_way(self) -> StraightWay:
+        network, seed = self.expansion.network, self.expansion.terms[0]
+        title = f"{self.topology.case.name}: Model {self.label}"
+        return StraightWay(network, self.equations_of, seed, self._formula_points, title)
+
+    @cached_property
+    @precise
+    def _conformal(self) -> Conformal:
+        """About the first fold on the positive axis, or else the branch point nearest to z = 1."""
+        z, is_fold = self._straight_way.first_positive_fold(), True
+        if z is None:
+            if not (found := self.branch_points()):
+                raise HelmError(
+                    f"Model {self.label} shows no branch point on {self.topology.case.name} to map "
+                    "away: choose pade."
+                )
+            nearest = min(found, key=lambda point: abs(point.z - 1))
+            z, is_fold = nearest.z, nearest.is_fold
+        place = place_in_z(complex(self.backend.approximate(self.backend.number(z))), 10)
+        source = "Newton's method found on the fold equations" if is_fold else "its formulas have"
+        return Conformal(z, f", about the branch point at z = {place}, which {source}")
+
+    def _rough(self, points: Sequence[object]) -> Array:
+        return self.backend.approximate(self.backend.array(points))
 
     @precise
     def summation(
@@ -220,43 +247,50 @@ class VoltageSeries:
         """The means to sum this series at these points. Only Padé has a use for the order."""
         if kind in RATIONAL_KINDS:
             return Pade(order) if kind == "pade" else Vector()
-        if (fold := self._positive_fold) is not None:
-            near, wanted = (
-                self.backend.approximate(fold).real,
-                self.backend.approximate(self.backend.array(points)),
+        self._straight_way.refuse_if_blocked(kind, self._rough(points))
+        return Quadratic() if kind == "quadratic" else self._conformal
+
+    @precise
+    def _confirm_sheet(
+        self, summation: Summation, terms: int, values: Array, points: Sequence[object] = (1,)
+    ) -> None:
+        """Refuse values, a row for each point, of an approximant that has left the straight way."""
+
+        def value_at(z: complex) -> Array:
+            return self.backend.approximate(
+                voltages_along(self.expansion, summation, terms, [z])[0]
             )
-            for z in wanted[(wanted.imag == 0) & (wanted.real > near)][:1]:
-                raise OtherSheetError(
-                    f"{self.topology.case.name}: Model {self.label} has a branch point at z = "
-                    f"{near:.8g}, on the way "
-                    f"to z = {z.real:g}, where a {kind} approximant would pass to another sheet. "
-                    "Choose "
-                    "pade or vector, which may go round its cut, or another model or a lighter "
-                    "load."
-                )
-        if kind == "quadratic":
-            return Quadratic()
-        if fold is None:
-            if not (found := self.branch_points()):
-                raise HelmError(
-                    f"Model {self.label} shows no branch point on {self.topology.case.name} to map "
-                    "away: choose pade."
-                )
-            fold = min((point.z for point in found), key=lambda z: abs(z - 1))
-        near = complex(self.backend.approximate(self.backend.number(fold)))
-        origin = (
-            f", about the branch point at z = {near if near.imag else near.real:.10g}, which "
-            "Newton's method found on the fold equations"
-        )
-        return Conformal(fold, origin)
+
+        if summation.name not in RATIONAL_KINDS:
+            rough = self.backend.approximate(values)
+            self._straight_way.confirm(summation.name, self._rough(points), rough, value_at)
+
+    @precise
+    def summed(self, summation: Summation, terms: int, points: Sequence[object] = (1,)) -> Array:
+        """Every bus's approximant (columns) at each z (rows)."""
+        values = voltages_along(self.expansion, summation, terms, points)
+        self._confirm_sheet(summation, terms, values, points)
+        return values
+
+    @precise
+    def converge(
+        self,
+        summation: Summation,
+        log2_tolerance: float,
+        most_terms: int | None = None,
+        reference: Array | None = None,
+    ) -> Convergence:
+        """Take more and more terms. A search that fails says so, and has no sheet to confirm."""
+        found = converge(self.expansion, summation, log2_tolerance, most_terms, reference)
+        if found.ending == "converged":
+            self._confirm_sheet(summation, found.terms, found.voltage[None])
+        return found
 
     @precise
     def voltages(self, kind: str, order: Order, points: Sequence[object] = (1,)) -> Array:
         """A row for each point, from the L + M + 1 terms of the order."""
         self.backend.finite(points, "z")
-        return voltages_along(
-            self.expansion, self.summation(kind, order, points), sum(order) + 1, points
-        )
+        return self.summed(self.summation(kind, order, points), sum(order) + 1, points)
 
     @precise
     def radius(self) -> float:
@@ -314,7 +348,7 @@ class VoltageSeries:
             self.equations_of(network)
             guide = self._with_digits(DIGITS_PER_ORDER * searched_order(count, self.topology.size))
             self._branch_points[count], self._poles[count] = find_branch_points(
-                network, self.equations_of, guide, count
+                network, self.equations_of, guide, self._formula_points, count
             )
         return self._exported(self._branch_points[count])
 

@@ -51,12 +51,12 @@ def from_series(
     log2_tolerance = log2_of(tuning.DEFAULT_TOLERANCE if tolerance is None else tolerance)
     remark, suggested = "A higher order or another model may converge.", None
     if order is None:
-        found = one_series.converge(expansion, summation, log2_tolerance)
+        found = series.converge(summation, log2_tolerance)
         terms, voltage, suggested = found.terms, found.voltage, found.suggested_digits
         remark = f"It {one_series.verdict(found, expansion)}"
     else:
         terms = sum(order) + 1
-        voltage = one_series.voltages_along(expansion, summation, terms, [1])[0]
+        voltage = series.summed(summation, terms)[0]
     method = f"Model {series.label}, one series, {summation.method(terms)}"
     method += f"; {note}" if (note := expansion.embedding.note) else ""
     outcome = Outcome(

@@ -259,9 +259,7 @@ def study(
             for series, kind in tasks:
                 _log.info("Model %s, %s", _label(series, kind), arithmetic)
                 try:
-                    found = one_series.converge(
-                        series.expansion, series.summation(kind), goal, most_terms, reference
-                    )
+                    found = series.converge(series.summation(kind), goal, most_terms, reference)
                     result.runs.append(ModelRun(series, found, shown, degrees, tolerance))
                 except OtherSheetError as error:
                     result.refusals.append(str(error))

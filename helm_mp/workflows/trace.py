@@ -15,7 +15,7 @@ from helm_mp.embeddings.recurrence import check_size
 from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
-from helm_mp.solvers import loading, one_series, tuning
+from helm_mp.solvers import loading, tuning
 from helm_mp.solvers.paths import homotopy
 from helm_mp.workflows.series import new_series
 from helm_mp.workflows.solved_flow import Solved
@@ -83,10 +83,8 @@ def trace_series(
     with backend.active():
         summation, terms = series.summation(kind, degrees), sum(degrees or ()) + 1
         if degrees is None:
-            terms = one_series.converge(
-                series.expansion, summation, log2_of(tuning.DEFAULT_TOLERANCE)
-            ).terms
-        table, residuals = one_series.voltages_along(series.expansion, summation, terms, z), None
+            terms = series.converge(summation, log2_of(tuning.DEFAULT_TOLERANCE)).terms
+        table, residuals = series.summed(summation, terms, z), None
         if not series.expansion.embedding.cubic_pv:
             residuals = homotopy.residuals(RectangularSystem(series.expansion.equations), z, table)
     method, used = f"Model {series.label}, {summation.method(terms)}", summation.order(terms)

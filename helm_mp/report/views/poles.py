@@ -9,6 +9,7 @@ import numpy as np
 from helm_mp.backends import Array, precise
 from helm_mp.core import files
 from helm_mp.core.errors import HelmError, listing, warn
+from helm_mp.core.wording import place_in_z
 from helm_mp.io.documents import Document, Records, json_text
 from helm_mp.report import figures, numbers, pgfplots
 from helm_mp.report.figures import Axes, Layout
@@ -168,7 +169,10 @@ class OverlayView(PolesView):
 
 def branch_point_records(points: BranchPoints) -> Document:
     return {
-        "branch_points": [numbers.parts(x.z) | {"digits": x.digits, "bus": x.bus} for x in points],
+        "branch_points": [
+            numbers.parts(x.z) | {"digits": x.digits, "bus": x.bus, "is_fold": x.is_fold}
+            for x in points
+        ],
         "unconfirmed_chain_ends": [
             {"re": f"{z.real:.3g}", "im": f"{z.imag:.3g}"} for z in points.unconfirmed
         ],
@@ -184,7 +188,13 @@ def branch_point_report(points: BranchPoints) -> Report:
     note = "sharpest at bus: the one whose voltage turns most sharply at that point."
     doubts = listing(f"{z:.3g}" for z in points.unconfirmed)
     remark = f"Chains of poles also end near {doubts}, where no branch point could be confirmed."
-    return [Table.of(headers, rows, note), *([remark] if doubts else [])]
+    own = listing(place_in_z(complex(p.z)) for p in points if not p.is_fold)
+    origin = f"The model's own formulas branch at z = {own}, where there is no fold."
+    return [
+        Table.of(headers, rows, note),
+        *([origin] if own else []),
+        *([remark] if doubts else []),
+    ]
 
 
 def pole_plot(views: Sequence[PolesView], window: Any) -> PolePlot:
