@@ -15,6 +15,8 @@ _FEWEST_POLES = 5
 _ALONG = 1e-3
 # The link of a lone pole ends at this multiple of it.
 _LONE_LINK = 1.1
+# A chain ends within this part of |z| from its branch point.
+_NEAR_ITS_CHAIN = 0.2
 
 
 def links_of_cuts(rational: Rational) -> Array:
@@ -40,6 +42,15 @@ def links_of_cuts(rational: Rational) -> Array:
     nearest = np.sort(gaps, axis=1)[:, 1]
     lone = poles[~is_linked.any(axis=1) & (moved > _STILL * nearest)]
     return np.vstack([poles[np.argwhere(np.triu(is_linked))], np.outer(lone, [1, _LONE_LINK])])
+
+
+def link_from_branch_point(links: Array, z: complex, digits: int) -> Array:
+    """From an estimate with these digits to the chain that ends near it, if one does."""
+    end = min(links.flat, key=lambda pole: abs(pole - z), default=np.inf)
+    # A vague estimate may lie beyond its point, and a way may end at a sharp one.
+    start = z * (1 + _ALONG - 10.0**-digits)
+    is_its_chain = abs(start) < abs(end) and abs(end / z - 1) < _NEAR_ITS_CHAIN
+    return np.array([[start, end]]) if is_its_chain else links[:0]
 
 
 def _lengthened(links: Array) -> Array:

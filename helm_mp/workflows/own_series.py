@@ -18,7 +18,7 @@ from helm_mp.core import limits
 from helm_mp.core.errors import HelmError
 from helm_mp.core.wording import place_in_z
 from helm_mp.precision import digits as correct
-from helm_mp.singularities.pole_chains import first_crossing, links_of_cuts
+from helm_mp.singularities.pole_chains import first_crossing, link_from_branch_point, links_of_cuts
 from helm_mp.workflows.approximation import Approximation, StahlFinding, approximate
 
 _MOST_TERMS, _LEAST_TERMS = 5000, 12
@@ -121,6 +121,8 @@ class OwnSeries:
                 plane.to_z(links_of_cuts(Rational(self.backend, plane.table[:, 0], order)))
                 for plane in summation.planes(self.backend, table)
             ]
+            points = self.branch_points(terms) if terms >= _LEAST_TERMS else []
+            links += [link_from_branch_point(links[0], complex(x.z), x.digits) for x in points]
             self._cuts[summation, terms] = np.vstack(links)
         return self._cuts[summation, terms]
 

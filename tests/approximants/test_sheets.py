@@ -65,6 +65,8 @@ def test_a_complex_way_gives_the_closed_form(kind):
             1j,
             2.855 + 2.74j,
         ),
+        # The way ends between a branch point and the first pole of its cut.
+        ("(1 + 1.19*z)**0.25 + sqrt(1 - 0.35*z)/100", -1 / 1.19, 2, 2.865),
         # The faint cut has one pole.
         ("sqrt((1 + 0.63*z)**2 + (0.54*z)**2) + (1 + 0.9*z)**1.5/100", -1 / 0.9, -0.5, -1.635),
     ],
