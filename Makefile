@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 KERNEL := helm_mp/backends/kernel
 
-.PHONY: run test test-quick test-oldest lint paper lab notebooks benchmark wheels
+.PHONY: run test test-quick test-oldest crosscheck lint paper lab notebooks benchmark wheels
 
 run: .venv/.has-core
 	$(BIN)/python -m helm_mp.experiment case300 --digits 200
@@ -21,6 +21,11 @@ test-oldest:
 	$(PYTHON) .ci/oldest.py > .venv-oldest/constraints.txt
 	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/constraints.txt --editable '.[test]'
 	.venv-oldest/bin/python -m pytest -n auto
+
+# Random cases by two routes each. The seed is fresh unless you give one.
+MINUTES ?= 5
+crosscheck: .venv/.has-core
+	$(BIN)/python -m experiments.crosscheck --minutes $(MINUTES) $(if $(SEED),--seed $(SEED))
 
 lint: .venv/.has-test
 	$(BIN)/ruff check .
