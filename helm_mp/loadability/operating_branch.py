@@ -13,30 +13,34 @@ from helm_mp.backends import Array, get_backend
 from helm_mp.core.errors import HelmError
 from helm_mp.grid.topology import Topology
 from helm_mp.loadability.direction import Direction
-from helm_mp.loadability.limited_path import follow_limits
+from helm_mp.loadability.limited_path import LimitedPath, follow_limits
 from helm_mp.solvers import tuning
 
 
-def _departure(case: Topology, factor: float, voltage: Array, starts: Sequence[str]) -> str | None:
-    """How the branch misses these voltages at this factor, if it does. None if it is lost."""
+def _followed(case: Topology, scale: Fraction, starts: Sequence[str]) -> LimitedPath | None:
+    """The branch up to this part of the case's load, or None if it is lost."""
     try:
         with get_backend().active():
-            path = follow_limits(Direction(case), True, factor, starts)
+            path = follow_limits(Direction(case), True, float(scale), starts)
     except HelmError:
         return None
-    if path.ending == "lost":
-        return None
+    return None if path.ending == "lost" else path
+
+
+def _departure(path: LimitedPath, scale: Fraction, voltage: Array) -> str:
+    """How the branch misses these voltages at this part of the load, if it does."""
     last = path.points[-1]
     branch = f"the operating branch, followed from {float(path.start):g} times the case's load,"
-    if last[-1].real < factor * (1 - tuning.TOO_CLOSE_TO_CALL):
+    if last[-1].real < scale * (1 - tuning.TOO_CLOSE_TO_CALL):
         return f"{branch} ends at {last[-1].real:.7g} times that load"
     gap = np.abs(last[:-1] - voltage).max()
     return f"{branch} passes {gap:.3g} p.u. away" if gap > tuning.ANOTHER_SOLUTION else ""
 
 
 def departure_from_the_case(case: Topology, scale: Fraction, voltage: Array) -> str | None:
-    """For a solution of the scaled case, on the curve that `collapse` follows."""
-    return _departure(case, float(scale), voltage, tuning.LIMITED_STARTS)
+    """From the curve that `collapse` follows. None if that curve is lost."""
+    path = _followed(case, scale, tuning.LIMITED_STARTS)
+    return path and _departure(path, scale, voltage)
 
 
 def departure_from_light_load(case: Topology, scale: Fraction, voltage: Array) -> str:
@@ -44,4 +48,14 @@ def departure_from_light_load(case: Topology, scale: Fraction, voltage: Array) -
     if case.size > tuning.LIGHTLY_STARTED_BUSES or not scale:
         return ""
     starts = [str(Fraction(x) * min(scale, Fraction(1))) for x in tuning.LIGHT_STARTS]
-    return _departure(case, float(scale), voltage, starts) or ""
+    path = _followed(case, scale, starts)
+    if path is None or _is_overcharged(case, path.points[0][:-1]):
+        return ""
+    return _departure(path, scale, voltage)
+
+
+def _is_overcharged(case: Topology, voltage: Array) -> bool:
+    """At a light load, the plants may be unable to absorb the lines' charging. No grid runs so."""
+    highest = case.case.gen["Vg"].floats[case.setter[case.setter >= 0]].max()
+    sizes = np.abs(np.delete(voltage, case.remote_plants))
+    return bool(sizes.max() > tuning.FAR_ABOVE_SET_POINTS * highest)
