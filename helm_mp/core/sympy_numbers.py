@@ -10,12 +10,17 @@ _CANCELLED_DIGITS = 25_000
 _DOUBLE_BITS = 53
 
 
+def is_double(number: Any) -> bool:
+    """Whether a sympy Float has the precision of Python's."""
+    return bool(number._prec == _DOUBLE_BITS)  # noqa: SLF001
+
+
 def shortest_decimal(number: Any) -> str:
     """The decimal that a sympy Float stands for: the shortest that rounds to it."""
     from mpmath import libmp
 
     value, bits = number._mpf_, number._prec  # noqa: SLF001
-    if bits == _DOUBLE_BITS and libmp.from_float(float(number)) == value:
+    if is_double(number) and libmp.from_float(float(number)) == value:
         return str(float(number))
     # Any decimal of up to this length survives the rounding, and its trailing zeros are dropped.
     digits = libmp.prec_to_dps(bits)

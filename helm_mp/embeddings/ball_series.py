@@ -225,24 +225,38 @@ class BallSeries:
             return self.apply("sin", x) / self.apply("cos", x)
         x = x.bounded()
         if function == "log":
-            return self._off_the_cut(x).mapped(lambda y: y.log())
+            return self._principal(x, lambda y: y.log(), lambda y: y - acb(0, 2) * acb.pi())
         if function == "atan":
             if self.takes_for_zero(1 + x[0] * x[0]):
                 raise SingularError
             if abs(x[0].imag) > 1 and self.takes_for_zero(x[0].real):
-                x = x.starting_with(acb(0, x[0].imag))
+                # On the cut, the value is that of the side to which the imaginary part points.
+                side = 1 if x[0].imag > 0 else -1
+                turn = side * acb.pi() if self._leaves_downwards(x, acb(0, side)) else 0
+                return x.starting_with(acb(0, x[0].imag)).mapped(lambda y: y.atan() - turn)
         if x.is_constant:
             return self.of(of_constant(function, x[0]))
         return x.mapped(lambda y: getattr(y, function)())
 
-    def _off_the_cut(self, x: Laurent) -> Laurent:
-        """A ball across the negative axis has no one logarithm, so it is put on that axis."""
+    def _leaves_downwards(self, x: Laurent, factor: Any = 1) -> bool:
+        """Whether the imaginary part of x times the factor falls as z rises from the origin."""
+        if not self._is_at_origin:
+            return False
+        parts = ((x[n] * factor).imag for n in range(1, x.start + len(x.terms)))
+        return bool(next((part for part in parts if not self.takes_for_zero(part)), 0) < 0)
+
+    def _principal(
+        self, x: Laurent, function: Callable[[Any], Any], from_below: Callable[[Any], Any]
+    ) -> Laurent:
+        """A logarithm or a power. `from_below` turns its value on the cut into the lower side's."""
         value = x[0]
         if self.takes_for_zero(value):
             raise SingularError
-        if value.real < 0 and self.takes_for_zero(value.imag):
-            return x.starting_with(acb(value.real))
-        return x
+        if not (value.real < 0 and self.takes_for_zero(value.imag)):
+            return x.mapped(function)
+        # A ball across the negative axis has no one logarithm, so it is put on that axis.
+        above = x.starting_with(acb(value.real)).mapped(function)
+        return above.mapped(from_below) if self._leaves_downwards(x) else above
 
     def power(self, base: Laurent, exponent: Laurent) -> Laurent:
         count = self._whole_number(exponent[0]) if exponent.is_constant else None
@@ -250,7 +264,7 @@ class BallSeries:
             product = whole_power(base, abs(count)) if count else self.of(1)
             return product if count >= 0 else self.of(1) / product
         base = base.without_zeros()
-        if base.lowest == math.inf and exponent.bounded()[0].real > 0:
+        if base.lowest == math.inf and not exponent.bounded()[0].real < 0:
             return base
         if not exponent.is_constant or base.lowest == math.inf:
             return self.apply("exp", exponent * self.apply("log", base))
@@ -266,7 +280,8 @@ class BallSeries:
         if not (len(base.terms) or self.is_branched):
             raise TooShortError
         if base.lowest == 0:
-            return self._off_the_cut(base.unit()).mapped(lambda x: x**exponent)
+            turn = (-2 * exponent).exp_pi_i()
+            return self._principal(base.unit(), lambda x: x**exponent, lambda x: x * turn)
         # A branch point elsewhere than at 0 may still have a value, as sqrt(1 - z) has at 1.
         order = float((exponent.real * base.lowest).lower())
         if order <= 0 or base.lowest < 0 or self._is_at_origin:

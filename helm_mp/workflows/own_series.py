@@ -39,11 +39,13 @@ class Estimate:
     digits: int
 
 
-def _reader(source: Any, terms: int | None) -> Callable[[int], list[Any]]:
+def _reader(source: Any, terms: int | None, backend: Backend) -> Callable[[int], list[Any]]:
     """What gives the source's coefficients, to as many digits as it is called with."""
     if hasattr(source, "free_symbols") and not np.iterable(source):
-        from helm_mp.workflows.sympy_series import known_terms
+        from helm_mp.workflows.sympy_series import known_terms, warn_of_doubles
 
+        if backend.adjustable:
+            warn_of_doubles(source)
         return partial(_of_formula, source, _count(terms, known_terms(source)))
     if isinstance(source, str) or not np.iterable(source):
         raise HelmError(f"source is {source!r:.60}: give coefficients, or a sympy expression.")
@@ -80,7 +82,7 @@ class OwnSeries:
         self.backend = get_backend(digits, name)
         self._precision = digits, name
         self._cuts: dict[tuple[Summation, int], Array] = {}
-        self._read = _reader(source, terms)
+        self._read = _reader(source, terms, self.backend)
         self.given = self._read(self.backend.digits + _SPARE_DIGITS)
         with self.backend.active():
             self.coefficients = self.backend.finite(self.given, "coefficients")

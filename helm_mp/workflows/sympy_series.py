@@ -14,8 +14,8 @@ from flint import acb
 
 from helm_mp.backends.scalars import bits_for
 from helm_mp.core import exact
-from helm_mp.core.errors import HelmError
-from helm_mp.core.sympy_numbers import text_of, without_floats
+from helm_mp.core.errors import HelmError, warn
+from helm_mp.core.sympy_numbers import is_double, text_of, without_floats
 from helm_mp.embeddings.ball_series import (
     BallSeries,
     Laurent,
@@ -40,6 +40,10 @@ _MEROMORPHIC = (
 _CONSTANTS = {sympy.pi: "pi", sympy.E: "E", sympy.I: "I"}
 # A branch point is sought this many orders beyond those at which the parts could show one.
 _SPARE_ORDERS = 2
+# A function's leading term is sought among this many.
+_LEADING_TERMS = 4
+# A float with no more digits than this is taken to have been typed.
+_TYPED_DIGITS = 13
 # sympy has no one error for a series that it cannot find.
 _SYMPY_ERRORS = (
     *(sympy.PoleError, sympy.PolynomialError),
@@ -85,6 +89,17 @@ def _split_order(source: Any) -> tuple[Any, int | None]:
     )
 
 
+def warn_of_doubles(source: Any) -> None:
+    """sympy's own expansion of a formula with a float in it rounds every coefficient, unseen."""
+    doubles = map(float, filter(is_double, _split_order(source)[0].atoms(sympy.Float)))
+    if sum(float(f"{x:.{_TYPED_DIGITS}g}") != x for x in doubles) > 1:
+        warn(
+            "The numbers in this source look rounded to doubles, but are taken as exact, so the "
+            "digits that are counted as right are not those of your function. Give the formula "
+            "itself, or write its floats as fractions before you expand it."
+        )
+
+
 def known_terms(source: Any) -> int | None:
     """How many coefficients it has, if it is a `Poly` or a series that ends in O()."""
     if source.is_Poly:
@@ -102,7 +117,7 @@ def terms_of(source: Any, count: int, digits: int) -> list[Any]:
         )
     # The variable is complex, whatever its symbol assumes.
     z = sympy.Symbol(str(given))
-    expression = without_floats(expression).xreplace({given: z})
+    expression = _worked_out(without_floats(expression).xreplace({given: z}))
     for part in expression.atoms(*_NOT_HOLOMORPHIC):
         if part.has(z):
             cause = f"{_shown(part)} is not holomorphic; write what it equals near 0 in its place"
@@ -114,6 +129,13 @@ def terms_of(source: Any, count: int, digits: int) -> list[Any]:
         return _by_sympy(source, expression, z, count)
     except NoSeriesError as error:
         raise HelmError(f"{_shown(source)}: {error}.") from None
+
+
+def _worked_out(expression: Any) -> Any:
+    """Without the forms that sympy cannot expand, or cannot mirror, as they stand."""
+    if expression.has(sympy.Derivative, sympy.Integral):
+        expression = expression.doit()
+    return expression.replace(lambda x: isinstance(x, sympy.binomial), sympy.expand_func)
 
 
 def _in_balls(node: Any, algebra: BallSeries) -> Laurent:
@@ -181,7 +203,11 @@ def _lowest_order(expression: Any, z: Any) -> Any:
     value = expression.subs(z, 0)
     if value.is_number and value.is_finite and value.is_zero is False:
         return sympy.S.Zero
-    return sympy.re(expression.leadterm(z)[1])
+    try:
+        return sympy.re(expression.leadterm(z)[1])
+    except (NotImplementedError, ValueError):
+        # sympy can expand many special functions whose leading term it does not know.
+        return min(map(sympy.re, _expansion(expression, z, _LEADING_TERMS)), default=_LEADING_TERMS)
 
 
 def _branching_order(node: Any, z: Any) -> Any:
@@ -219,6 +245,8 @@ def _branching_order(node: Any, z: Any) -> Any:
 
 def _has_kink(node: Any, z: Any, terms: dict[Any, Any], count: int) -> bool:
     """Whether these terms hold for positive z only, as those of sqrt(z**2) do."""
+    if node.has(sympy.Integral):
+        return False
     mirrored = _expansion(node.xreplace({z: -z}), z, count)
     gaps = (terms.get(n, 0) - (-1) ** n * mirrored.get(n, 0) for n in {*terms, *mirrored})
     return any(gap.equals(0) is False for gap in gaps)

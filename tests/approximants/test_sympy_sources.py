@@ -78,3 +78,28 @@ def test_a_series_gives_no_more_than_it_has():
         helm_mp.power_series(exp(z).series(z, 0, 4), 5)
     with pytest.raises(HelmError, match="about z = 0"):
         helm_mp.power_series(exp(z).series(z, 1, 3), 3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("polylog(2, z)", "loggamma(1 + z)", "Ei(1 + z)", "besselj(0, 1 + z)", "erfinv(z)"),
+        *("Integral(exp(-z**2), z)", "Derivative(sqrt(1 - z), z)", "binomial(z, 3)"),
+        # These begin on a cut, and leave it to either side.
+        *("sqrt(-1 - I*z)", "sqrt(-1 + I*z)", "sqrt(-1 - I*z)*cosh(z)", "log(-2 - I*z**2)"),
+        *("(-1 - I*z)**(1/3)", "atan(2*I - z)", "atan(2*I + z)", "atan(z - 2*I)", "atan(-z - 2*I)"),
+    ],
+)
+def test_a_series_is_its_function_at_a_small_positive_z(text):
+    function, near = sympy.sympify(text), Rational(1, 1000)
+    terms = helm_mp.power_series(function, 4, digits=30)
+    total = sum(complex(term) * float(near) ** n for n, term in enumerate(terms))
+    assert total == pytest.approx(complex(function.doit().subs(z, near)), abs=1e-11)
+
+
+def test_coefficients_that_were_rounded_to_doubles_get_a_warning():
+    rounded = sqrt(1 - 0.3 * z).series(z, 0, 15)
+    for source in (rounded, Poly(rounded.removeO(), z)):
+        with pytest.warns(helm_mp.HelmWarning, match="rounded to doubles"):
+            helm_mp.power_series(source, digits=60)
+    assert len(helm_mp.power_series(rounded)) == 15
