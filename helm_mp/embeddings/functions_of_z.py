@@ -200,6 +200,8 @@ class _BusByBus:
             return taylor_terms(partial(self._series, column), centre, count, self._fine.bits)
         except SingularError:
             place = f"{complex(centre):.10g}".removesuffix("+0j")
+            zeros = [name for name, value in self._values.items() if value[column].is_zero()]
+            place += f" at a bus where {zeros[0]} is 0" if zeros else ""
             problem = f"it is singular at z = {place}; choose a function that is not"
             raise self._formula.error(problem) from None
         except NoSeriesError as error:

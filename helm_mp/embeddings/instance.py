@@ -285,6 +285,7 @@ class Instance:
             if values[0] == values[1]:
                 gap = self._backend.export(abs(found[k] - wanted[k]))
                 values[0] += f", which is {gap:.2g} off,"
+                remedy += ", or use more digits if that is only the rounding of terms that cancel"
             raise HelmError(
                 f"Model {self._name!r}: {problem} at bus {self._topology.numbers[buses[k]]}, where "
                 f"{formulas} gives {values[0]} and {values[1]} is needed; {remedy}."

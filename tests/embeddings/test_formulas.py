@@ -119,6 +119,8 @@ def test_a_float_in_a_sympy_formula_keeps_all_its_digits():
         ("S*sqrt(z**2)", "singular at z = 0"),
         ("S*z**40.5", "singular at z = 0"),
         ("z*S + z**40*log(z)", "singular at z = 0"),
+        ("z*S + z*(1 - z)*log(1 + S*z)/(S*z)", "singular at z = . at a bus where S is 0"),
+        ("S*(1 - (1 - z)**24)", "or use more digits"),
         ("z*S*(1 + 1e-12)", "which is 5.1e-13 off"),
     ],
     ids=lambda text: ascii(text[:24]),
@@ -131,3 +133,9 @@ def test_a_faulty_formula_is_told_its_fault(injection, message):
 def test_a_sum_may_be_as_long_as_a_formula():
     """A parser that takes quadratic time would need hours."""
     assert len(Model(a="+".join(["0.5*z"] * 30_000)).definition()["a"]["else"]) == 179_999
+
+
+def test_a_power_of_zero_is_zero_up_to_the_end():
+    model = Model(a="Yv", injection="S*z*abs(S)**(1 - z)")
+    found = helm_mp.solve("case9", model, digits=30).to_numpy()
+    assert abs(found - helm_mp.solve("case9").to_numpy()).max() < 1e-7
