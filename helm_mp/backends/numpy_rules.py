@@ -67,6 +67,9 @@ class NumPyError(HelmError, TypeError):
 class PreciseArray(np.ndarray[Any, Any]):
     """An array of mpmath numbers. NumPy's own would take them all for real."""
 
+    # So that the result of a plain array's `dot` with one of these is one too.
+    __array_priority__ = 1
+
     def _part(self, name: str) -> Any:
         plain = self.view(np.ndarray)
         if self.dtype != object:

@@ -161,3 +161,8 @@ def test_the_remedy_works_and_so_does_work_in_place():
     twice, view = 2 * v[1], v[1:]
     view *= 2
     assert v[1] == twice and view.imag[0] == twice.imag
+
+
+def test_a_plain_matrix_times_voltages_is_still_complex():
+    y, v = helm_mp.load_case("case9").ybus().toarray(), helm_mp.solve("case9", digits=40).voltages
+    assert y.dot(v).imag.astype(float) == pytest.approx(y.dot(v.astype(complex)).imag)
