@@ -31,8 +31,9 @@ def find(
 ) -> Path | None:
     """MATPOWER's `loadcase` takes a .mat file before a .m file of the same name."""
     for ending in endings:
-        if os.path.isfile(folder / (name + ending)):  # noqa: PTH113 - False for any bad name
-            return folder / (name + ending)
+        path = folder / files.expanded(name + ending)
+        if os.path.isfile(path):  # noqa: PTH113 - False for any bad name
+            return path
     return None
 
 

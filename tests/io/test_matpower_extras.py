@@ -104,3 +104,15 @@ def test_a_psat_file_is_refused_as_such(tmp_path):
     for name in ("d_002.m", "d_002.mat"):
         with pytest.raises(HelmError, match="is a PSAT file"):
             helm_mp.load_case(tmp_path / name)
+
+
+def test_a_table_of_numbers_in_braces_is_reported(edited):
+    with pytest.warns(HelmWarning, match="unknown table svc"):
+        edited(SCRIPT, *then("mpc.svc = {3 0 50; 4 0 50};"))
+
+
+def test_a_case_is_found_in_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    helm_mp.load_case(TWO_BUS).save("~/two.m")
+    assert helm_mp.load_case("~/two.m").buses == [1, 2]

@@ -185,3 +185,10 @@ def test_a_plant_that_names_two_buses_is_loud(edited, is_remote_first):
     with pytest.warns(HelmWarning, match="machines at bus 2 regulate different buses"):
         case = edited(name, local + remote, remote + local if is_remote_first else local + remote)
     assert abs(helm_mp.solve(case).voltage(3)) == pytest.approx(1.02)
+
+
+def test_a_revision_is_read_from_a_comment_with_care(edited):
+    case = edited(V29, HEADER_29, "0, 100.0 / PSS/E 39 bus system")
+    assert distance(helm_mp.solve(case), VOLTAGES) < 1e-7
+    with pytest.raises(HelmError, match="Revision 33 is taken from the comment"):
+        edited(V29, HEADER_29, "0, 100.0 / exported by PSS/E 33")

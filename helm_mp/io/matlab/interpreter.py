@@ -227,7 +227,7 @@ class _Interpreter:
             if not (isinstance(value, Text) or (isinstance(value, Matrix) and value.size == 1)):
                 return None
             table[place] = value if isinstance(value, Text) else value.cells[0, 0]
-        return table
+        return table if any(isinstance(cell, Text) for cell in table.flat) else Matrix(table)
 
     def _look_up(self, reference: Reference) -> Any:
         name, arguments = ".".join(reference.path), reference.arguments or ()

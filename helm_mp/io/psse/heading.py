@@ -12,7 +12,7 @@ from helm_mp.io.psse.records import SYSTEM_WIDE_DATA, Record, RecordReader
 
 # From this revision on, PSS/E marks some whole cases as changes to another.
 _WHOLE_CHANGE_CASES = 34
-_COMMENTED_REVISION = re.compile(r"(?i)/.*?PSS.{0,5}E[- ]*([0-9]{2})\b")
+_COMMENTED_REVISION = re.compile(r"(?i)/.*?PSS.{0,5}E[- ]*([0-9]{2})\b(?![- ]*(?:bus|node))")
 _SETTINGS = re.compile(r"(?i)\s*(?:GENERAL\s*,|0\s*/\s*END OF SYSTEM)")
 _RESTORE_TITLE = (
     "a title line is missing: two must follow the header, so add one, which may be empty"
@@ -27,6 +27,8 @@ class Heading:
     #: Each title by the number of its line.
     titles: dict[int, str]
     doubts: list[str]
+    #: Whether only the comment names it.
+    is_commented: bool
 
     @staticmethod
     def read(file: RecordReader) -> "Heading":
@@ -45,8 +47,8 @@ class Heading:
                 )
             if (base := header.number("SBASE", 100)) <= 0:
                 raise HelmError("SBASE is not positive; give the system's MVA base, such as 100")
-            if not revision and (named := _COMMENTED_REVISION.search(first_line)):
-                revision = int(named[1])
+            named = None if revision else _COMMENTED_REVISION.search(first_line)
+            revision = int(named[1]) if named else revision
             if revision and revision not in revisions.READABLE:
                 raise HelmError(f"revision {revision} is not read; {revisions.EXPORT_AGAIN}")
         titles = {}
@@ -64,7 +66,7 @@ class Heading:
                 "IC is not 0, which marks changes to another case, but PSS/E writes some whole "
                 "cases so. It is read as a whole one; check that it is."
             )
-        return Heading(base, revision, titles, doubts)
+        return Heading(base, revision, titles, doubts, bool(named))
 
     def miscounted_titles(self, file: RecordReader) -> SourceError | None:
         """The cause, if the buses begin too early or too late. Any text may be a title, though."""

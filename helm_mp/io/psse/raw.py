@@ -39,6 +39,9 @@ def read(text: str, name: str) -> CaseData:
         else:
             builder = _read_as_likeliest(file, heading)
     except SourceError as error:
+        if heading.is_commented:
+            origin = f"Revision {heading.revision} is taken from the comment in line 1."
+            error = SourceError(f"{error} {origin}")
         # Any other message would only name a consequence.
         raise heading.miscounted_titles(file) or error from None
     return builder.case()
