@@ -29,6 +29,7 @@ from helm_mp.embeddings.ball_series import (
     of_constant,
     taylor_terms,
 )
+from helm_mp.embeddings.formula_sheets import OnTheirSheets, arriving_angles
 from helm_mp.embeddings.formulas import Formula
 from helm_mp.equations.polynomial import Analytic, Polynomial, Taylor, ZFunction, product, total
 
@@ -180,24 +181,33 @@ class _BusByBus:
         self._fine = FlintBackend(backend.digits + _GUARD_DIGITS)
         with self._fine.active():
             self._values = {name: self._fine.array(value) for name, value in values.items()}
+            self._rough = {name: self._fine.approximate(x) for name, x in self._values.items()}
 
     def __call__(self, z: Scalar, count: int) -> Taylor:
         with self._fine.active():
             centre = self._fine.number(z)
+        columns = self._size if self._values else min(self._size, 1)
+        end = complex(centre)
+        angles = (
+            arriving_angles(self._formula, self._rough, columns, end) if end and columns else None
+        )
         table = np.empty((count, self._size), object)
-        for column in range(self._size):
-            is_new = self._values or column == 0
-            table[:, column] = self._terms(column, centre, count) if is_new else table[:, 0]
+        for column in range(columns):
+            own_angles = None if angles is None else angles[:, column]
+            table[:, column] = self._terms(column, own_angles, centre, count)
+        table[:, columns:] = table[:, :1]
         return [self._backend.array(row) for row in table]
 
-    def _series(self, column: int, algebra: BallSeries) -> Laurent:
-        named = {name: algebra.of(value[column]) for name, value in self._values.items()}
-        series: Laurent = self._formula(algebra, named | {"z": algebra.z})
+    def _series(self, column: int, angles: Array | None, balls: BallSeries) -> Laurent:
+        named = {name: balls.of(value[column]) for name, value in self._values.items()}
+        algebra = balls if angles is None else OnTheirSheets(balls, angles)
+        series: Laurent = self._formula(algebra, named | {"z": balls.z})
         return series * series if self._squared else series
 
-    def _terms(self, column: int, centre: Any, count: int) -> list[Any]:
+    def _terms(self, column: int, angles: Array | None, centre: Any, count: int) -> list[Any]:
+        series = partial(self._series, column, angles)
         try:
-            return taylor_terms(partial(self._series, column), centre, count, self._fine.bits)
+            return taylor_terms(series, centre, count, self._fine.bits)
         except SingularError:
             place = f"{complex(centre):.10g}".removesuffix("+0j")
             zeros = [name for name, value in self._values.items() if value[column].is_zero()]

@@ -99,8 +99,10 @@ class _Formulas:
         return iterate(self._backend, start, self._step, log2_longest=longest, must_halve=True)
 
 
-def _is_a_pole(exponent: complex) -> bool:
-    return exponent.real < -0.5 and abs(exponent - round(exponent.real)) < _SAME
+def _is_a_branch_point(exponent: complex) -> bool:
+    """A whole exponent is that of a pole, of a logarithm, or of a zero of one of the terms."""
+    whole = round(exponent.real)
+    return abs(exponent - whole) > _SAME or 0 <= whole < _RATIO_TERM - 1
 
 
 def formula_points(network: Network, equations_of: EquationsOf) -> list[FormulaPoint]:
@@ -114,7 +116,7 @@ def formula_points(network: Network, equations_of: EquationsOf) -> list[FormulaP
             if not (np.isfinite(estimate) and estimate):
                 continue
             found = formulas.locate(complex(estimate))
-            if not found.converged or _is_a_pole(found.by_product[0]):
+            if not found.converged or not _is_a_branch_point(found.by_product[0]):
                 continue
             z = complex(fine.approximate(found.point)[0])
             z = complex(z.real) if abs(z.imag) < _SAME * abs(z) else z

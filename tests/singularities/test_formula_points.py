@@ -1,5 +1,6 @@
 """The branch points of a model whose formulas have some of their own."""
 
+import numpy as np
 import pytest
 import sympy
 from support import PAIR, error
@@ -44,3 +45,21 @@ def test_nothing_on_a_formulas_cut_is_called_a_fold():
 def test_logarithmic_points(factor, wanted):
     own = [complex(x.z) for x in points_of(f"S*{factor}", digits=30) if not x.is_fold]
     assert sorted(own, key=lambda z: z.imag) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("factor", ["(1 - cos(pi*z))/2", "z*cos(sqrt(1 + z))/cos(sqrt(2))"])
+def test_an_entire_formula_has_no_point_of_its_own(factor):
+    points = points_of(f"S*{factor}")
+    assert points and all(x.is_fold for x in points)
+
+
+@pytest.mark.parametrize(
+    ("plain", "winding"),
+    [
+        ("z*(1 + 2*z)/3", "z*sqrt((1 + 2*z)**2)/3"),
+        ("z*(1 + z)**1.5/sqrt(8)", "z*sqrt((1 + z)**3)/sqrt(8)"),
+    ],
+)
+def test_two_spellings_of_one_series_have_the_same_points(plain, winding):
+    one, other = ([complex(x.z) for x in points_of(f"S*{f}")] for f in (plain, winding))
+    assert np.sort_complex(np.round(other, 8)) == pytest.approx(np.sort_complex(np.round(one, 8)))
