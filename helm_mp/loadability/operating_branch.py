@@ -40,7 +40,7 @@ def _departure(path: LimitedPath, scale: Fraction, voltage: Array) -> str:
 def departure_from_the_case(case: Topology, scale: Fraction, voltage: Array) -> str | None:
     """From the curve that `collapse` follows. None if that curve is lost."""
     path = _followed(case, scale, tuning.LIMITED_STARTS)
-    return path and _departure(path, scale, voltage)
+    return None if path is None else _departure(path, scale, voltage)
 
 
 def departure_from_light_load(case: Topology, scale: Fraction, voltage: Array) -> str:

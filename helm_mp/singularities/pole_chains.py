@@ -9,6 +9,8 @@ from helm_mp.singularities.spurious import spurious_poles
 # The poles of a cut slide with the order. One that moves less than this part of a link is a pole
 # of the function itself.
 _STILL = 1e-3
+# The parts of a multiple pole move too, but by less than this part of its |z|.
+_SPLIT = 1e-5
 # Fewer poles than this that no higher order moves are those of a rational function.
 _FEWEST_POLES = 5
 # A way that is nearer to a link than this part of its length runs along the cut.
@@ -37,6 +39,7 @@ def links_of_cuts(rational: Rational) -> Array:
     useful_order = min(*rational.order, max(len(poles), _FEWEST_POLES))
     earlier = backend.approximate(rational.earlier(min(rational.order) - useful_order + 1).poles)
     moved = np.abs(poles[:, None] - earlier).min(axis=1, initial=np.inf)
+    moved[moved < _SPLIT * np.abs(poles)] = 0
     slides = np.minimum(moved[:, None], moved) > _STILL * gaps
     is_linked = is_near & is_near.T & slides & (gaps > 0)
     nearest = np.sort(gaps, axis=1)[:, 1]

@@ -117,9 +117,10 @@ class StraightWay:
         for z in sorted(filter(None, points.tolist()), key=abs):
             if obstacle := self._obstacle(z):
                 raise OtherSheetError(
-                    f"{self._title} {obstacle}, on the way to z = {place_in_z(z)}, where a {kind} "
-                    "approximant would pass to another sheet. Choose pade or vector, which may go "
-                    "round its cut, or another model or a lighter load."
+                    f"{self._title} {obstacle}, on the way to z = {place_in_z(z, 12)} or right "
+                    f"beside it, where a {kind} approximant would pass to another sheet. Choose "
+                    "pade or vector, which may go round its cut, or another model or a lighter "
+                    "load."
                 )
 
     def confirm(

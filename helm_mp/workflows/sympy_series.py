@@ -90,7 +90,7 @@ def _split_order(source: Any) -> tuple[Any, int | None]:
 
 
 def warn_of_doubles(source: Any) -> None:
-    """sympy's own expansion of a formula with a float in it rounds every coefficient, unseen."""
+    """If a formula has a float in it, sympy's own expansion rounds every coefficient, unseen."""
     doubles = map(float, filter(is_double, _split_order(source)[0].atoms(sympy.Float)))
     if sum(float(f"{x:.{_TYPED_DIGITS}g}") != x for x in doubles) > 1:
         warn(

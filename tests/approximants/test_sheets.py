@@ -80,9 +80,24 @@ def test_a_series_of_your_own_crosses_no_cut(text, point, clear, behind_a_cut):
             approximant(behind_a_cut)
 
 
-def test_a_pole_of_the_function_is_no_cut():
-    series = helm_mp.power_series(sympy.sympify("sqrt(1 - z/3)/(1 - z)"), 40, digits=60)
-    assert complex(series.conformal(3)(2)) == pytest.approx(-(3**-0.5))
+@pytest.mark.parametrize("power", [1, 2, 3])
+def test_a_pole_of_the_function_is_no_cut(power):
+    series = helm_mp.power_series(sympy.sympify(f"sqrt(1 - z/3)/(1 - z)**{power}"), 40, digits=60)
+    assert complex(series.conformal(3)(2)) == pytest.approx((-1) ** power * 3**-0.5)
+
+
+@pytest.mark.parametrize(
+    ("factor", "z", "value"),
+    [
+        ("z*sqrt((1 + z)**3/8)", 2j, 2j * (1 + 2j) ** 1.5 / 8**0.5),
+        ("log((1 + z)**4)/log(16)", 2j, cmath.log(1 + 2j, 2)),
+        ("atan(4*z/(4 - z**2))/atan(4/3)", -2.5, cmath.atan(-1.25) / cmath.atan(0.5)),
+    ],
+)
+def test_a_formula_is_continued_along_the_way(factor, z, value):
+    series = helm_mp.expand(PAIR, Model(injection=f"S*{factor}"), digits=50)
+    found = series.voltages(20, z, approximant="quadratic")[1]
+    assert complex(found) == pytest.approx(pair_voltage(value), abs=1e-7)
 
 
 def test_one_bus_has_no_branch_point_to_work_with():
