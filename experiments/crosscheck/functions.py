@@ -51,13 +51,26 @@ def combined(trial: Trial, first: Function, second: Function) -> Function:
 
 def load_factor(trial: Trial, nose: float) -> Function:
     """From 0 at z = 0 to 1 at z = 1. It may come close to the nose on the way, or pass it."""
-    kind = trial.pick("line", "hump", "hump", "branching", "faint")
+    kind = trial.pick("line", "hump", "hump", "branching", "faint", "wave", "winding")
     if kind == "line":
         return Function("z", lambda z: z)
     if kind == "hump":
         peak = max(nose * (1 + trial.pick(-1, -1, 1) * trial.small(1e-4, 0.3)), 1)
         k = round(2 * peak - 1 + 2 * (peak**2 - peak) ** 0.5, 6)
         return Function(f"(z + {k}*z*(1 - z))", lambda z: z + k * z * (1 - z))
+    if kind == "wave":
+        k = trial.between(0.05, 0.3, 2)
+        return Function(
+            f"(z + {k}*sin(pi*z/2)**2*(1 - z))",
+            lambda z: z + k * cmath.sin(cmath.pi * z / 2) ** 2 * (1 - z),
+        )
+    if kind == "winding":
+        c = trial.between(0.3, 2, 2)
+        return Function(
+            f"(z*sqrt(((1 + {c}*z)/(1 + {c}))**3))",
+            lambda z: z * complex((1 + c * z) / (1 + c)) ** 1.5,
+            (-1 / c,),
+        )
     inner = branching(trial)
     f, points = inner.along_the_way, inner.branch_points
     if kind == "faint":

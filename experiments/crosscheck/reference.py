@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from .grids import BASE_MVA, Grid
+from .grids import BASE_MVA, NO_LIMIT, Grid
 from .trial import UndecidedError
 
 AT_QMIN, FREE, AT_QMAX = -1, 0, 1
@@ -208,7 +208,8 @@ def operating_curve(grid: Grid, releases: bool = True) -> Curve:
         point, heading, event = _step(reference, point, state, heading, releases)
         curve.points.append(point)
         curve.states.append(state)
-        if np.abs(reference.voltages(point)).min() < 0.05:
+        is_past_any_plant = np.any(np.abs(reference.outputs(point)) > NO_LIMIT / 2)
+        if is_past_any_plant or np.abs(reference.voltages(point)).min() < 0.05:
             break
         if event is not None:
             is_fold = event == len(state)
