@@ -116,6 +116,10 @@ def follow_limits(
             _refuse_a_cycle(switches, switch)
             switches.append(replace(switch, is_critical=is_critical))
             advance()
+    lighter = [x for x in starts if given.present * Fraction(x) < start]
+    if ending == "lost" and len(points) == 1 and lighter:
+        # A start at the very nose has no way upwards.
+        return follow_limits(given, releases, highest, lighter)
     return LimitedPath(start, switches, direction, points, heading, ending, crossings, releases)
 
 

@@ -255,3 +255,10 @@ def test_a_terminal_voltage_that_remote_control_drives_down_gets_a_remark():
     case = helm_mp.load_case("case9").with_generator(2, regulates=4, Vg=0.95)
     assert "bus 2 (0.5806 p.u.) is far below" in helm_mp.solve(case).remark
     assert not helm_mp.solve(case.with_generator(2, Vg=1.02)).remark
+
+
+@pytest.mark.parametrize("rule", ["regulators", "q_limits"])
+def test_a_case_that_is_scaled_to_its_very_nose(rule):
+    nose = helm_mp.collapse("case14", **{rule: True}).load_factor
+    again = helm_mp.collapse(helm_mp.load_case("case14").scaled(nose), **{rule: True})
+    assert again.load_factor == pytest.approx(1, abs=1e-12)
