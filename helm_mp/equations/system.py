@@ -57,6 +57,8 @@ class Equations:
     square: ZFunction
     slack: ZFunction
     a: ZFunction = field(default_factory=Polynomial)
+    #: The reflected equations, once z has left the real axis and they are no longer conjugates.
+    other_half: Equations | None = None
 
     @property
     def backend(self) -> Backend:
@@ -83,6 +85,8 @@ class Equations:
 
     def real_point(self, voltage: Array, z: Scalar = 0) -> Point:
         """The point at which the reflecting condition, the paper's equation (4), holds."""
+        if self.other_half is not None:
+            raise ValueError("Off the real axis W is not conj(V): use the doubled system.")
         return Point(voltage, self.backend.conj(voltage), z)
 
     def _flow(self, v: Array, z: Scalar, by_z: int = 0) -> Array | None:
@@ -180,26 +184,36 @@ class Equations:
         loads = tuple(replace(load, power=change(load.power)) for load in self.loads)
         names = ("y", "power", "square", "slack", "a")
         changed: dict[str, Any] = {name: change(getattr(self, name)) for name in names}
-        return replace(self, loads=loads, **changed)
+        other_half = self.other_half and self.other_half._mapped(change)  # noqa: SLF001
+        return replace(self, loads=loads, other_half=other_half, **changed)
 
     @cached_property
     def reflected(self) -> Equations:
         """The equations with conjugated data, which hold with V and W exchanged."""
+        if self.other_half is not None:
+            return replace(self.other_half, other_half=replace(self, other_half=None))
         return self._mapped(lambda function: function.reflected(self.backend.conj))
 
+    def _ready_for(self, *values: object) -> tuple[Equations, Array]:
+        """With both halves spelt out if any of these z is not real; and the z as numbers."""
+        numbers = self.backend.array(values)
+        if np.all(self.backend.is_zero(self.backend.im(numbers))):
+            return self, self.backend.re(numbers)
+        return replace(self, other_half=replace(self.reflected, other_half=None)), numbers
+
     def at(self, z: object) -> Equations:
-        """The equations with z held at this real value."""
-        value = self.backend.re(self.backend.number(z))
-        return self._mapped(lambda function: Polynomial(function(value)))
+        """The equations with z held at this value, which may be complex."""
+        equations, (value,) = self._ready_for(z)
+        return equations._mapped(lambda function: Polynomial(function(value)))  # noqa: SLF001
 
     def substituted(self, start: Scalar, width: Scalar) -> Equations:
-        """The equations in t, where z = start + width t."""
+        """The equations in t, where z = start + width t. For complex ones, use `between`."""
         return self._mapped(lambda function: function.substituted(start, width))
 
     def between(self, start: object, end: object) -> Equations:
         """The equations with a new z, which runs from 0 to 1 as the old runs from start to end."""
-        first, last = self.backend.re(self.backend.array([start, end]))
-        return self.substituted(first, last - first)
+        equations, (first, last) = self._ready_for(start, end)
+        return equations.substituted(first, last - first)
 
     def rounded_for(self, network: Network) -> Equations:
         """The same at the precision of this network. They must be polynomials."""
