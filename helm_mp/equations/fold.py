@@ -49,7 +49,7 @@ class FoldSystem:
             onto_curve = factors.solve(-errors[:-1:2])
             bend = system.second_derivative(point, tangent, onto_curve)
             turn = factors.coordinates(-errors[1::2] - bend, -errors[-1])
-            along = -turn[-1] / curvature[-1]
+            along = system.backend.divide(-turn[-1], curvature[-1])
             return onto_curve + tangent * along, (turn + curvature * along)[:-1]
 
         return steps

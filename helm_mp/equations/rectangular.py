@@ -12,6 +12,7 @@ paper's equation (3).
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ import numpy as np
 from helm_mp.backends import Array, Scalar
 from helm_mp.backends.factorised import Factorised
 from helm_mp.core.caching import cached_property
+from helm_mp.equations.curve import Curve
 from helm_mp.equations.system import Equations, Point, square_slope
 
 # A border's row is scaled down by this much, so that it is chosen last as a pivot.
@@ -30,6 +32,9 @@ Parts = tuple[Array, Array]
 
 class RectangularSystem:
     """With W = conj(V) and real z. It stays smooth where a voltage vanishes."""
+
+    #: Whether the coordinates are real.
+    is_real = True
 
     def __init__(self, equations: Equations) -> None:
         self.equations, self.network, self.backend = equations, equations.network, equations.backend
@@ -57,9 +62,9 @@ class RectangularSystem:
     def _parts_of(self, function: Callable[..., Array], *points: Array) -> Parts:
         return self.parts(*(function(equations, *at) for equations, at in self.halves(*points)))
 
-    def _real(self, value: Any) -> Any:
-        """What is real at a real point."""
-        return self.backend.re(value)
+    def as_coordinates(self, value: Any) -> Any:
+        """What is real at a real point, in the type that coordinates have."""
+        return self.backend.re(value) if self.is_real else value
 
     def _point_of(self, re: Array, im: Array, z: Array) -> Array:
         return np.append(self.backend.join(re, im), self.backend.join(z, 0))
@@ -68,8 +73,13 @@ class RectangularSystem:
         """With no change in the pools."""
         result = self.zeros(self.size + 1)
         result[self.places.re], result[self.places.im] = self._parts_of(lambda _, x: x.v, step)
-        result[-1:] = self._real(step[-1:])
+        result[-1:] = self.as_coordinates(step[-1:])
         return result
+
+    def voltages(self, coordinates: Array) -> list[tuple[Array, Array]]:
+        """V and W of a step, as each of the `halves` takes them."""
+        v = self.backend.paired(coordinates[self.places.voltage])
+        return [(v, self.backend.conj(v))]
 
     def step(self, coordinates: Array) -> Array:
         re, im = coordinates[self.places.re], coordinates[self.places.im]
@@ -87,7 +97,7 @@ class RectangularSystem:
         rows[places.active[layout.active]] = balance[0][layout.active]
         rows[places.reactive[layout.reactive]] = balance[1][layout.reactive]
         if magnitude is not None:
-            rows[places.magnitude] = self._real(magnitude)
+            rows[places.magnitude] = self.as_coordinates(magnitude)
         for own, part in zip((places.re, places.im), slack or (), strict=False):
             rows[own[layout.pinned]] = part[layout.pinned]
         return rows
@@ -107,7 +117,7 @@ class RectangularSystem:
 
     def z_derivative(self, point: Array) -> Array:
         balance = self._parts_of(lambda equations, at: equations.balance(at, by_z=1), point)
-        rise = self.equations.square(self._real(point[-1]), 1)
+        rise = self.equations.square(self.as_coordinates(point[-1]), 1)
         return self.rows(balance, None if rise is None else -rise, self._slack_parts(point, 1, -1))
 
     def derivative(self, point: Array) -> Array:
@@ -162,9 +172,23 @@ class RectangularSystem:
             self, self.bordered_entries(point, self.unit(-1) if border is None else border)
         )
 
+    def along(self, border: Array | None) -> Curve[Bordered]:
+        """The same curve, with this linear form in the coordinates for its parameter."""
+        return _Reparametrised(self, border)
+
+
+class _Reparametrised:
+    def __init__(self, system: RectangularSystem, border: Array | None) -> None:
+        self.backend = system.backend
+        self.residual = system.residual
+        self.second_derivative = system.second_derivative
+        self.linearise = partial(system.linearise, border=border)
+
 
 class DoubledSystem(RectangularSystem):
     """With W independent of V, and complex z."""
+
+    is_real = False
 
     def point(self, voltage: Array, z: object = 0) -> Array:
         """The point of a real z, where W = conj(V)."""
@@ -182,8 +206,8 @@ class DoubledSystem(RectangularSystem):
         direct, reflected = values
         return (direct + reflected) * 0.5, (direct - reflected) * self.backend.number(-0.5j)
 
-    def _real(self, value: Any) -> Any:
-        return value
+    def voltages(self, coordinates: Array) -> list[tuple[Array, Array]]:
+        return [(at.v, at.w) for _, (at,) in self.halves(self.step(coordinates))]
 
     def _point_of(self, re: Array, im: Array, z: Array) -> Array:
         turned = im * self.backend.number(1j)
@@ -202,6 +226,7 @@ class Bordered:
         scale = np.append(system.row_scale, np.full(copies, _BORDER_WEIGHT))
         self._scale, self._borders = backend.re(backend.array(scale)), system.zeros(copies)
         self.matrix = Factorised(backend, pattern, entries * self._scale[pattern.rows])
+        self.watched = self.matrix if system.is_real else None
 
     def coordinates(self, change: Array | None, parameter: Scalar = 0) -> Array:
         """Those of the step that changes F and the parameter by these amounts, to first order."""

@@ -9,6 +9,7 @@ import numpy as np
 from helm_mp.backends import Array
 from helm_mp.equations.loads import ResponseSeries, VoltageLoad
 from helm_mp.equations.polynomial import Polynomial, ZFunction, product, total
+from helm_mp.equations.rectangular import Bordered, RectangularSystem
 from helm_mp.equations.system import Equations, Point, square_slope
 
 
@@ -127,6 +128,36 @@ class _LoadSeries:
     def known(self, products: Array) -> Array | None:
         response = [*self._response, total(self._slope * products, self._from_lower)]
         return total(*map(product, self._power, reversed(response)))
+
+
+def series_along(
+    system: RectangularSystem,
+    factors: Bordered,
+    point: Array,
+    count: int,
+    tangent: Array | None = None,
+) -> list[Array]:
+    """The coordinates of this many terms of the curve through a point at which z is zero.
+
+    Without a tangent, the parameter is z. With one, it is that of the bordered matrix, and the
+    system must be linear in z. Its last coordinates are then those of z in each copy of the grid.
+    """
+    halves = system.halves(point)
+    lower = [LowerOrders(equations, at, system.is_real) for equations, (at,) in halves]
+    series = [] if tangent is None else [tangent]
+    copies = 1 if tangent is None else len(tangent) - system.size
+    z_of_bus = system.size + np.arange(copies).repeat(system.buses // copies)
+    while len(series) < count:
+        if series:
+            z = None if tangent is None else series[-1][z_of_bus]
+            for half, (v, w) in zip(lower, system.voltages(series[-1]), strict=True):
+                half.take(v, w, z)
+        balance = system.parts(*(half.balance() for half in lower))
+        rises: Array = [equations.slack[len(series) + 1] for equations, _ in halves]
+        slack = None if rises[0] is None else system.parts(*(-rise for rise in rises))
+        known = system.rows(balance, lower[0].magnitude_error(), slack)
+        series.append(factors.coordinates(-known))
+    return series
 
 
 def reactive_power(equations: Equations, terms: list[Array], bus: int, faded: ZFunction) -> Array:

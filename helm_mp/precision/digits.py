@@ -9,7 +9,6 @@ from helm_mp.backends import Array, Backend
 from helm_mp.core.errors import BreakdownError
 from helm_mp.equations.fold import FoldSystem
 from helm_mp.equations.jacobian import Jacobian, away_from_zero, newton_errors
-from helm_mp.equations.rectangular import DoubledSystem
 from helm_mp.equations.system import power_flow
 from helm_mp.grid.network import Network
 from helm_mp.solvers.folds import EquationsOf, Fold, refine_fold
@@ -130,7 +129,7 @@ def fold_digits(
         factors = system.linearise(
             backend.approximate(point), FoldSystem(system, rough.tangent).border
         )
-        return factors.solve(errors if isinstance(system, DoubledSystem) else errors.real)[-1:]
+        return factors.solve(system.as_coordinates(errors))[-1:]
 
     error = _log2_error(network, residual, change_in_z)
     return int(whole_digits(backend, error, backend.log2(point[-1]))), None

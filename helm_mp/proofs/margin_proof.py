@@ -22,6 +22,7 @@ from helm_mp.core.errors import BreakdownError, quietly
 from helm_mp.embeddings.embedding import Embedding
 from helm_mp.equations.fold import FoldSystem
 from helm_mp.equations.rectangular import RectangularSystem
+from helm_mp.equations.series import series_along
 from helm_mp.grid.network import Network
 from helm_mp.loadability.nose import Nose
 from helm_mp.proofs.certificate import EXTRA_DIGITS, Certificate
@@ -31,7 +32,6 @@ from helm_mp.proofs.links import Link, prove_link
 from helm_mp.proofs.path_proof import DIGITS, START_ERROR, TERMS, Chain, Guide, exactly, prove_chain
 from helm_mp.solvers.automatic import solve_automatically
 from helm_mp.solvers.newton import correct
-from helm_mp.solvers.paths.arclength import series_along
 
 # The half-widths that are tried for the last link, per unit. Powers of two keep it exact.
 _HALF_WIDTHS = 2.0 ** -np.arange(4, 16)
@@ -106,9 +106,8 @@ def _cap(nose: Nose, system: RectangularSystem, fold: Array) -> _Cap | None:
         own = RectangularSystem(equations)
         forwards = own.point(rough.array(-nose.direction))
         index = FoldSystem(own, forwards).k
-        found = correct(
-            own, own.point(own.network.take(nose.voltage), nose.load_factor), own.unit(index)
-        )
+        tip = own.point(own.network.take(nose.voltage), nose.load_factor)
+        found = correct(own.along(own.unit(index)), tip)
         if not found.converged:
             return None
         sign = 1 if own.coordinates(forwards)[index] > 0 else -1
@@ -116,7 +115,7 @@ def _cap(nose: Nose, system: RectangularSystem, fold: Array) -> _Cap | None:
             equations.centred_at(rough.re(found.point[np.full(own.buses, -1)]))
         )
         factors = centred.linearise(origin := centred.point(found.point[:-1]), own.unit(index))
-        series = series_along(centred, factors, origin, factors.coordinates(None, sign), TERMS - 1)
+        series = series_along(centred, factors, origin, TERMS - 1, factors.coordinates(None, sign))
         table = np.stack([own.coordinates(found.point), *series])
     table = balls.re(exactly(balls, table))
     table[1:, index] = [arb(sign), *[arb(0)] * (TERMS - 2)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.equations.rectangular import DoubledSystem
-from helm_mp.equations.series import LowerOrders
+from helm_mp.equations.series import series_along
 
 # An error in any entry of the matrix shows in one random direction almost surely.
 _DIRECTIONS = 8
@@ -46,18 +46,9 @@ def check_theory(system: DoubledSystem, table: Array) -> TheoryCheck:
 
 def doubled_series(system: DoubledSystem, seed: Array, terms: int) -> Array:
     """The series of V and W, side by side, with no use of the reflecting condition."""
-    points, zeros = [system.point(seed, 0)], system.backend.zeros(system.buses)
-    factors = system.linearise(points[0])
-    halves = [equations for equations, _ in system.halves()]
-    lower = [LowerOrders(equations, at) for equations, (at,) in system.halves(points[0])]
-    for n in range(1, terms):
-        slacks = [zeros if (x := equations.slack[n]) is None else -x for equations in halves]
-        balances = system.parts(*(each.balance() for each in lower))
-        known = system.rows(balances, lower[0].magnitude_error(), system.parts(*slacks))
-        points.append(factors.solve(-known))
-        for each, (_, (at,)) in zip(lower, system.halves(points[-1]), strict=True):
-            each.take(at.v, at.w)
-    return np.stack(points)[:, :-1]
+    start = system.point(seed, 0)
+    later = series_along(system, system.linearise(start), start, terms - 1)
+    return np.stack([start, *map(system.step, later)])[:, :-1]
 
 
 def relative_gap(backend: Backend, left: Array, right: Array) -> Scalar:

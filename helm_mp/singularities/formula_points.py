@@ -96,7 +96,7 @@ class _Formulas:
     def locate(self, z: object) -> Iteration[tuple[complex, int]]:
         start = self._backend.array([z])
         longest = float(self._backend.log2(start)[0] + np.log2(_LONGEST_MOVE))
-        return iterate(self._backend, start, self._step, log2_longest=longest, must_halve=True)
+        return iterate(self._backend, start, self._step, log2_longest=longest, least_gain=1)
 
 
 def _is_a_branch_point(exponent: complex) -> bool:

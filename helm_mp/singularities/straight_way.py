@@ -140,7 +140,7 @@ class StraightWay:
             reflected = value_at(z.conjugate()).conj() if z.imag else []
             start = np.concatenate([value, reflected, [z]])
             with self._double.active():
-                landed = correct(self._system(z), start, must_halve=False).point
+                landed = correct(self._system(z), start, least_gain=-np.inf).point
             if not np.abs(landed - end).max() < gap / 2:
                 raise OtherSheetError(
                     f"{self._title} has a {kind} approximant that is {gap:.3g} p.u. from the "

@@ -111,30 +111,36 @@ def _by_chord(
     with (double := get_backend()).active():
         near = FoldSystem(rough.system(equations_of(network.on(double))), rough.tangent)
         try:
-            steps, v = near.chord(rough.point), near.null_vector(rough.point)
+            rough_steps = near.chord(rough.point)
+            rough_v = near.null_vector(rough.point)
         except ZeroDivisionError:
             return None
-        is_real = v.dtype != complex
     with backend.active():
         system = rough.system(equations_of(network.on(backend)))
-        fold, point = FoldSystem(system, backend.array(rough.tangent)), backend.array(rough.point)
+        fold = FoldSystem(system, backend.array(rough.tangent))
+        v = system.as_coordinates(backend.array(rough_v))
 
-        def lengthened(coordinates: Array) -> Array:
-            return backend.re(backend.array(coordinates)) if is_real else backend.array(coordinates)
-
-        v, previous = lengthened(v), np.inf
-        while previous > tuning.CHORD_ROUNDING_BITS - backend.bits:
+        def step_at(point: Array) -> tuple[Array, None]:
+            nonlocal v
             errors = fold.residual(point, v)
-            unit = backend.power_of_two(
-                int(np.clip(backend.log2(errors).max(), -2 * backend.bits, 0))
-            )
+            # The errors are scaled to about 1, so that doubles can carry them.
+            exponent = np.clip(backend.log2(errors).max(), -2 * backend.bits, 0)
+            unit = backend.power_of_two(int(exponent))
             scaled = backend.approximate(errors * (1 / unit))
-            step, turn = steps(scaled.real if is_real else scaled)
-            step, turn = backend.array(step) * unit, lengthened(turn) * unit
-            if not (size := backend.log2(step).max()) < previous - tuning.CHORD_LEAST_GAIN:
-                return None
-            point, v, previous = backend.midpoint(point + step), backend.midpoint(v + turn), size
-        return Fold(point, system.step(np.append(v, system.zeros(1))))
+            step, turn = rough_steps(near.system.as_coordinates(scaled))
+            v = backend.midpoint(v + system.as_coordinates(backend.array(turn)) * unit)
+            return backend.array(step) * unit, None
+
+        found = iterate(
+            backend,
+            backend.array(rough.point),
+            step_at,
+            log2_accuracy=tuning.CHORD_ROUNDING_BITS - backend.bits,
+            least_gain=tuning.CHORD_LEAST_GAIN,
+            is_chord=True,
+        )
+        tangent = system.step(np.append(v, system.zeros(1)))
+    return Fold(found.point, tangent) if found.converged else None
 
 
 def _newton_at(
@@ -181,7 +187,7 @@ def _step_back(system: RectangularSystem, point: Array, border: Array) -> Array:
     guess, distance = point, parabola.distance_to_fold
     if -np.inf < (size := backend.log2(distance)) < tuning.LOG2_BEFORE_FOLD:
         guess = parabola(-distance * backend.power_of_two(round(tuning.LOG2_BEFORE_FOLD - size)))
-    found = correct(system, guess, border)
+    found = correct(system.along(border), guess)
     return found.point if found.converged else point
 
 
@@ -207,7 +213,8 @@ def _approach(system: RectangularSystem, start: Array, vanishing: int | None = N
     """
     backend = system.backend
     nearest = -backend.bits // 3
-    found = correct(system, start, None if vanishing is None else _radial(system, start, vanishing))
+    border = None if vanishing is None else _radial(system, start, vanishing)
+    found = correct(system.along(border), start)
     for _ in range(2 * tuning.NEWTON_ITERATIONS):
         if not found.converged:
             break
@@ -215,7 +222,7 @@ def _approach(system: RectangularSystem, start: Array, vanishing: int | None = N
             border = FoldSystem(system, found.by_product.tangent()).border
         else:
             border = _radial(system, found.point, vanishing)
-        if not (found := correct(system, found.point, border)).converged:
+        if not (found := correct(system.along(border), found.point)).converged:
             break
         point, parabola = found.point, _Parabola(system, found.point, found.by_product)
         distance = parabola.distance_to_fold if vanishing is None else -abs(point[vanishing])
@@ -231,7 +238,7 @@ def _approach(system: RectangularSystem, start: Array, vanishing: int | None = N
         # The distance d shrinks to d^1.5 / 2, which is still far more than the parabola's error.
         step = distance - distance * backend.power_of_two(round(max(size / 2 - 1, nearest - size)))
         for _ in range(tuning.NEWTON_ITERATIONS):
-            if (found := correct(system, parabola(step), border)).converged:
+            if (found := correct(system.along(border), parabola(step))).converged:
                 break
             step = step / 2
     return None

@@ -1,4 +1,4 @@
-"""Newton's method: the one iteration, and its two common uses."""
+"""Newton's method: the one iteration, the corrector for any curve, and the power flow."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,20 +11,21 @@ import numpy as np
 from helm_mp.backends import Array, Backend
 from helm_mp.core.errors import BreakdownError
 from helm_mp.core.progress import progress
+from helm_mp.equations.curve import Curve, Linearised
 from helm_mp.equations.jacobian import Jacobian, newton_errors, singular
-from helm_mp.equations.rectangular import Bordered, RectangularSystem
 from helm_mp.equations.residual import solves
 from helm_mp.equations.system import power_flow
 from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
 
 ByProduct = TypeVar("ByProduct")
+Derivative = TypeVar("Derivative", bound=Linearised)
 
 
 class Ending(Enum):
     CONVERGED = "Only rounding is left, or the accuracy that was asked for is reached."
     SINGULAR = "The matrix could not be factorised."
-    DIVERGED = "A step was too long, or did not halve the one before."
+    DIVERGED = "A step was too long, or did not shrink enough from the one before."
     EXHAUSTED = "The steps ran out."
 
 
@@ -56,15 +57,22 @@ def iterate(
     *,
     log2_accuracy: float = -np.inf,
     log2_longest: float = 1,
-    must_halve: bool = False,
+    least_gain: float = -np.inf,
+    is_chord: bool = False,
     is_solved: Callable[[Array], bool] | None = None,
     move: Callable[[Array, Array], Array] = add,
 ) -> Iteration[ByProduct]:
-    """Step until `is_solved`, or without that test until the steps have become small enough."""
-    ending, previous, steps = Ending.EXHAUSTED, np.inf, 0
+    """Step until `is_solved`, or without that test until the steps have become small enough.
+
+    Each step must be `least_gain` bits shorter than the one before. A chord method keeps one
+    matrix and converges only linearly, so it goes on to the accuracy however many steps that takes.
+    """
+    ending = Ending.EXHAUSTED
+    previous = np.inf
+    steps = 0
     by_product: ByProduct = None  # type: ignore[assignment]
     while not (is_solved and is_solved(point)):
-        if steps == tuning.NEWTON_ITERATIONS:
+        if steps == tuning.NEWTON_ITERATIONS and not is_chord:
             break
         try:
             step, by_product = step_at(point)
@@ -72,11 +80,15 @@ def iterate(
             ending = Ending.SINGULAR
             break
         size = float(backend.log2(step).max())
-        is_small = size < log2_accuracy or has_converged(size, min(previous, 0), backend.bits)
-        if size > log2_longest or (must_halve and size > previous - 1 and not is_small):
+        is_rounding = not is_chord and has_converged(size, min(previous, 0), backend.bits)
+        is_small = size < log2_accuracy or is_rounding
+        is_slow = size > previous - least_gain and not is_small
+        if size > log2_longest or is_slow:
             ending = Ending.DIVERGED
             break
-        point, previous, steps = backend.midpoint(move(point, step)), size, steps + 1
+        point = backend.midpoint(move(point, step))
+        previous = size
+        steps += 1
         if is_small and not is_solved:
             ending = Ending.CONVERGED
             break
@@ -86,20 +98,16 @@ def iterate(
 
 
 def correct(
-    system: RectangularSystem,
-    point: Array,
-    border: Array | None = None,
-    log2_accuracy: float = -np.inf,
-    must_halve: bool = True,
-) -> Iteration[Bordered]:
-    """From close by onto the solution curve, while the border's parameter or else z is held."""
+    curve: Curve[Derivative], point: Array, log2_accuracy: float = -np.inf, least_gain: float = 1
+) -> Iteration[Derivative]:
+    """From close by onto the curve, while its parameter is held."""
 
-    def step_at(at: Array) -> tuple[Array, Bordered]:
-        factors = system.linearise(at, border)
-        return factors.solve(-system.residual(at)), factors
+    def step_at(at: Array) -> tuple[Array, Derivative]:
+        factors = curve.linearise(at)
+        return factors.solve(-curve.residual(at)), factors
 
     return iterate(
-        system.backend, point, step_at, log2_accuracy=log2_accuracy, must_halve=must_halve
+        curve.backend, point, step_at, log2_accuracy=log2_accuracy, least_gain=least_gain
     )
 
 

@@ -19,7 +19,7 @@ import numpy as np
 from helm_mp.approximants.rounding import patternless
 from helm_mp.backends import Array
 from helm_mp.equations.rectangular import Bordered, RectangularSystem
-from helm_mp.equations.series import LowerOrders
+from helm_mp.equations.series import series_along
 from helm_mp.equations.system import Equations
 from helm_mp.solvers import tuning
 from helm_mp.solvers.newton import correct
@@ -47,26 +47,6 @@ class Arc:
     def _weighted(self, weights: Array) -> Array:
         """The sum of the terms, from the smallest."""
         return np.einsum("nc,nck->ck", weights[::-1], self.terms.view(float)[::-1]).view(complex)
-
-
-def series_along(
-    system: RectangularSystem, factors: Bordered, point: Array, tangent: Array, terms: int
-) -> list[Array]:
-    """The coordinates of the terms after the tangent's, in the parameter of a bordered matrix.
-
-    The system must be linear in z and centred at the point, so that z is zero there. A tangent's
-    last coordinates are those of z, one for each copy of the grid.
-    """
-    backend, copies = system.backend, len(tangent) - system.size
-    of_bus = system.size + np.arange(copies).repeat(system.buses // copies)
-    lower = LowerOrders(system.equations, system.equations.real_point(point[:-1]), is_real=True)
-    series = [tangent]
-    while len(series) < terms:
-        v = backend.paired(series[-1][system.places.voltage])
-        lower.take(v, backend.conj(v), series[-1][of_bus])
-        known = system.rows(system.parts(lower.balance()), lower.magnitude_error())
-        series.append(factors.coordinates(-known))
-    return series
 
 
 class Curves:
@@ -110,9 +90,8 @@ class Curves:
 
     def corrected(self, point: Array, heading: Array) -> Array:
         """One curve's point, to full accuracy."""
-        found = correct(
-            self._system, point, self._system.coordinates(heading / np.abs(heading).max())
-        )
+        border = self._system.coordinates(heading / np.abs(heading).max())
+        found = correct(self._system.along(border), point)
         return found.point if found.converged else point
 
     def arc(self, start: Array, headings: Array, factors: Bordered, longest: float = 1) -> Arc:
@@ -130,7 +109,7 @@ class Curves:
         of_coordinate = np.append(system.places.owners // self._buses, np.arange(self._copies))
         tangent /= norm(self._steps(tangent))[of_coordinate]
         system, point = self._centred(points)
-        series = series_along(system, factors, point, tangent, tuning.ARC_TERMS)
+        series = series_along(system, factors, point, tuning.ARC_TERMS, tangent)
         terms = np.concatenate([points[None], self._steps(np.array(series))])
 
         orders = np.arange(len(terms))[:, None]

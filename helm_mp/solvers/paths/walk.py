@@ -8,17 +8,14 @@ then goes on, and reports the place.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
+from helm_mp.equations.curve import Watched
 from helm_mp.solvers import tuning
 
 State = TypeVar("State")
-
-
-class Watched(Protocol):
-    def is_across_a_singularity_from(self, other: Any, /) -> bool: ...
 
 
 @dataclass(frozen=True)
