@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
-from itertools import zip_longest
 from typing import Any
 
 import flint
@@ -31,7 +30,7 @@ from helm_mp.embeddings.ball_series import (
 )
 from helm_mp.embeddings.formula_sheets import OnTheirSheets, arriving_angles
 from helm_mp.embeddings.formulas import Formula
-from helm_mp.equations.polynomial import Analytic, Polynomial, Taylor, ZFunction, product, total
+from helm_mp.equations.polynomial import Analytic, Polynomial, Taylor, ZFunction
 
 #: For each name, its value at every bus.
 Values = Mapping[str, Array]
@@ -49,70 +48,54 @@ class _NotPolynomialError(Exception):
     pass
 
 
-class _Coefficients:
-    """A polynomial in z. Each coefficient is a vector, one number for all buses, or None."""
+class _FormulaPolynomial(Polynomial):
+    """A formula's value while it stays a polynomial. A coefficient may be one for all buses."""
 
-    def __init__(self, backend: Backend, *terms: Any) -> None:
-        if len(terms) > HIGHEST_DEGREE + 1:
+    def __init__(self, backend: Backend, *coefficients: Any) -> None:
+        if len(coefficients) > HIGHEST_DEGREE + 1:
             raise _NotPolynomialError
-        self.backend, self.terms = backend, terms
+        super().__init__(*coefficients)
+        self._backend = backend
+
+    def _with(self, coefficients: Taylor) -> Polynomial:
+        return _FormulaPolynomial(self._backend, *coefficients)
 
     def constant(self) -> Any:
-        if any(term is not None for term in self.terms[1:]):
+        if any(term is not None for term in self.coefficients[1:]):
             raise _NotPolynomialError
-        return self.backend.number(0) if self.terms[0] is None else self.terms[0]
+        return self._backend.number(0) if self[0] is None else self[0]
 
-    def __add__(self, other: _Coefficients) -> _Coefficients:
-        return _Coefficients(
-            self.backend, *(total(*x) for x in zip_longest(self.terms, other.terms))
-        )
-
-    def __neg__(self) -> _Coefficients:
-        return _Coefficients(self.backend, *(None if x is None else -x for x in self.terms))
-
-    def __sub__(self, other: _Coefficients) -> _Coefficients:
-        return self + -other
-
-    def __mul__(self, other: _Coefficients) -> _Coefficients:
-        terms: Taylor = [None] * (len(self.terms) + len(other.terms) - 1)
-        for i, x in enumerate(self.terms):
-            for j, y in enumerate(other.terms):
-                terms[i + j] = total(terms[i + j], product(x, y))
-        return _Coefficients(self.backend, *terms)
-
-    def __truediv__(self, other: _Coefficients) -> _Coefficients:
-        divisor, divide = other.constant(), self.backend.divide
-        return _Coefficients(
-            self.backend, *(None if x is None else divide(x, divisor) for x in self.terms)
-        )
+    def __truediv__(self, other: _FormulaPolynomial) -> Polynomial:
+        divisor = other.constant()
+        return self.map(lambda coefficient: self._backend.divide(coefficient, divisor))
 
 
 class _Polynomials:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
 
-    def of(self, value: Any) -> _Coefficients:
-        return _Coefficients(self._backend, value)
+    def of(self, value: Any) -> _FormulaPolynomial:
+        return _FormulaPolynomial(self._backend, value)
 
-    def number(self, decimal: str) -> _Coefficients:
+    def number(self, decimal: str) -> _FormulaPolynomial:
         return self.of(self._backend.number(decimal) if exact.sign(decimal) else None)
 
-    def constant(self, name: str) -> _Coefficients:
+    def constant(self, name: str) -> _FormulaPolynomial:
         if name == "E":
             return self.apply("exp", self.number("1"))
         return self.of(self._backend.number(exact.PI if name == "pi" else 1j))
 
-    def apply(self, function: str, x: _Coefficients) -> _Coefficients:
+    def apply(self, function: str, x: _FormulaPolynomial) -> _FormulaPolynomial:
         backend, value = self._backend, x.constant()
         own = {"conj": backend.conj, "abs": abs, "re": backend.re, "im": backend.im}
         if function in own:
             return self.of(backend.midpoint(own[function](value)))
         return self._by_flint(partial(of_constant, function), value)
 
-    def power(self, base: _Coefficients, exponent: _Coefficients) -> _Coefficients:
+    def power(self, base: _FormulaPolynomial, exponent: _FormulaPolynomial) -> _FormulaPolynomial:
         return self._by_flint(pow, base.constant(), exponent.constant())
 
-    def _by_flint(self, function: Any, *arguments: Any) -> _Coefficients:
+    def _by_flint(self, function: Any, *arguments: Any) -> _FormulaPolynomial:
         backend = self._backend
         vectors = [x + backend.zeros(np.shape(x) or 1) for x in arguments]
         if isinstance(backend, BallBackend):
@@ -156,16 +139,20 @@ def evaluate(
     algebra = _Polynomials(backend)
     named = {name: algebra.of(value) for name, value in own.items()}
     try:
-        result = formula(algebra, named | {"z": _Coefficients(backend, None, backend.number(1))})
+        result = formula(
+            algebra, named | {"z": _FormulaPolynomial(backend, None, backend.number(1))}
+        )
         result = result * result if squared else result
     except _NotPolynomialError:
         return Analytic(_BusByBus(backend, formula, own, len(buses), squared))
     # A proof's balls show their own loss.
     if needs_balls and not isinstance(backend, BallBackend):
         expand = _BusByBus(backend, formula, own, len(buses), squared)
-        return Polynomial(*expand(0, len(result.terms)))
+        return Polynomial(*expand(0, len(result.coefficients)))
     zeros = backend.zeros(len(buses))
-    return Polynomial(*(None if x is None else backend.midpoint(zeros + x) for x in result.terms))
+    return Polynomial(
+        *(None if x is None else backend.midpoint(zeros + x) for x in result.coefficients)
+    )
 
 
 class _BusByBus:

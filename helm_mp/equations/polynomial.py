@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial, reduce
 from itertools import zip_longest
-from operator import add
+from operator import add, neg
 
 from helm_mp.backends import Array, Scalar
 
@@ -63,16 +63,34 @@ class ZFunction(ABC):
 class Polynomial(ZFunction):
     def __init__(self, *coefficients: Array | None) -> None:
         """The coefficients go from the constant up."""
-        self.coefficients, self.degree = coefficients, len(coefficients) - 1
+        self.coefficients = coefficients
+        self.degree = len(coefficients) - 1
 
     def __getitem__(self, n: int) -> Array | None:
         return self.coefficients[n] if n < len(self.coefficients) else None
+
+    def _with(self, coefficients: Taylor) -> Polynomial:
+        """The result of its arithmetic."""
+        return Polynomial(*coefficients)
 
     def __add__(self, other: ZFunction) -> ZFunction:
         if not isinstance(other, Polynomial):
             return super().__add__(other)
         pairs = zip_longest(self.coefficients, other.coefficients)
-        return Polynomial(*(total(*pair) for pair in pairs))
+        return self._with([total(*pair) for pair in pairs])
+
+    def __neg__(self) -> Polynomial:
+        return self.map(neg)
+
+    def __sub__(self, other: Polynomial) -> ZFunction:
+        return self + -other
+
+    def __mul__(self, other: Polynomial) -> Polynomial:
+        coefficients: Taylor = [None] * (len(self.coefficients) + len(other.coefficients) - 1)
+        for i, left in enumerate(self.coefficients):
+            for j, right in enumerate(other.coefficients):
+                coefficients[i + j] = total(coefficients[i + j], product(left, right))
+        return self._with(coefficients)
 
     def __call__(self, z: Scalar, derivative: int = 0) -> Array | None:
         coefficient = self._coefficient_about(z, derivative)
@@ -92,7 +110,7 @@ class Polynomial(ZFunction):
         return [self._coefficient_about(z, k) for k in range(count)]
 
     def map(self, linear: Callable[[Array], Array]) -> Polynomial:
-        return Polynomial(*_each(linear, [*self.coefficients]))
+        return self._with(_each(linear, [*self.coefficients]))
 
     def reflected(self, conjugate: Callable[[Array], Array]) -> Polynomial:
         return self.map(conjugate)
