@@ -2,17 +2,14 @@
 
 They have square-root branch points of their own, and so converge quickly near one of f's.
 R. E. Shafer, "On quadratic approximation", SIAM Journal on Numerical Analysis 11 (1974).
-
-The polynomials come one order at a time, from the basis of B. Beckermann and G. Labahn, "A uniform
-approach for the fast computation of matrix-type Padé approximants", SIAM Journal on Matrix Analysis
-and Applications 15 (1994).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from helm_mp.approximants import polynomials
+from helm_mp.approximants.hermite_pade import Relation, quadratic_relations
 from helm_mp.approximants.summation import OtherSheetError, Pade, Summation
 from helm_mp.backends import Array, Backend
 from helm_mp.core.wording import place_in_z
@@ -28,50 +25,7 @@ _SAME_ROOT = 1e-12
 _POINTS_AT_ONCE = 16
 
 
-def _equations(backend: Backend, table: Array, counts: Sequence[int]) -> Iterator[list[Array]]:
-    """For each number of terms, the coefficients of C, B and A for f - f(0), from the constant up.
-
-    A basis has three such equations. Each keeps its coefficients, by power and within that in the
-    order C, B, A, and then its remainder from the present order on.
-    """
-    terms, width = counts[-1], table.shape[1]
-    f, square, columns = table[:terms].copy(), backend.convolution(), np.arange(width)
-    f[0] = backend.zeros(width)
-    remainders = backend.zeros((3, terms, width))
-    remainders[0, 0], remainders[1] = backend.number(1), f
-    remainders[2] = np.stack([square.push(term, term) for term in f])
-    coefficients, degrees = backend.zeros((3, 3, width)), np.zeros((3, width))
-    coefficients[np.arange(3), np.arange(3)] = backend.number(1)
-    for count in range(1, terms + 1):
-        # Of the equations that fail at this order, the one of least degree corrects the others.
-        fails = ~backend.is_zero(remainders[:, 0])
-        pivot = np.where(fails, degrees, np.inf).argmin(axis=0)
-        has_pivot, others = fails.any(axis=0), (pivot + np.array([[1], [2]])) % 3
-        leading = np.where(has_pivot, remainders[pivot, 0, columns], backend.number(1))
-        factors = backend.divide(remainders[others, 0, columns], leading)[:, :, None]
-        for part in (remainders, coefficients):
-            part[others, :, columns] = backend.midpoint(
-                part[others, :, columns] - factors * part[pivot, :, columns]
-            )
-        # The pivot is then multiplied by z.
-        rows, at = pivot[has_pivot], columns[has_pivot]
-        degrees[rows, at] += 1
-        if 3 * degrees.max() >= coefficients.shape[1]:
-            coefficients = np.concatenate([coefficients, backend.zeros((3, 3, width))], axis=1)
-        coefficients[rows, 3:, at] = coefficients[rows, :-3, at]
-        coefficients[rows, :3, at] = backend.number(0)
-        remainders[rows, 1:, at] = remainders[rows, :-1, at]
-        remainders = remainders[:, 1:]
-        if count in counts:
-            # An equation in which y does not appear, as for a constant, is of no use.
-            has_y = np.any(
-                [backend.log2(coefficients[:, k::3]).max(axis=1) > -np.inf for k in (1, 2)], axis=0
-            )
-            best = coefficients[np.where(has_y, degrees, np.inf).argmin(axis=0), :, columns].T
-            yield [best[k::3] for k in range(3)]
-
-
-def _roots(backend: Backend, equation: list[Array], z: Array) -> tuple[Array, Array]:
+def _roots(backend: Backend, equation: Relation, z: Array) -> tuple[Array, Array]:
     """Both, with a row for each z. One that does not exist is not finite."""
     c, b, a = (polynomials.evaluate([*x], z[:, None]) for x in equation)
     root = backend.sqrt(b * b - 4 * a * c)
@@ -83,7 +37,7 @@ def _distances(backend: Backend, roots: tuple[Array, Array], expected: Array) ->
     return np.nan_to_num(np.abs([backend.approximate(x) for x in roots] - expected), nan=np.inf)
 
 
-def _followed(backend: Backend, table: Array, equation: list[Array], points: Array) -> Array:
+def _followed(backend: Backend, table: Array, equation: Relation, points: Array) -> Array:
     """The root that is zero at z = 0, at the end of the straight way to each point.
 
     Its difference from the Padé approximant varies slowly, and so predicts it from step to step.
@@ -115,7 +69,8 @@ class Quadratic(Summation):
     name, most_terms, needs_confirming = "quadratic", 301, True
 
     def values(self, backend: Backend, table: Array, points: Sequence[object]) -> Array:
-        (equation,), z = _equations(backend, table, [len(table)]), backend.array(points)
+        (equation,) = quadratic_relations(backend, table, [len(table)])
+        z = backend.array(points)
         values, is_zero = backend.zeros((len(z), table.shape[1])), backend.is_zero(z)
         for rows in np.array_split(np.flatnonzero(~is_zero), len(z) // _POINTS_AT_ONCE + 1):
             if len(rows):
@@ -125,7 +80,7 @@ class Quadratic(Summation):
     def sequence(self, backend: Backend, table: Array, counts: Sequence[int]) -> Array:
         """Only the last is followed from z = 0. The others take the root that is nearer to it."""
         one, pairs = backend.array([1]), []
-        for equation in _equations(backend, table, counts):
+        for equation in quadratic_relations(backend, table, counts):
             pairs.append(_roots(backend, equation, one))
         last = backend.approximate(_followed(backend, table[: counts[-1]], equation, one))
         with np.errstate(all="ignore"):

@@ -9,6 +9,7 @@ approximants.
 import numpy as np
 
 from helm_mp.approximants import polynomials
+from helm_mp.approximants.hermite_pade import quadratic_relations
 from helm_mp.approximants.linear_solve import first_dependency, toeplitz
 from helm_mp.approximants.rounding import perturbed
 from helm_mp.backends import Array, Backend
@@ -42,9 +43,8 @@ def quadratic_branch_points(backend: Backend, coefficients: Array, degree: int) 
     f = backend.divide(f, backend.largest(f))
     if not backend.is_finite(f):
         return backend.zeros(0)
-    twins = np.stack([f, perturbed(backend, f)])
-    square = (toeplitz(backend, twins, range(terms), terms) * twins[:, None]).sum(axis=2)
-    c, b, a = _relation(backend, twins, square, degree)
+    (relation,) = quadratic_relations(backend, f[:, None], [terms])
+    c, b, a = (np.asarray(polynomial[:, 0]) for polynomial in relation)
     discriminant = backend.midpoint(np.convolve(b, b) - 4 * np.convolve(a, c))
     return np.asarray(polynomials.roots(backend, discriminant) * scale)
 
@@ -57,19 +57,18 @@ def differential_singularities(backend: Backend, coefficients: Array) -> Array:
     A 5 (1972).
     """
     degree = len(coefficients) // 3 - 1
-    terms, scale = 3 * degree + 2, polynomials.levelling_scale(backend, coefficients[1:])
+    terms = 3 * degree + 2
+    scale = polynomials.levelling_scale(backend, coefficients[1:])
     f = coefficients * polynomials.powers(backend, scale, len(coefficients))
     twins = np.stack([f, perturbed(backend, f)])
     slopes = twins[:, 1:] * np.arange(1, len(f))
-    a = _relation(backend, twins[:, :terms], slopes[:, :terms], degree)[2]
-    return np.asarray(polynomials.roots(backend, a) * scale)
-
-
-def _relation(backend: Backend, first: Array, second: Array, degree: int) -> Array:
-    """C, B and A with C + B first + A second = O(z^N), for two series that come with twins."""
-    terms, one = first.shape[1], backend.zeros(first.shape)
+    one = backend.zeros((2, terms))
     one[:, 0] = backend.number(1)
-    blocks = [toeplitz(backend, x, range(terms), degree + 1) for x in (one, first, second)]
-    # Columns go by degree, so that an exact equation of low degree is found as such.
+    blocks = [
+        toeplitz(backend, x[:, :terms], range(terms), degree + 1) for x in (one, twins, slopes)
+    ]
+    # Users see these digits, so it takes elimination with pivots and not Beckermann and Labahn's
+    # basis. Columns go by degree, so that an exact equation of low degree is found as such.
     x = first_dependency(backend, np.stack(blocks, axis=3).reshape(2, terms, -1))[0][0]
-    return np.append(x, backend.zeros(-len(x) % 3)).reshape(-1, 3).T
+    a = np.append(x, backend.zeros(-len(x) % 3))[2::3]
+    return np.asarray(polynomials.roots(backend, a) * scale)
