@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.api.result import Result, view_of
+from helm_mp.api.pictures import portrait_view
+from helm_mp.api.result import Result, Savable, view_of
 from helm_mp.core import files, limits
 from helm_mp.core.exact import Array
 from helm_mp.core.limits import Order
 from helm_mp.precision.search import Digits
 from helm_mp.report.figures import Axes, read_layout
 from helm_mp.report.views import poles
-from helm_mp.report.views.portrait import PortraitView
-from helm_mp.workflows.approximation import Approximation, approximate
+from helm_mp.workflows.approximation import Approximation
+from helm_mp.workflows.own_coefficients import own_approximation
 
 
 class Approximant(Result[poles.PolesView]):
@@ -122,7 +123,7 @@ class Approximant(Result[poles.PolesView]):
         >>> exponential.residues()[0].real
         -4.0
         """
-        return self._view.residues()
+        return self._subject.checked_roots("residues")
 
     def spurious(self) -> Array:
         """Tell which poles are defects of this approximant alone (Froissart doublets).
@@ -226,7 +227,7 @@ class Approximant(Result[poles.PolesView]):
         >>> series = helm_mp.expand("case9", model=4, digits=40)
         >>> ax = series.pade(bus=5, order=10).portrait(show="phase")
         """
-        return PortraitView(self._subject, show, window).plot(ax)
+        return portrait_view(self._subject, show, window).plot(ax)
 
     def save(
         self,
@@ -300,7 +301,13 @@ def pade(
     >>> geometric.degrees, geometric.poles()[0].real
     ((0, 1), 0.5)
     """
-    return Approximant(approximate(coefficients, limits.read_order(order), digits, backend))
+    source = getattr(coefficients, "_own_coefficients", coefficients)
+    return Approximant(own_approximation(source, limits.read_order(order), digits, backend))
+
+
+def overlay(approximants: Iterable[Approximant], window: Any) -> Savable[poles.OverlayView]:
+    """Gather several approximants into the one result that `helm-mp poles` prints and writes."""
+    return Savable(poles.OverlayView([*map(view_of, approximants)], window))
 
 
 def plot_poles(

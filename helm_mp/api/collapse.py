@@ -1,13 +1,13 @@
 """The loadability limit."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from helm_mp.api.case import CaseLike, topology_of
 from helm_mp.api.result import Result
 from helm_mp.backends import get_backend
 from helm_mp.core.exact import Array
+from helm_mp.core.forwarding import forward
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Records
 from helm_mp.proofs.certificate import Certificate
@@ -15,7 +15,7 @@ from helm_mp.report.figures import Axes
 from helm_mp.report.views.collapse import LISTED, CollapseView
 from helm_mp.solvers.regulators import keeps_limits
 from helm_mp.workflows import collapse as collapse_workflow
-from helm_mp.workflows.collapse import Collapsed, Question, as_list
+from helm_mp.workflows.collapse import Collapsed, CollapseOptions, as_list
 
 
 class Collapse(Result[CollapseView]):
@@ -234,18 +234,16 @@ class Collapse(Result[CollapseView]):
         return self._view.plot(ax, buses)
 
 
-def question_of(
-    topology: Topology,
-    q_limits: bool,
-    load_bus: object,
-    target: CaseLike | None,
-    certify: bool,
-    regulators: bool,
-) -> Question:
-    """Gather the arguments that `collapse` and `outages` share."""
-    towards = None if target is None else topology_of(target).case
-    q_limits = keeps_limits(topology.case, q_limits, regulators)
-    return Question(q_limits, as_list(load_bus), towards, certify, regulators)
+def collapse_options(topology: Topology, arguments: Mapping[str, Any]) -> CollapseOptions:
+    """Read the arguments of `collapse` or `outages`."""
+    target = arguments["target"]
+    return forward(
+        CollapseOptions,
+        arguments,
+        q_limits=keeps_limits(topology.case, arguments["q_limits"], arguments["regulators"]),
+        load_bus=as_list(arguments["load_bus"]),
+        target=None if target is None else topology_of(target).case,
+    )
 
 
 def collapse(
@@ -306,8 +304,5 @@ def collapse(
     1.777995
     """
     topology = topology_of(case)
-    question = question_of(topology, q_limits, load_bus, target, certify, regulators)
-    question = replace(
-        question, reactive_bus=reactive_bus, certify_path=certify_path, sensitivities=sensitivities
-    )
-    return Collapse(collapse_workflow.collapse(topology, question, get_backend(digits, backend)))
+    options = collapse_options(topology, locals())
+    return Collapse(collapse_workflow.collapse(topology, options, get_backend(digits, backend)))

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from helm_mp.api.case import CaseLike, topology_of
-from helm_mp.api.collapse import question_of
+from helm_mp.api.collapse import collapse_options
 from helm_mp.api.result import Savable
 from helm_mp.backends import get_backend
 from helm_mp.core import files, limits
@@ -143,10 +143,10 @@ def outages(
     1 2 1.344056
     """
     topology = topology_of(case)
-    question = question_of(topology, q_limits, load_bus, target, certify, regulators)
+    options = collapse_options(topology, locals())
     layout, arithmetic = read_layout(width, title, no_title, top), get_backend(digits, backend)
     out = None if out is None else files.output_folder(out)
     view = OutagesView(
-        work.outages(topology, as_list(row), question, arithmetic, out, jobs, scheduler)
+        work.outages(topology, as_list(row), options, arithmetic, out, jobs, scheduler)
     )
     return Outages(view, [] if out is None else view.save_folder(out, layout))

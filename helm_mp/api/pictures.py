@@ -11,10 +11,14 @@ from helm_mp.core.exact import Array
 from helm_mp.core.limits import Order
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.precision.search import AUTO, Digits
-from helm_mp.report.pole_plot import read_window
+from helm_mp.report.pole_plot import fitting_window, read_window
 from helm_mp.report.views.cloud import CloudView
-from helm_mp.report.views.portrait import PortraitView, read_show
-from helm_mp.workflows import series as work
+from helm_mp.report.views.portrait import PortraitView
+from helm_mp.singularities.search import PLOTTED_BRANCH_POINTS
+from helm_mp.workflows.approximation import Approximation
+from helm_mp.workflows.bus_series import bus_approximation
+from helm_mp.workflows.expanding import expand
+from helm_mp.workflows.portrait import portray, read_show
 
 
 class Portrait(Savable[PortraitView]):
@@ -32,12 +36,12 @@ class Portrait(Savable[PortraitView]):
     @property
     def z(self) -> Array:
         """The grid of complex points."""
-        return np.array(self._view.z)
+        return np.array(self._view.subject.z)
 
     @property
     def values(self) -> Array:
         """At each point, the phase in degrees, or the decimals that agree with the next order."""
-        return np.array(self._view.values)
+        return np.array(self._view.subject.values)
 
 
 class PoleCloud(Savable[CloudView]):
@@ -128,9 +132,16 @@ def portrait(
     topology.position(bus)
     show, window = read_show(show), read_window(window)
     chosen = None if backend == "double" and digits == AUTO else digits
-    series = work.expand(topology, model, sum(degrees) + 1, chosen, backend, jobs)
+    series = expand(topology, model, sum(degrees) + 1, chosen, backend, jobs)
     if branch_points:
-        series.branch_points(work.PLOTTED_BRANCH_POINTS)
+        series.singularity_search.branch_points(PLOTTED_BRANCH_POINTS)
     if stahl:
-        series.stahl()
-    return Portrait(PortraitView(series.pade(bus, degrees), show, window))
+        series.singularity_search.stahl()
+    return Portrait(portrait_view(bus_approximation(series, bus, degrees), show, window))
+
+
+def portrait_view(approximation: Approximation, show: object, window: Any) -> PortraitView:
+    """Portray an approximant, by default in the window that its poles call for."""
+    poles = approximation.backend.approximate(approximation.roots("poles"))
+    edges = read_window(window) or fitting_window([poles])
+    return PortraitView(portray(approximation, read_show(show), edges))

@@ -9,9 +9,10 @@ from helm_mp.api.stahl_set import StahlSet
 from helm_mp.approximants.conformal import Conformal
 from helm_mp.approximants.quadratic import Quadratic
 from helm_mp.approximants.summation import Summation
+from helm_mp.backends import get_backend
 from helm_mp.core import limits
 from helm_mp.report.views.own_series import OwnSeriesView
-from helm_mp.workflows.approximation import given_points
+from helm_mp.singularities.findings import given_points
 from helm_mp.workflows.own_series import Estimate, OwnSeries
 
 
@@ -58,7 +59,8 @@ class PowerSeries(Shown[OwnSeriesView]):
     def __init__(self, subject: OwnSeries) -> None:
         super().__init__(OwnSeriesView(subject))
         self._series = subject
-        self._given_for = subject.given_for
+        # `pade` works these out again if it is asked for more digits.
+        self._own_coefficients = subject.source
 
     def __len__(self) -> int:
         return len(self._series.given)
@@ -223,4 +225,4 @@ def power_series(
     >>> helm_mp.power_series([1, 1, 1, 1, 1]).pade(1).degrees
     (0, 1)
     """
-    return PowerSeries(OwnSeries(source, terms, digits, backend))
+    return PowerSeries(OwnSeries(source, terms, get_backend(digits, backend)))

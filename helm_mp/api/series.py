@@ -8,9 +8,9 @@ import numpy as np
 from helm_mp.api.approximant import Approximant
 from helm_mp.api.case import Case, CaseLike, load_case, topology_of
 from helm_mp.api.pictures import PoleCloud
-from helm_mp.api.result import Result
+from helm_mp.api.result import Result, Savable, view_of
 from helm_mp.api.stahl_set import StahlSet
-from helm_mp.approximants.summation import read_kind
+from helm_mp.approximants.kinds import read_kind
 from helm_mp.core import exact, limits
 from helm_mp.core.limits import Order
 from helm_mp.embeddings.model import ModelLike
@@ -19,11 +19,15 @@ from helm_mp.precision.search import Digits
 from helm_mp.proofs.theory import TheoryCheck
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.cloud import CloudView
-from helm_mp.report.views.series import SeriesView
+from helm_mp.report.views.series import BusSeriesView, SeriesView
 from helm_mp.singularities.branch_points import BranchPoints
-from helm_mp.workflows import series as work
-from helm_mp.workflows.approximation import given_points
+from helm_mp.singularities.findings import given_points
+from helm_mp.singularities.search import BRANCH_POINTS
+from helm_mp.workflows import expanding, summing
+from helm_mp.workflows.bus_series import bus_approximation, checked_terms
 from helm_mp.workflows.cloud import cloud
+from helm_mp.workflows.forecasting import forecast_of
+from helm_mp.workflows.series import VoltageSeries
 
 
 class Series(Result[SeriesView]):
@@ -38,7 +42,7 @@ class Series(Result[SeriesView]):
     (11, '4')
     """
 
-    def __init__(self, subject: work.VoltageSeries, case: Case) -> None:
+    def __init__(self, subject: VoltageSeries, case: Case) -> None:
         super().__init__(SeriesView(subject))
         self._subject, self._case = subject, case
 
@@ -120,7 +124,7 @@ class Series(Result[SeriesView]):
         >>> bool(series.coefficient_digits(5).min() > 25)
         True
         """
-        return self._subject.coefficient_digits(self._subject.topology.position(bus))
+        return checked_terms(self._subject, bus).right_digits
 
     def reactive_power(self, bus: int) -> Any:
         """Give the series Q(z) of the reactive power that a PV bus or a slack injects.
@@ -172,7 +176,7 @@ class Series(Result[SeriesView]):
         (5, 5)
         """
         return Approximant(
-            self._subject.pade(bus, limits.read_order(order), read_kind(approximant))
+            bus_approximation(self._subject, bus, limits.read_order(order), read_kind(approximant))
         )
 
     def pole_cloud(self, order: Order | str | int, window: Any = None) -> PoleCloud:
@@ -222,7 +226,9 @@ class Series(Result[SeriesView]):
         1.012654
         """
         series, points = self._subject, np.asarray(z, dtype=object)
-        values = series.voltages(read_kind(approximant), limits.read_order(order), [*points.flat])
+        values = summing.voltages(
+            series, read_kind(approximant), limits.read_order(order), [*points.flat]
+        )
         values = values.reshape(*points.shape, -1)
         return series.backend.export(series.topology.per_bus(values))
 
@@ -264,12 +270,13 @@ class Series(Result[SeriesView]):
         >>> series.forecast(1e-8).order
         (6, 6)
         """
-        return self._subject.forecast(exact.setting(tol, "tol"))
+        return forecast_of(self._subject, exact.setting(tol, "tol"))
 
-    def branch_points(self, count: int = work.BRANCH_POINTS) -> BranchPoints:
+    def branch_points(self, count: int = BRANCH_POINTS) -> BranchPoints:
         """Find the branch points nearest z = 0, to the working precision.
 
-        Pole plots and tables of this series show them from then on.
+        Every pole plot of this series marks them from then on. An approximant's tables and JSON
+        have those that were known when it was made.
 
         Parameters
         ----------
@@ -289,7 +296,7 @@ class Series(Result[SeriesView]):
         >>> series.branch_points()[0].digits > 25
         True
         """
-        return self._subject.branch_points(count)
+        return self._subject.singularity_search.branch_points(count).listed()
 
     def stahl_set(self, branch_points: Iterable[Any] | None = None) -> StahlSet:
         """Find the cuts on which the poles gather, and so the rate at which Padé converges.
@@ -314,7 +321,7 @@ class Series(Result[SeriesView]):
         1.59
         """
         given = None if branch_points is None else given_points(branch_points)
-        return StahlSet(self._subject.stahl(given).required())
+        return StahlSet(self._subject.singularity_search.stahl(given).required())
 
     def check_theory(self) -> TheoryCheck:
         """Check the paper's proofs on these terms, by expanding V and W independently.
@@ -370,6 +377,12 @@ class Series(Result[SeriesView]):
         return self._view.plot(ax, bus)
 
 
+def one_bus(series: Series, bus: int) -> Savable[BusSeriesView]:
+    """Give the result that `helm-mp series --bus` prints and writes."""
+    subject = view_of(series).subject
+    return Savable(BusSeriesView(subject, checked_terms(subject, bus)))
+
+
 def expand(
     case: CaseLike,
     model: ModelLike = "canonical",
@@ -411,4 +424,4 @@ def expand(
     1.012654
     """
     grid = load_case(case)
-    return Series(work.expand(topology_of(grid), model, terms, digits, backend, jobs), grid)
+    return Series(expanding.expand(topology_of(grid), model, terms, digits, backend, jobs), grid)

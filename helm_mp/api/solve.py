@@ -7,6 +7,7 @@ from helm_mp.api.series import Series
 from helm_mp.api.solution import Solution
 from helm_mp.backends import get_backend
 from helm_mp.core import files
+from helm_mp.core.forwarding import forward
 from helm_mp.core.limits import Order
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.precision.search import Digits
@@ -81,24 +82,9 @@ def solve(
     >>> print(solution.status, f"{abs(solution.voltage(5)):.30f}")
     converged 1.012654324017774774941242018080
     """
+    options = forward(solve_workflow.SolveOptions, locals())
     grid = load_case(case)
-    solved = solve_workflow.solve(
-        topology_of(grid),
-        model,
-        order,
-        digits=digits,
-        backend=backend,
-        tol=tol,
-        scale=scale,
-        q_limits=q_limits,
-        certify=certify,
-        certify_path=certify_path,
-        jobs=jobs,
-        approximant=approximant,
-        terms=terms,
-        regulators=regulators,
-    )
-    return Solution(solved, grid)
+    return Solution(solve_workflow.solve(topology_of(grid), options), grid)
 
 
 def newton(

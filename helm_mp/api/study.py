@@ -8,6 +8,7 @@ from helm_mp.api.case import Case, CaseLike, load_case, topology_of
 from helm_mp.api.result import Documented
 from helm_mp.api.series import Series
 from helm_mp.core import files
+from helm_mp.core.forwarding import forward
 from helm_mp.core.limits import Order
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.io.documents import Records
@@ -16,6 +17,7 @@ from helm_mp.precision.search import Digits
 from helm_mp.report.figures import Axes, read_layout
 from helm_mp.report.views.study import StudyView
 from helm_mp.workflows import study as work
+from helm_mp.workflows.model_run import ModelRun
 
 
 class Run:
@@ -42,7 +44,7 @@ class Run:
     'converged'
     """
 
-    def __init__(self, run: work.ModelRun, case: Case) -> None:
+    def __init__(self, run: ModelRun, case: Case) -> None:
         self._run, self.model, self.series = run, run.series.label, Series(run.series, case)
         self.approximant = Approximant(run.approximation) if run.approximation else None
         self.status, self.verdict = run.status, run.verdict
@@ -80,7 +82,7 @@ class Study(Documented[StudyView]):
     ['1', '4']
     """
 
-    def __init__(self, subject: work.Studied, case: Case) -> None:
+    def __init__(self, subject: work.StudyResult, case: Case) -> None:
         super().__init__(StudyView(subject))
         self.runs = [Run(run, case) for run in subject.runs]
         self.bus: int = subject.settings["bus"]
@@ -187,8 +189,6 @@ def study(
     >>> result.runs[0].convergence[-1]["residual"] < 1e-8
     True
     """
+    options = forward(work.StudyOptions, locals())
     grid = load_case(case)
-    return Study(
-        work.study(topology_of(grid), models, bus, tol, order, digits, backend, jobs, approximant),
-        grid,
-    )
+    return Study(work.study(topology_of(grid), options), grid)

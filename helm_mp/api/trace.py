@@ -4,7 +4,7 @@ from typing import Any
 
 from helm_mp.api.case import CaseLike, topology_of
 from helm_mp.api.result import Result
-from helm_mp.approximants.summation import read_kind
+from helm_mp.approximants.kinds import read_kind
 from helm_mp.backends import get_backend
 from helm_mp.core.limits import Order
 from helm_mp.embeddings.model import ModelLike

@@ -4,14 +4,16 @@ On such maps, see O. Costin and G. V. Dunne, "Uniformization and constructive an
 of Taylor series", Communications in Mathematical Physics 392 (2022).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import comb
+from typing import Self
 
 import numpy as np
 
 from helm_mp.approximants import polynomials, viskovatov
-from helm_mp.approximants.summation import OtherSheetError, Pade, Plane, Summation
+from helm_mp.approximants.summation import MappedPoint, OtherSheetError, Pade, Plane, Summation
 from helm_mp.backends import Array, Backend
+from helm_mp.core.limits import Order
 from helm_mp.core.wording import place_in_z
 
 
@@ -20,7 +22,12 @@ class Conformal(Summation):
 
     def __init__(self, branch_point: object, origin: str = "") -> None:
         """`origin` says where the branch point came from."""
-        self._branch_point, self._origin = branch_point, origin
+        self._branch_point = branch_point
+        self._origin = origin
+
+    @classmethod
+    def for_series(cls, order: Order | None, branch_point: Callable[[], MappedPoint]) -> Self:
+        return cls(*branch_point())
 
     def _in_t(self, backend: Backend, table: Array) -> Array:
         """Z = c t (2 - t), so z^n has the terms c^n C(n, j) 2^(n - j) (-t)^j t^n."""

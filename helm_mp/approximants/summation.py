@@ -2,17 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from helm_mp.approximants import viskovatov
+from helm_mp.approximants.rational import Rational
 from helm_mp.backends import Array, Backend
-from helm_mp.core.errors import HelmError, suggest
+from helm_mp.core.errors import HelmError
 from helm_mp.core.limits import Order
-from helm_mp.core.wording import option
-
-KINDS = ("pade", "vector", "quadratic", "conformal")
 
 
 class OtherSheetError(HelmError):
@@ -32,10 +30,17 @@ class Plane(NamedTuple):
     to_z: Callable[[Array], Array]
 
 
-class Summation(ABC):
-    """A table has a row for each term and a column for each series."""
+class MappedPoint(NamedTuple):
+    """A branch point for a map to remove, with a clause that says where it came from."""
 
-    name: str
+    z: object
+    origin: str = ""
+
+
+class Summation(ABC):
+    """A kind of approximant. A table has a row for each term and a column for each series."""
+
+    name: ClassVar[str]
     #: A search tries 1 + this many terms, then 1 + twice as many, and so on up to `most_terms`.
     stride = 1
     most_terms = 401
@@ -43,6 +48,35 @@ class Summation(ABC):
     is_columnwise = True
     #: Whether `values` checks something that is too costly for every row of a `sequence`.
     needs_confirming = False
+    #: Whether it claims the value at the end of the straight way from 0, which is then checked.
+    follows_the_straight_way = True
+    #: Whether it is a rational function of z, which `rational` gives.
+    has_poles = False
+    #: Whether its steps are diagonal Padé orders, for which Stahl's rate and the forecast hold.
+    has_pade_orders = False
+
+    @classmethod
+    def for_series(cls, order: Order | None, branch_point: Callable[[], MappedPoint]) -> Self:
+        """From the order that was asked for, and the call that finds a branch point."""
+        return cls()
+
+    @classmethod
+    def title(cls) -> str:
+        """Its name in a legend."""
+        return cls.name
+
+    @classmethod
+    def check_has_poles(cls) -> None:
+        if not cls.has_poles:
+            raise HelmError(
+                f"A {cls.name} approximant is no rational function of z, and has no poles to list: "
+                "choose pade or vector."
+            )
+
+    @classmethod
+    def rational(cls, backend: Backend, table: Array, column: int, order: Order) -> Rational:
+        """One column's approximant, from the L + M + 1 terms of the order."""
+        raise NotImplementedError
 
     @abstractmethod
     def values(self, backend: Backend, table: Array, points: Sequence[object]) -> Array:
@@ -63,6 +97,10 @@ class Summation(ABC):
     def size(self, terms: int) -> str:
         return f"{terms} terms"
 
+    def place(self, step: int) -> str:
+        """How far a search has come at this step."""
+        return self.size(self.stride * step + 1)
+
     @abstractmethod
     def method(self, terms: int) -> str: ...
 
@@ -70,10 +108,27 @@ class Summation(ABC):
 class Pade(Summation):
     """Of one order, or else on the staircase [0/0], [1/0], [1/1], ... A search keeps to [n/n]."""
 
-    name, stride, most_terms = "pade", 2, 1001
+    name = "pade"
+    stride = 2
+    most_terms = 1001
+    follows_the_straight_way = False
+    has_poles = True
+    has_pade_orders = True
 
     def __init__(self, order: Order | None = None) -> None:
         self._order = order
+
+    @classmethod
+    def for_series(cls, order: Order | None, branch_point: Callable[[], MappedPoint]) -> Self:
+        return cls(order)
+
+    @classmethod
+    def title(cls) -> str:
+        return "Padé"
+
+    @classmethod
+    def rational(cls, backend: Backend, table: Array, column: int, order: Order) -> Rational:
+        return Rational(backend, table[:, column].copy(), order)
 
     def order(self, terms: int) -> Order:
         return self._order or viskovatov.staircase(terms - 1)
@@ -87,15 +142,8 @@ class Pade(Summation):
     def size(self, terms: int) -> str:
         return "[{}/{}]".format(*self.order(terms))
 
+    def place(self, step: int) -> str:
+        return f"order {step}"
+
     def method(self, terms: int) -> str:
         return f"{self.size(terms)} Padé approximants"
-
-
-def read_kind(name: object) -> str:
-    kind = "pade" if name is None else str(name).strip().lower().replace("é", "e")
-    if kind not in KINDS:
-        raise HelmError(
-            f"{option('approximant')} is {name!r}.{suggest(kind, KINDS)} Choose one of "
-            f"{', '.join(KINDS)}."
-        )
-    return kind

@@ -93,8 +93,15 @@ def _converted(backend: Backend, table: Array) -> Array:
 
 
 class Vector(Summation):
-    name, is_columnwise = "vector", False
+    name = "vector"
+    is_columnwise = False
+    follows_the_straight_way = False
+    has_poles = True
     _last: _Normal | None = None
+
+    @classmethod
+    def rational(cls, backend: Backend, table: Array, column: int, order: Order) -> Rational:
+        return VectorRational(backend, table, column, order)
 
     def values(self, backend: Backend, table: Array, points: Sequence[object]) -> Array:
         with (normal := _Normal(backend, table)).fine.active():

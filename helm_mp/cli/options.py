@@ -71,7 +71,7 @@ BranchPoints = Annotated[
 Stahl = Annotated[
     bool, Option("--stahl", help="Also find Stahl's set, and the rate that it predicts.")
 ]
-_KINDS = "How the series is summed: pade, vector, quadratic or conformal."
+_KINDS = "How the series is summed, such as pade, vector, quadratic or conformal."
 Approximant = Annotated[str | None, Option("--approximant", metavar="KIND", help=_KINDS)]
 Approximants = Annotated[
     list[str] | None, Option("--approximant", metavar="KIND", help=f"{_KINDS} May repeat.")

@@ -1,11 +1,14 @@
 """A user's own embedding, from Python or from a TOML file."""
 
 import os
+from collections.abc import Iterable
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from helm_mp.core import files
 from helm_mp.core.errors import HelmError, suggest
+from helm_mp.core.wording import model_title
 from helm_mp.embeddings.built_in import ALTERED, MODELS, definition_of, model_name
 from helm_mp.embeddings.definition import DEFAULTS, OTHERS, Definition
 
@@ -147,6 +150,21 @@ def resolve(model: object) -> Model | str:
 
 def label(model: Model | str) -> str:
     return model.name if isinstance(model, Model) else model
+
+
+def distinct(given: Iterable[object]) -> list[Model | str]:
+    """Each model once. Tables go by names, so a user's model whose name is taken gets a number."""
+    chosen = list(dict.fromkeys(map(resolve, given)))
+    titles = {model_title(label(model)) for model in chosen}
+    taken = {model_title(model) for model in chosen if isinstance(model, str)}
+    for k, model in enumerate(chosen):
+        if isinstance(model, Model):
+            if model_title(model.name) in taken:
+                names = (f"{model.name} ({n})" for n in count(2))
+                name = next(name for name in names if name not in titles | taken)
+                chosen[k] = Model(name, **model.definition())
+            taken.add(model_title(label(chosen[k])))
+    return chosen
 
 
 def settings(model: Model | str) -> dict[str, object]:

@@ -16,7 +16,9 @@ from helm_mp.grid.topology import Topology
 from helm_mp.report import figures
 from helm_mp.report.figures import Layout
 from helm_mp.report.views.poles import PolesView
-from helm_mp.workflows.series import VoltageSeries, new_series
+from helm_mp.workflows.bus_series import bus_approximation, checked_terms
+from helm_mp.workflows.expanding import new_series
+from helm_mp.workflows.series import VoltageSeries
 
 _DIGITS = (30, 50, 100, 150, 200)
 # The slider reaches at least this order, a little past the paper's.
@@ -121,9 +123,11 @@ class Panel:
             terms = 2 * self.order.max + 1
             backend = get_backend(None if digits == "double" else digits)
             series = new_series(self._topology, self._models[model], terms, backend)
-            series.coefficient_digits(self._topology.position(self.bus.value))
+            checked_terms(series, self.bus.value)
             self._series[key] = series
-        view = PolesView(self._series[key].pade(self.bus.value, (self.order.value,) * 2))
+        view = PolesView(
+            bus_approximation(self._series[key], self.bus.value, (self.order.value,) * 2)
+        )
         window = self.window.value.strip() or None
         self.image.value = figures.render(
             lambda ax: view.plot(ax, window), ["png"], figures.SQUARE, Layout(), dpi=120

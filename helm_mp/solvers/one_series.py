@@ -319,20 +319,13 @@ def verdict(convergence: Convergence, expansion: Expansion) -> str:
     backend, summation = expansion.backend, convergence.summation
     reached = f"residual {_best(convergence, expansion)} at {summation.size(convergence.terms)}"
 
-    def place(step: int | None) -> str:
-        return (
-            f"order {step}"
-            if summation.name == "pade"
-            else summation.size(convergence.terms_at(step or 0))
-        )
-
     if convergence.ending == "converged":
         return f"converged: {reached}."
     remedy = f"Try {option('digits', convergence.suggested_digits)}."
     cause = {
-        "order": f"The search stopped at {place(len(convergence.steps))}; more may do.",
+        "order": f"The search stopped at {summation.place(len(convergence.steps))}; more may do.",
         "overflow": f"The coefficients overflow {backend}. {remedy}",
         "precision": f"The precision ran out: in {backend}, rounding errors take over near "
-        f"{place(convergence.onset)}. {remedy}",
+        f"{summation.place(convergence.onset or 0)}. {remedy}",
     }[convergence.ending]
     return f"did not converge: the best was {reached}. {cause} A solution may exist all the same."

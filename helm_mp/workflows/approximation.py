@@ -1,26 +1,23 @@
-"""A Padé approximant together with its check: the same one, recomputed with more digits."""
+"""A rational approximant together with its check: the same one, recomputed with more digits."""
 
-from collections.abc import Callable, Iterable, Sequence, Sized
-from dataclasses import dataclass
-from functools import partial
-from itertools import islice
-from types import NoneType
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from helm_mp.approximants.kinds import Kind
 from helm_mp.approximants.rational import Rational
-from helm_mp.approximants.stahl_set import CheckedCuts, NoStahlSetError, find_cuts
-from helm_mp.backends import Array, Backend, get_backend, precise
+from helm_mp.backends import Array, precise
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.limits import Order
 from helm_mp.core.wording import model_title, option
-from helm_mp.io.documents import Document, provenance
 from helm_mp.precision import digits as correct
 from helm_mp.precision import search
-from helm_mp.singularities.branch_points import BranchPoints
+from helm_mp.singularities.findings import Singularities
 from helm_mp.singularities.spurious import spurious_poles
+from helm_mp.workflows.coefficients import Coefficients, TooFewTermsError
 
 #: A pole with fewer correct digits than this is visibly out of place in a plot.
 LEAST_DIGITS = 3
@@ -28,68 +25,30 @@ LEAST_DIGITS = 3
 _LEAST_REACH = 4
 
 
-class _TooFewTermsError(HelmError):
-    pass
-
-
-@dataclass(frozen=True)
-class StahlFinding:
-    """Stahl's set, or why there is none."""
-
-    cuts: CheckedCuts | None
-    reason: str = ""
-
-    @staticmethod
-    def of(points: Sequence[complex], poles: Array, must_use_all: bool) -> "StahlFinding":
-        try:
-            return StahlFinding(find_cuts(points, poles, must_use_all))
-        except NoStahlSetError as error:
-            return StahlFinding(None, str(error))
-
-    def required(self) -> CheckedCuts:
-        if self.cuts is None:
-            raise HelmError(self.reason)
-        return self.cuts
-
-
-def given_points(branch_points: Iterable[Any]) -> list[complex]:
-    """From numbers, or from what `branch_points` gives."""
-    try:
-        return [complex(getattr(point, "z", point)) for point in branch_points]
-    except (TypeError, ValueError):
-        raise HelmError(
-            f"branch_points is {branch_points!r:.60}: give a list of numbers."
-        ) from None
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where a series came from."""
-
-    provenance: Callable[[], Document]
-    #: The branch points, if they have been asked for.
-    branch_points: Callable[[], BranchPoints] = BranchPoints
-    #: The same for Stahl's set.
-    stahl: Callable[[], "StahlFinding | None"] = NoneType
-    case: str = ""
-    model: str = ""
-    bus: int | None = None
+def _rational(coefficients: Coefficients, order: Order, kind: Kind) -> Rational:
+    coefficients.check_order(order)
+    count = sum(order) + 1
+    with coefficients.backend.active():
+        if kind.is_columnwise:
+            return kind.rational(coefficients.backend, coefficients.terms(count)[:, None], 0, order)
+        return kind.rational(coefficients.backend, *coefficients.with_companions(count), order)
 
 
 class Approximation:
-    def __init__(
-        self,
-        rational: Rational,
-        recompute: Callable[[Backend], Rational],
-        origin: Origin,
-        at_order: "Callable[[Order], Approximation]",
-    ) -> None:
-        """`recompute` gives the same on a finer backend, and `at_order` another order."""
-        self.rational, self.origin, self.backend = rational, origin, rational.backend
-        self._recompute, self._at_order = recompute, at_order
-        self.label = (
-            f"{model_title(origin.model)} {rational.label}" if origin.model else rational.label
-        )
+    def __init__(self, coefficients: Coefficients, order: Order, kind: Kind) -> None:
+        self._coefficients = coefficients
+        self.kind = kind
+        self.backend = coefficients.backend
+        self.rational = _rational(coefficients, order, kind)
+        self.origin = coefficients.origin()
+        model = f"{model_title(self.origin.model)} " if self.origin.model else ""
+        self.label = model + self.rational.label
+
+    def knowing(self, singularities: Singularities) -> "Approximation":
+        """The same approximant, with these for its tables."""
+        other = copy(self)
+        other.origin = replace(self.origin, singularities=singularities)
+        return other
 
     @precise
     def __call__(self, z: Any) -> Any:
@@ -111,7 +70,20 @@ class Approximation:
         """The same for a user, with a warning if they are rounding noise."""
         if self.noise_message:
             warn(self.noise_message)
+        elif kind == "residues" and self._has_noisy_residues:
+            warn(
+                f"The precision is too low for the residues of {self.label}: in {self.backend}, "
+                "some have no right digit, as where rounding splits a multiple pole. Use more "
+                "digits."
+            )
         return self.backend.export(self.roots(kind))
+
+    @cached_property
+    @precise
+    def _has_noisy_residues(self) -> bool:
+        is_noise = (self.digits_of("residues") < 1) & ~self.spurious
+        # That of a multiple pole may be zero, which has no digits to get right.
+        return bool(np.any(is_noise & (self.rational.multiplicities == 1)))
 
     @cached_property
     @precise
@@ -120,9 +92,7 @@ class Approximation:
 
     @cached_property
     def finer(self) -> Rational:
-        fine = correct.checking_backend(self.backend)
-        with fine.active():
-            return self._recompute(fine)
+        return _rational(self._coefficients.finer, self.rational.order, self.kind)
 
     @cached_property
     def neighbour(self) -> "Approximation":
@@ -136,8 +106,10 @@ class Approximation:
         for steps in (range(1, reach + 1), range(-1, -min(max(top // 2, 1), top, bottom) - 1, -1)):
             for step in steps if top > 1 or not equal else ():
                 try:
-                    other = self._at_order((top + step, bottom + step))
-                except _TooFewTermsError:
+                    other = Approximation(
+                        self._coefficients, (top + step, bottom + step), self.kind
+                    )
+                except TooFewTermsError:
                     if not (equal or min(top, bottom)):
                         raise
                     break
@@ -149,10 +121,12 @@ class Approximation:
         return equal or self
 
     def value_digits(self, z: object) -> int:
-        fine = self.finer.backend
-        with fine.active():
-            better = self.finer(fine.array([z]))
-        return int(correct.right_digits(self.backend, np.array([self(z)]), better)[0])
+        def value(source: Coefficients) -> Array:
+            if source is self._coefficients:
+                return np.array([self(z)])
+            return self.finer(source.backend.array([z]))
+
+        return int(self._coefficients.right_digits(value)[0])
 
     def digits_of(self, kind: str) -> Array:
         """Of the poles, zeros or residues, each against its counterpart at the nearest root."""
@@ -190,36 +164,19 @@ class Approximation:
 
 
 def approximate(
-    coefficients: Iterable[Any], order: Order, digits: search.Digits, backend: str | None
+    coefficients: Coefficients, order: Order, kind: Kind, is_automatic: bool = False
 ) -> Approximation:
-    """The approximant of a user's own series, whose coefficients are taken as exact."""
-    is_list = np.iterable(coefficients) and not isinstance(coefficients, str)
-    # More serve for the next orders, but an iterator's are left to its owner.
-    wanted = len(coefficients) if isinstance(coefficients, Sized) and is_list else sum(order) + 1
-    given = list(islice(coefficients, wanted)) if is_list else []
-    # A `PowerSeries` holds rounded numbers, but can work them out again to more digits.
-    given_for = getattr(coefficients, "_given_for", lambda _: given)
+    """If automatic, with as many more digits as its poles need."""
+    backend = coefficients.backend
 
-    def at_precision(working: int | None) -> Approximation:
-        arithmetic = get_backend(working, backend)
-        return _of_list(given_for(arithmetic.digits), arithmetic, order)
+    def with_digits(digits: int) -> Approximation:
+        more = digits - backend.digits
+        source = coefficients.on(backend.with_guard(more)) if more else coefficients
+        return Approximation(source, order, kind)
 
-    return search.with_digits(digits, at_precision, lambda found: found.least_digits)
+    def next_try(found: Approximation, tried: int) -> int | None:
+        return search.for_wanted(found.least_digits, tried)
 
-
-def _rational_of(coefficients: list[Any], order: Order, backend: Backend) -> Rational:
-    return Rational(backend, backend.array(coefficients), order)
-
-
-def _of_list(given: list[Any], backend: Backend, order: Order) -> Approximation:
-    if len(used := given[: sum(order) + 1]) <= sum(order):
-        raise _TooFewTermsError(
-            f"Order {order[0]}/{order[1]} needs {sum(order) + 1} coefficients, not {len(given)}: "
-            "give more, or lower the order."
-        )
-    with backend.active():
-        rational = Rational(backend, backend.finite(used, "coefficients"), order)
-    origin = Origin(partial(provenance, None, backend, {}))
-    return Approximation(
-        rational, partial(_rational_of, used, order), origin, partial(_of_list, given, backend)
-    )
+    if is_automatic:
+        return search.search(with_digits, next_try, backend.digits)
+    return with_digits(backend.digits)

@@ -14,13 +14,14 @@ from helm_mp.precision import search
 from helm_mp.singularities.pole_cloud import Poles, poles_of_all
 from helm_mp.solvers import tuning
 from helm_mp.workflows.approximation import LEAST_DIGITS
+from helm_mp.workflows.coefficients import Origin
 from helm_mp.workflows.series import VoltageSeries
 
 
 @dataclass(frozen=True)
 class Cloud:
-    #: The series that was asked, which knows the branch points; and the arithmetic that it took.
-    series: VoltageSeries
+    #: That of the series that was asked; and the arithmetic that it took.
+    origin: Origin
     backend: Backend
     order: Order
     #: The bus of each row of the poles.
@@ -62,7 +63,9 @@ def _cloud(series: VoltageSeries, owner: VoltageSeries, order: Order) -> Cloud:
     poles = Poles(
         *(np.vstack([getattr(x, name) for x in blocks]) for name in ("z", "digits", "persistent"))
     )
-    return Cloud(owner, series.backend, order, np.array(topology.buses)[is_free].tolist(), poles)
+    return Cloud(
+        owner.origin(), series.backend, order, np.array(topology.buses)[is_free].tolist(), poles
+    )
 
 
 def cloud(series: VoltageSeries, order: Order) -> Cloud:
@@ -70,7 +73,7 @@ def cloud(series: VoltageSeries, order: Order) -> Cloud:
     found = _cloud(series, series, order)
     while series.is_automatic and found.noisy:
         backend = found.backend.with_guard(max(found.backend.digits // 2, search.FIRST_TRY))
-        better = _cloud(VoltageSeries(series.topology, series.model, backend), series, order)
+        better = _cloud(series.on(backend), series, order)
         if better.noisy >= found.noisy:
             break
         found = better

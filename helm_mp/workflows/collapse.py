@@ -1,4 +1,4 @@
-"""The questions about a nose that `collapse` and `outages` take, and the answer of one."""
+"""The options that `collapse` and `outages` share, and the result for one grid."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -33,9 +33,9 @@ def as_list(given: Any) -> list[Any] | None:
 
 
 @dataclass(frozen=True)
-class Question:
+class CollapseOptions:
     q_limits: bool = False
-    load_buses: list[int] | None = None
+    load_bus: list[int] | None = None
     target: CaseData | None = None
     certify: bool = False
     regulators: bool = False
@@ -44,13 +44,13 @@ class Question:
     sensitivities: bool = False
 
     def direction(self, topology: Topology) -> Direction:
-        return choose_direction(topology, self.load_buses, self.target, self.reactive_bus)
+        return choose_direction(topology, self.load_bus, self.target, self.reactive_bus)
 
     def settings(self) -> Document:
         target = self.target and {"case": self.target.name, "sha256": self.target.sha256}
         settings: Document = {
             "q_limits": bool(self.q_limits),
-            "load_bus": self.load_buses,
+            "load_bus": self.load_bus,
             "target": target,
         }
         # Later settings count only where they are used, so that stored outages are found again.
@@ -63,7 +63,7 @@ class Question:
 @dataclass(eq=False)
 class Collapsed:
     given: Topology
-    question: Question
+    options: CollapseOptions
     nose: Nose
     certificate: Certificate | None = None
     sensitivities: Records | None = None
@@ -75,7 +75,7 @@ class Collapsed:
         return self.nose.backend
 
     def provenance(self) -> Document:
-        return provenance(self.given.case, self.backend, self.question.settings())
+        return provenance(self.given.case, self.backend, self.options.settings())
 
     def certify(self) -> Certificate:
         _check_size_of_proof(self.given)
@@ -89,7 +89,7 @@ class Collapsed:
     @property
     @precise
     def margin_mvar(self) -> Any:
-        if self.question.reactive_bus is None:
+        if self.options.reactive_bus is None:
             return None
         return self.backend.export(self.nose.load_factor * self.nose.network.base_mva)
 
@@ -111,21 +111,21 @@ def _check_size_of_proof(topology: Topology) -> None:
     krawczyk.check_size(topology, limits.CERTIFIED_BUSES // 2)
 
 
-def collapse(topology: Topology, question: Question, backend: Backend) -> Collapsed:
+def collapse(topology: Topology, options: CollapseOptions, backend: Backend) -> Collapsed:
     check_size(topology.size, 2 * tuning.STAGE_MEMORY_IN_TERMS, backend)
     topology.check()
-    if question.certify or question.certify_path:
+    if options.certify or options.certify_path:
         _check_size_of_proof(topology)
     with backend.active():
         nose = find_collapse(
-            question.direction(topology), backend, question.q_limits, question.regulators
+            options.direction(topology), backend, options.q_limits, options.regulators
         )
-    found = Collapsed(topology, question, nose)
-    if question.certify_path:
+    found = Collapsed(topology, options, nose)
+    if options.certify_path:
         found.certify_path()
-    elif question.certify:
+    elif options.certify:
         found.certify()
-    if question.sensitivities:
+    if options.sensitivities:
         try:
             found.find_sensitivities()
         except HelmError as error:

@@ -15,7 +15,7 @@ from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records
 from helm_mp.proofs.certificate import certificate_record
 from helm_mp.workflows.batch import run_batch
-from helm_mp.workflows.collapse import Question, collapse
+from helm_mp.workflows.collapse import CollapseOptions, collapse
 
 _RESULTS = (
     "load_factor",
@@ -35,13 +35,14 @@ class _Outage:
     row: int
     digits: int | None
     backend: str
+    #: The options, as JSON. Stored runs are found by the name of this field.
     question: str
 
 
 @dataclass(frozen=True)
 class Ranked:
     topology: Topology
-    question: Question
+    options: CollapseOptions
     backend: Backend
     intact: Document
     #: The worst first.
@@ -53,12 +54,12 @@ def _without(case: CaseData, row: int) -> CaseData:
     return replace(case, branch=case.branch.edited("status", [row - 1], [0])) if row else case
 
 
-def outage_row(question: Question, islands: int, case: CaseData, run: _Outage) -> Document:
+def outage_row(options: CollapseOptions, islands: int, case: CaseData, run: _Outage) -> Document:
     topology, backend = Topology(_without(case, run.row)), get_backend(run.digits, run.backend, 1)
     if topology.island.max() + 1 > islands:
         return {"status": "islanded"}
-    target = question.target and _without(question.target, run.row)
-    found = collapse(topology, replace(question, target=target), backend)
+    target = options.target and _without(options.target, run.row)
+    found = collapse(topology, replace(options, target=target), backend)
     return {
         "status": "located",
         "load_factor": exported.decimal(backend.export(found.nose.load_factor)),
@@ -84,7 +85,7 @@ def _chosen_rows(topology: Topology, rows: list[int] | None) -> list[int]:
 def outages(
     topology: Topology,
     rows: list[int] | None,
-    question: Question,
+    options: CollapseOptions,
     backend: Backend,
     out: files.PathLike | None,
     jobs: int | None,
@@ -92,15 +93,15 @@ def outages(
 ) -> Ranked:
     """Finished runs are kept in the folder `out`, if there is one, and not repeated."""
     topology.check()
-    # A question that fits no outage is one error, and not one for each row.
-    question.direction(topology)
-    asked = json.dumps(question.settings() | {"certify": question.certify})
+    # Options that fit no outage are one error, and not one for each row.
+    options.direction(topology)
+    asked = json.dumps(options.settings() | {"certify": options.certify})
     runs = [
         _Outage(row, backend.chosen_digits, backend.name, asked)
         for row in (0, *_chosen_rows(topology, rows))
     ]
-    compute = partial(outage_row, question, int(topology.island.max()) + 1)
-    ranked = partial(_ranked, topology, question, backend, runs)
+    compute = partial(outage_row, options, int(topology.island.max()) + 1)
+    ranked = partial(_ranked, topology, options, backend, runs)
 
     def offer(answers: Mapping[_Outage, Document], reused: int) -> None:
         finished.offer("outages", lambda: ranked(answers, reused) if answers else None)
@@ -111,7 +112,7 @@ def outages(
 
 def _ranked(
     topology: Topology,
-    question: Question,
+    options: CollapseOptions,
     backend: Backend,
     runs: list[_Outage],
     answers: Mapping[_Outage, Document],
@@ -127,4 +128,4 @@ def _ranked(
 
     table = [branch(run.row) | result(run) for run in runs[1:]]
     table.sort(key=lambda x: (_RANKS.index(x["status"]), Decimal(x["load_factor"] or 0), x["row"]))
-    return Ranked(topology, question, backend, result(runs[0]), table, reused)
+    return Ranked(topology, options, backend, result(runs[0]), table, reused)

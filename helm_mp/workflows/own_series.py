@@ -1,33 +1,41 @@
 """A user's own power series, which has no grid behind it."""
 
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from helm_mp.approximants.kinds import DEFAULT_KIND
 from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.singularities import differential_singularities, radius_of_convergence
 from helm_mp.approximants.summation import OtherSheetError, Summation
 from helm_mp.approximants.viskovatov import staircase
-from helm_mp.backends import Array, Backend, get_backend, precise
-from helm_mp.backends.mpmath import MpmathBackend
+from helm_mp.backends import Array, Backend, precise
 from helm_mp.core import limits
 from helm_mp.core.errors import HelmError
 from helm_mp.core.wording import place_in_z
 from helm_mp.precision import digits as correct
+from helm_mp.singularities.findings import StahlFinding
 from helm_mp.singularities.pole_chains import first_crossing, link_from_branch_point, links_of_cuts
-from helm_mp.workflows.approximation import Approximation, StahlFinding, approximate
+from helm_mp.workflows.approximation import Approximation, approximate
+from helm_mp.workflows.coefficients import Coefficients
+from helm_mp.workflows.own_coefficients import (
+    SPARE_DIGITS,
+    OwnCoefficients,
+    reader_of,
+    without_sympy,
+)
 
-_MOST_TERMS, _LEAST_TERMS = 5000, 12
+# Fewer terms than this show no singularity.
+_LEAST_TERMS = 12
 # Singularities are estimated from no more terms than this, at a cost that grows as their cube.
 _MOST_ESTIMATING_TERMS = 90
 # An estimate on which two approximants agree to fewer digits than this is dropped.
 _LEAST_DIGITS = 2
-# Exact numbers are evaluated to this many digits beyond the working ones, for the checks.
-_SPARE_DIGITS = 60
+# Stahl's set is sought from up to this many estimates.
+_MOST_ENDS = 12
 
 
 @dataclass(frozen=True)
@@ -39,60 +47,25 @@ class Estimate:
     digits: int
 
 
-def _reader(source: Any, terms: int | None, backend: Backend) -> Callable[[int], list[Any]]:
-    """What gives the source's coefficients, to as many digits as it is called with."""
-    if hasattr(source, "free_symbols") and not np.iterable(source):
-        from helm_mp.workflows.sympy_series import known_terms, warn_of_doubles
-
-        if backend.adjustable:
-            warn_of_doubles(source)
-        return partial(_of_formula, source, _count(terms, known_terms(source)))
-    if isinstance(source, str) or not np.iterable(source):
-        raise HelmError(f"source is {source!r:.60}: give coefficients, or a sympy expression.")
-    count = _count(terms, len(source) if isinstance(source, Sized) else None)
-    given = [*islice(source, count)]
-    if len(given) < count:
-        raise HelmError(f"terms is {count}, but the source has {len(given)}: lower it.")
-    return partial(_of_list, given)
-
-
-def _count(terms: int | None, length: int | None) -> int:
-    if terms is None and length is None:
-        raise HelmError("This source has no end: say how many coefficients to take, with terms.")
-    return limits.whole_number(length if terms is None else terms, "terms", 1, _MOST_TERMS)
-
-
-def _of_formula(formula: Any, count: int, digits: int) -> list[Any]:
-    from helm_mp.workflows.sympy_series import terms_of
-
-    return [*MpmathBackend(digits).array(terms_of(formula, count, digits))]
-
-
-def _of_list(given: list[Any], digits: int) -> list[Any]:
-    return [_plain(x, digits) for x in given]
-
-
-def _plain(number: Any, digits: int) -> Any:
-    """One of sympy's numbers as mpmath's."""
-    return MpmathBackend(digits).number(number) if hasattr(number, "as_real_imag") else number
+def _sum(summation: Summation, terms: int, z: Array, source: Coefficients) -> Array:
+    backend = source.backend
+    values = summation.values(backend, source.terms(terms)[:, None], [*backend.finite(z.flat, "z")])
+    if not backend.is_finite(values):
+        raise HelmError("The approximant has a pole at this z, or overflows there: move z.")
+    return values.reshape(z.shape)
 
 
 class OwnSeries:
-    def __init__(self, source: Any, terms: int | None, digits: int | None, name: str | None):
-        self.backend = get_backend(digits, name)
-        self._precision = digits, name
+    def __init__(self, source: Any, terms: int | None, backend: Backend) -> None:
+        self.backend = backend
+        self.source = OwnCoefficients(reader_of(source, terms, backend), backend)
+        self.given = self.source.given
+        with backend.active():
+            self.coefficients = self.source.terms(len(self.given))
         self._cuts: dict[tuple[Summation, int], Array] = {}
-        self._read = _reader(source, terms, self.backend)
-        self.given = self._read(self.backend.digits + _SPARE_DIGITS)
-        with self.backend.active():
-            self.coefficients = self.backend.finite(self.given, "coefficients")
-
-    def given_for(self, digits: int) -> list[Any]:
-        """The coefficients, with enough digits for work at this precision."""
-        return self.given if digits <= self.backend.digits else self._read(digits + _SPARE_DIGITS)
 
     def pade(self, order: limits.Order) -> Approximation:
-        return approximate(self.given, order, *self._precision)
+        return approximate(self.source, order, DEFAULT_KIND)
 
     def read_terms(self, terms: int | None) -> int:
         return limits.whole_number(
@@ -101,18 +74,10 @@ class OwnSeries:
 
     @precise
     def read_point(self, point: Any) -> Any:
-        z = _plain(getattr(point, "z", point), self.backend.digits + _SPARE_DIGITS)
+        z = without_sympy(getattr(point, "z", point), self.backend.digits + SPARE_DIGITS)
         if self.backend.is_zero(self.backend.finite([z], "branch_point")[0]):
             raise HelmError("branch_point is 0, where a power series has none: give another.")
         return z
-
-    def _values(self, backend: Backend, summation: Summation, terms: int, z: Array) -> Array:
-        with backend.active():
-            table = backend.array(self.given[:terms])[:, None]
-            values = summation.values(backend, table, [*backend.finite(z.flat, "z")])
-            if not backend.is_finite(values):
-                raise HelmError("The approximant has a pole at this z, or overflows there: move z.")
-            return values.reshape(z.shape)
 
     def _cuts_of(self, summation: Summation, terms: int) -> Array:
         """Where its Padé approximants change sheets, as links between two z."""
@@ -130,9 +95,8 @@ class OwnSeries:
 
     def _refuse_to_cross_a_cut(self, summation: Summation, terms: int, points: Array) -> None:
         cuts = self._cuts_of(summation, terms)
-        for end in filter(
-            None, self.backend.approximate(self.backend.array([*points.flat])).tolist()
-        ):
+        ends = self.backend.approximate(self.backend.array([*points.flat]))
+        for end in ends[ends != 0].tolist():
             if (crossing := first_crossing(cuts, end)) is not None:
                 raise OtherSheetError(
                     f"The way from z = 0 to {place_in_z(end)} meets a chain of poles near z = "
@@ -145,14 +109,13 @@ class OwnSeries:
     @precise
     def values(self, summation: Summation, terms: int, z: Any) -> Any:
         points = np.asarray(z, object)
-        values = self._values(self.backend, summation, terms, points)
+        values = _sum(summation, terms, points, self.source)
         self._refuse_to_cross_a_cut(summation, terms, points)
         return self.backend.export(values[()])
 
     def value_digits(self, summation: Summation, terms: int, z: Any) -> int:
-        both = (self.backend, correct.checking_backend(self.backend))
-        values = (self._values(x, summation, terms, np.array([z], object)) for x in both)
-        return int(correct.right_digits(self.backend, *values)[0])
+        value = partial(_sum, summation, terms, np.array([z], object))
+        return int(self.source.right_digits(value)[0])
 
     @precise
     def radius(self) -> float:
@@ -186,7 +149,9 @@ class OwnSeries:
             return [Estimate(self.backend.export(found[k]), int(least[k])) for k in kept[:count]]
 
     def stahl(self, given: Iterable[complex] | None) -> StahlFinding:
-        points = [complex(x.z) for x in self.branch_points(12)] if given is None else [*given]
+        points = (
+            [complex(x.z) for x in self.branch_points(_MOST_ENDS)] if given is None else [*given]
+        )
         approximation = self.pade(((len(self.given) - 1) // 2,) * 2)
         if approximation.noise_message:
             return StahlFinding(None, approximation.noise_message)

@@ -25,7 +25,7 @@ from helm_mp.solvers.outcome import Outcome
 from helm_mp.solvers.remarks import voltage_remarks
 from helm_mp.solvers.working_precision import guarded, in_double
 from helm_mp.workflows import solve as solve_workflow
-from helm_mp.workflows.series import warn_of_stored_limits
+from helm_mp.workflows.expanding import warn_of_stored_limits
 from helm_mp.workflows.solved_flow import Solved
 
 # Distances between solutions are taken in doubles, whose relative error is far below this.
@@ -75,7 +75,7 @@ def solutions(topology: Topology, backend: Backend, certify: bool, time_limit: o
             f"on more than {tuning.SEARCHED_BUSES}. It looks only for the low-voltage solutions "
             "nearest to the operating point."
         )
-    first = solve_workflow.solve(topology, tol=0).outcome
+    first = solve_workflow.solve(topology, solve_workflow.SolveOptions(tol=0)).outcome
     has_operating_point = first.status == "converged"
     with double.active():
         network = Network(topology, double)

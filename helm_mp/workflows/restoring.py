@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from helm_mp.approximants.summation import Pade
 from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.core.errors import HelmError
 from helm_mp.core.version import NEWEST_FORMAT
@@ -85,7 +86,7 @@ def _solution(content: Document, topology: Topology, backend: Backend) -> Solved
         load_factor=factor and backend.re(backend.number(factor)),
         order=order and (order[0], order[1]),
         # Formats 1 and 2 knew only Padé approximants.
-        approximant=content.get("approximant", order and "pade"),
+        approximant=content.get("approximant", order and Pade.name),
         terms=content.get("terms", order and sum(order) + 1),
         switched=tuple(content["switched"]),
     )

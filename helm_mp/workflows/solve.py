@@ -1,9 +1,9 @@
 """From a user's settings to a solved power flow: by continuation, one series, or Newton."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from helm_mp.approximants.summation import read_kind
+from helm_mp.approximants.kinds import DEFAULT_KIND, Kind, read_kind
 from helm_mp.approximants.viskovatov import staircase
 from helm_mp.backends import Backend, get_backend
 from helm_mp.core import exact, limits
@@ -12,7 +12,7 @@ from helm_mp.core.exact import log2_of
 from helm_mp.core.limits import Order
 from helm_mp.core.wording import counted, option
 from helm_mp.embeddings import model as models
-from helm_mp.embeddings.model import ModelLike
+from helm_mp.embeddings.model import Model, ModelLike
 from helm_mp.embeddings.recurrence import check_size
 from helm_mp.equations.residual import solves
 from helm_mp.equations.system import power_flow
@@ -32,11 +32,33 @@ from helm_mp.solvers.outcome import Outcome, status_of
 from helm_mp.solvers.q_limits import enforce_q_limits
 from helm_mp.solvers.regulators import keeps_limits
 from helm_mp.solvers.remarks import voltage_remarks, wrong_side_remark
-from helm_mp.workflows.series import VoltageSeries, warn_of_stored_limits
+from helm_mp.workflows import summing
+from helm_mp.workflows.expanding import warn_of_stored_limits
+from helm_mp.workflows.forecasting import digits_to_converge
+from helm_mp.workflows.series import VoltageSeries
 from helm_mp.workflows.solved_flow import Solved
 
 # Rounding that leaves fewer decimals than this shows in a table, and gets a warning.
 _LEAST_DECIMALS = 4
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    """The arguments of `helm_mp.solve`."""
+
+    model: ModelLike | None = None
+    order: object = None
+    digits: search.Digits = None
+    backend: str | None = None
+    tol: object = None
+    scale: object = 1
+    q_limits: bool = False
+    certify: bool = False
+    certify_path: bool = False
+    jobs: int | None = None
+    approximant: str | None = None
+    terms: int | None = None
+    regulators: bool = False
 
 
 def read_tolerance(tol: object) -> Fraction | None:
@@ -44,19 +66,21 @@ def read_tolerance(tol: object) -> Fraction | None:
 
 
 def from_series(
-    series: VoltageSeries, kind: str, order: Order | None, tolerance: Fraction | None
+    series: VoltageSeries, kind: Kind, order: Order | None, tolerance: Fraction | None
 ) -> Outcome:
     """One series, from the terms of an order, or from the fewest that are good enough."""
-    expansion, backend, summation = series.expansion, series.backend, series.summation(kind, order)
+    expansion = series.expansion
+    backend = series.backend
+    summation = summing.summation_for(series, kind, order)
     log2_tolerance = log2_of(tuning.DEFAULT_TOLERANCE if tolerance is None else tolerance)
     remark, suggested = "A higher order or another model may converge.", None
     if order is None:
-        found = series.converge(summation, log2_tolerance)
+        found = summing.converge(series, summation, log2_tolerance)
         terms, voltage, suggested = found.terms, found.voltage, found.suggested_digits
         remark = f"It {one_series.verdict(found, expansion)}"
     else:
         terms = sum(order) + 1
-        voltage = series.summed(summation, terms)[0]
+        voltage = summing.summed(series, summation, terms)[0]
     method = f"Model {series.label}, one series, {summation.method(terms)}"
     method += f"; {note}" if (note := expansion.embedding.note) else ""
     outcome = Outcome(
@@ -65,7 +89,7 @@ def from_series(
         "converged",
         method,
         order=summation.order(terms),
-        approximant=kind,
+        approximant=kind.name,
         terms=terms,
     )
     if solves(power_flow(expansion.network), voltage, log2_tolerance):
@@ -106,103 +130,109 @@ def checked(given: Topology, outcome: Outcome, regulators: bool = False) -> Outc
     )
 
 
-def solve(
-    given: Topology,
-    model: ModelLike | None = None,
-    order: object = None,
-    *,
-    digits: search.Digits = None,
-    backend: str | None = None,
-    tol: object = None,
-    scale: object = 1,
-    q_limits: bool = False,
-    certify: bool = False,
-    certify_path: bool = False,
-    jobs: int | None = None,
-    approximant: str | None = None,
-    terms: int | None = None,
-    regulators: bool = False,
-) -> Solved:
-    """The arguments are those of `helm_mp.solve`."""
-    factor, tolerance = exact.setting(scale, "scale"), read_tolerance(tol)
-    degrees, kind = _read_size(order, terms), read_kind(approximant)
-    is_asked, q_limits = q_limits, keeps_limits(given.case, q_limits, regulators)
-    is_plain = model is None and degrees is None and approximant is None
-    chosen = None if is_plain else models.resolve("canonical" if model is None else model)
-    topology = given if factor == 1 else Topology(given.case.scaled(factor))
-    if certify := certify or certify_path:
-        krawczyk.check_size(topology)
-    settings: Document = {
-        **(models.settings(chosen) if chosen else {"model": None}),
-        "order": degrees and list(degrees),
-        "tol": None if tol is None else str(tol),
-        "scale": str(scale),
-        "q_limits": bool(q_limits),
-    }
-    settings |= {} if kind == "pade" else {"approximant": kind}
-    settings |= {"regulators": True} if regulators else {}
+class _PowerFlow:
+    """One call of `solve`, with its options read."""
 
-    def one_round(network: Network) -> Outcome:
-        if chosen is not None:
-            series = VoltageSeries(network.topology, chosen, network.backend)
-            return from_series(series, kind, degrees, tolerance)
-        goal = Fraction(0) if certify and tolerance is None else tolerance
-        return solve_automatically(network, goal, usual_load=float(1 / max(factor, Fraction(1))))
+    def __init__(self, given: Topology, options: SolveOptions) -> None:
+        self._given = given
+        self._options = options
+        self._factor = exact.setting(options.scale, "scale")
+        self._tolerance = read_tolerance(options.tol)
+        self._order = _read_size(options.order, options.terms)
+        self._kind = read_kind(options.approximant)
+        self._q_limits = keeps_limits(given.case, options.q_limits, options.regulators)
+        #: That of the one series, or None for staged continuation.
+        self._model: Model | str | None = None
+        if not (options.model is None and self._order is None and options.approximant is None):
+            self._model = models.resolve("canonical" if options.model is None else options.model)
+        self._scaled = given if self._factor == 1 else Topology(given.case.scaled(self._factor))
+        self._is_proved = options.certify or options.certify_path
+        if self._is_proved:
+            krawczyk.check_size(self._scaled)
 
-    def compute(working: int | None) -> Outcome:
-        arithmetic = get_backend(working, backend, jobs)
-        check_size(
-            topology.size, sum(degrees) + 1 if degrees else tuning.STAGE_MEMORY_IN_TERMS, arithmetic
-        )
-        with arithmetic.active():
-            network = Network(topology, arithmetic)
-            if regulators:
-                return with_regulators(given, factor, network, one_round)
-            outcome = enforce_q_limits(network, one_round) if q_limits else one_round(network)
-            if q_limits and outcome.status == "collapse":
-                return past_the_limits(given, factor, outcome, one_round, False)
+    def settings(self) -> Document:
+        options = self._options
+        settings: Document = {
+            **(models.settings(self._model) if self._model else {"model": None}),
+            "order": self._order and list(self._order),
+            "tol": None if options.tol is None else str(options.tol),
+            "scale": str(options.scale),
+            "q_limits": bool(self._q_limits),
+        }
+        if self._kind is not DEFAULT_KIND:
+            settings["approximant"] = self._kind.name
+        if options.regulators:
+            settings["regulators"] = True
+        return settings
+
+    def outcome(self) -> Outcome:
+        options = self._options
+        notes = []
+        if options.digits == search.AUTO:
+            outcome = search.search(self._with_digits, self._more_digits)
+            notes.append(f"{outcome.network.backend.digits} digits chosen automatically")
+        else:
+            outcome = self._with_digits(options.digits)
+        if self._q_limits and not options.q_limits:
+            notes.append("with reactive limits, as the network's stored options ask")
+        outcome = replace(outcome, method="; ".join([outcome.method, *notes]))
+        if self._model is None and outcome.status != "converged":
+            outcome = outcome.remarking(dispatch_hint(self._scaled))
+        return checked(self._given, outcome, options.regulators)
+
+    def _without_switching(self, network: Network) -> Outcome:
+        if self._model is not None:
+            series = VoltageSeries(network.topology, self._model, network.backend)
+            return from_series(series, self._kind, self._order, self._tolerance)
+        goal = Fraction(0) if self._is_proved and self._tolerance is None else self._tolerance
+        usual_load = float(1 / max(self._factor, Fraction(1)))
+        return solve_automatically(network, goal, usual_load=usual_load)
+
+    def _with_digits(self, digits: int | None) -> Outcome:
+        backend = get_backend(digits, self._options.backend, self._options.jobs)
+        terms = sum(self._order) + 1 if self._order else tuning.STAGE_MEMORY_IN_TERMS
+        check_size(self._scaled.size, terms, backend)
+        once = self._without_switching
+        with backend.active():
+            network = Network(self._scaled, backend)
+            if self._options.regulators:
+                return with_regulators(self._given, self._factor, network, once)
+            outcome = enforce_q_limits(network, once) if self._q_limits else once(network)
+            if self._q_limits and outcome.status == "collapse":
+                return past_the_limits(self._given, self._factor, outcome, once, releases=False)
             if outcome.load_factor is None:
                 return outcome
-            scaled = outcome.load_factor * arithmetic.re(arithmetic.number(factor))
-            return replace(outcome, load_factor=scaled)
+            of_the_given = outcome.load_factor * backend.re(backend.number(self._factor))
+            return replace(outcome, load_factor=of_the_given)
 
-    def more_digits(outcome: Outcome, tried: int) -> int | None:
-        if (least := search.for_tolerance(tolerance)) > tried:
+    def _more_digits(self, outcome: Outcome, tried: int) -> int | None:
+        least = search.for_tolerance(self._tolerance)
+        if least > tried:
             return least
-        if outcome.suggested_digits and chosen:
-            series = VoltageSeries(outcome.network.topology, chosen, outcome.network.backend)
-            return series.digits_to_converge(kind, tolerance, outcome.suggested_digits)
-        if outcome.status == "converged" or chosen is None:
+        if self._model is None:
             return None
-        return search.for_wanted(_decimals_left_by_rounding(outcome, chosen), tried)
+        topology = outcome.network.topology
+        backend = outcome.network.backend
+        if outcome.suggested_digits:
+            series = VoltageSeries(topology, self._model, backend)
+            return digits_to_converge(series, self._kind, self._tolerance, outcome.suggested_digits)
+        if outcome.status == "converged":
+            return None
+        finer = VoltageSeries(topology, self._model, correct.checking_backend(backend))
+        order = outcome.order or staircase((outcome.terms or 1) - 1)
+        better = summing.voltages(finer, self._kind, order)[0]
+        left_by_rounding = int(correct.right_digits(backend, outcome.voltage, better).min())
+        return search.for_wanted(left_by_rounding, tried)
 
-    if digits == search.AUTO:
-        outcome = search.search(compute, more_digits)
-        note = f"{outcome.network.backend.digits} digits chosen automatically"
-        outcome = replace(outcome, method=f"{outcome.method}; {note}")
-    else:
-        outcome = compute(digits)
-    if q_limits and not is_asked:
-        note = "with reactive limits, as the network's stored options ask"
-        outcome = replace(outcome, method=f"{outcome.method}; {note}")
-    if is_plain and outcome.status != "converged":
-        outcome = outcome.remarking(dispatch_hint(topology))
-    solved = Solved(given, checked(given, outcome, regulators), settings)
-    if certify_path:
+
+def solve(given: Topology, options: SolveOptions) -> Solved:
+    flow = _PowerFlow(given, options)
+    solved = Solved(given, flow.outcome(), flow.settings())
+    if options.certify_path:
         solved.certify_path()
-    elif certify:
+    elif options.certify:
         solved.certify()
     return solved
-
-
-def _decimals_left_by_rounding(outcome: Outcome, model: ModelLike) -> int:
-    """The decimals in which one series' voltages agree with the same at a higher precision."""
-    backend = outcome.network.backend
-    finer = VoltageSeries(outcome.network.topology, model, correct.checking_backend(backend))
-    better = finer.voltages(
-        outcome.approximant or "pade", outcome.order or staircase((outcome.terms or 1) - 1)
-    )[0]
-    return int(correct.right_digits(backend, outcome.voltage, better).min())
 
 
 def newton(topology: Topology, backend: Backend, tol: object) -> Solved:
@@ -225,7 +255,7 @@ def newton(topology: Topology, backend: Backend, tol: object) -> Solved:
 
 def to_pq(topology: Topology, digits: int | None) -> Topology:
     """The case with its PV buses made PQ, at the reactive power of its operating point."""
-    solved = solve(topology, digits=digits, tol=0)
+    solved = solve(topology, SolveOptions(digits=digits, tol=0))
     if solved.outcome.status != "converged":
         raise HelmError(
             f"{topology.case.name} cannot be converted to PQ, since its power flow ends in "

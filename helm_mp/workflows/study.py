@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import product
 from pathlib import Path
@@ -12,39 +12,33 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.approximants.summation import OtherSheetError, read_kind
-from helm_mp.backends import Array, Backend, get_backend, precise
+from helm_mp.approximants.kinds import DEFAULT_KIND, read_kind
+from helm_mp.approximants.summation import OtherSheetError
+from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.core import finished, limits
-from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.core.exact import log2_of
-from helm_mp.core.limits import Order
 from helm_mp.core.workers import meanwhile
-from helm_mp.embeddings.model import Model, ModelLike, resolve
+from helm_mp.embeddings import model as models
+from helm_mp.embeddings.model import Model, ModelLike
 from helm_mp.embeddings.recurrence import check_size
 from helm_mp.grid.case import CaseData
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
-from helm_mp.io.documents import Document, Records
+from helm_mp.io.documents import Document
 from helm_mp.precision import search
-from helm_mp.precision.forecast import USUAL_TERMS, Forecast
-from helm_mp.singularities.branch_points import BranchPoints
-from helm_mp.solvers import newton, one_series, tuning
-from helm_mp.solvers.automatic import branch_doubt, solve_automatically
-from helm_mp.solvers.outcome import status_of
-from helm_mp.workflows.approximation import Approximation
-from helm_mp.workflows.poles import distinct_labels
-from helm_mp.workflows.series import (
-    RATIONAL_KINDS,
-    VoltageSeries,
-    warn_of_stored_limits,
-)
+from helm_mp.singularities.findings import Singularities
+from helm_mp.solvers import newton, tuning
+from helm_mp.solvers.automatic import solve_automatically
+from helm_mp.workflows import summing
+from helm_mp.workflows.expanding import warn_of_stored_limits
+from helm_mp.workflows.forecasting import digits_to_converge
+from helm_mp.workflows.model_run import Attempt, ModelRun, completed, run_label
+from helm_mp.workflows.series import VoltageSeries
 from helm_mp.workflows.solve import read_tolerance
 
 # The order of the paper's pole figures.
 _PAPERS_ORDER = (50, 50)
-# The first orders follow no line yet, so this part of them is left out of a measured rate.
-_TRANSIENT = 0.2
 # The paper's "Bus 8" is the eighth PQ bus.
 _PAPERS_BUS = 9
 
@@ -54,90 +48,22 @@ _WORTH_A_WORKER = 20_000
 _log = logging.getLogger(__name__)
 
 
-def _label(series: VoltageSeries, kind: str) -> str:
-    return series.label if kind == "pade" else f"{series.label}, {kind}"
+@dataclass(frozen=True)
+class StudyOptions:
+    """The arguments of `helm_mp.study`."""
 
-
-class ModelRun:
-    """One model's part of a study."""
-
-    def __init__(
-        self,
-        series: VoltageSeries,
-        found: one_series.Convergence,
-        bus: int,
-        order: Order,
-        tolerance: Fraction,
-    ) -> None:
-        self._tolerance = tolerance
-        self.series, self.search, self.backend = series, found, series.backend
-        self.status = status_of(found.ending == "converged")
-        self.kind = found.summation.name
-        #: What tables call it.
-        self.label = _label(series, self.kind) + ("" if self.kind == "pade" else ",")
-        self.verdict = f"Model {self.label} {one_series.verdict(found, series.expansion)}"
-        if self.status == "converged" and (
-            doubt := branch_doubt(series.expansion.network, found.voltage)
-        ):
-            self.verdict += f" {doubt}"
-        #: The one whose poles are plotted; None if its coefficients overflow.
-        self.approximation: Approximation | None = None
-        with contextlib.suppress(BreakdownError):
-            self.approximation = series.pade(
-                bus, order, self.kind if self.kind in RATIONAL_KINDS else "pade"
-            )
-
-    @property
-    def measured_rate(self) -> float | None:
-        """The decimals that the residual gained for every two terms, before rounding set in."""
-        steps = self.search.steps[: self.search.onset]
-        steps = steps[int(_TRANSIENT * len(steps)) :]
-        logs = np.array([self.backend.log2(step.residual) for step in steps]) * math.log10(2)
-        if len(steps) < 3 or not np.isfinite(logs).all():
-            return None
-        return float(-2 * np.polyfit([step.terms for step in steps], logs, 1)[0])
-
-    @cached_property
-    def forecast(self) -> Forecast:
-        """A series that is too short for it stays so, since printing must change nothing."""
-        series = self.series
-        if series.terms < USUAL_TERMS:
-            series = VoltageSeries(series.topology, series.model, series.backend)
-        return series.forecast(self._tolerance or tuning.DEFAULT_TOLERANCE, USUAL_TERMS)
-
-    @property
-    def branch_points(self) -> BranchPoints:
-        return self.series.known_branch_points()
-
-    def convergence(self) -> Records:
-        export = self.backend.export
-        return [
-            {
-                "order": self.search.summation.order(step.terms),
-                "terms": step.terms,
-                "residual": export(step.residual),
-                "delta": None if step.delta is None else export(step.delta),
-            }
-            for step in self.search.steps
-        ]
-
-    @precise
-    def in_double(self, log2_tolerance: float) -> one_series.Convergence | None:
-        """The same orders in double precision, for contrast."""
-        double = get_backend()
-        with double.active(), contextlib.suppress(BreakdownError, OtherSheetError):
-            expansion = VoltageSeries(
-                self.series.topology, self.series.model, double, False
-            ).expansion
-            most = self.search.terms_at(len(self.search.steps))
-            return one_series.converge(
-                expansion, self.search.summation, log2_tolerance, most, persist=True
-            )
-        return None
+    models: ModelLike | Iterable[ModelLike]
+    bus: int | None
+    tol: object
+    order: object
+    digits: search.Digits
+    backend: str | None
+    jobs: int | None
+    approximant: str | Iterable[str]
 
 
 @dataclass(frozen=True)
-class Studied:
+class StudyResult:
     topology: Topology
     backend: Backend
     runs: list[ModelRun]
@@ -147,25 +73,34 @@ class Studied:
     settings: Document
     #: Why some approximant could not be used with some model.
     refusals: list[str]
-    #: The runs that are still to do. Only a study that was stopped is handed over with any.
-    unfinished: list[str] = field(default_factory=list)
-
-    @cached_property
-    def in_double(self) -> list[one_series.Convergence | None]:
-        return [run.in_double(self.log2_tolerance) for run in self.runs if self.backend.adjustable]
+    #: The runs that were still to do. Only a study that was stopped has any.
+    unfinished: list[str]
 
 
-def _seek_branch_points(series: VoltageSeries) -> None:
-    if not (series.expansion.embedding.cubic_pv or series.known_stahl()):
+@dataclass(frozen=True)
+class _Round:
+    """The searches at one precision. Its lists change as they finish."""
+
+    backend: Backend
+    reference: str
+    bus: int
+    unfinished: list[str]
+    attempts: list[Attempt] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)
+
+
+def _seek_singularities(series: VoltageSeries) -> Singularities:
+    search = series.singularity_search
+    if not (series.expansion.embedding.cubic_pv or search.found.stahl):
         _log.info("Model %s: branch points", series.label)
         with contextlib.suppress(BreakdownError):
-            series.stahl(is_thorough=False)
+            search.stahl(is_thorough=False)
+    return search.found
 
 
-def _singularities(case: CaseData, model: ModelLike, backend: Backend) -> tuple[Any, ...]:
+def _singularities(case: CaseData, model: ModelLike, backend: Backend) -> Singularities:
     """They need no approximant of a high order, so another process can find them meanwhile."""
-    _seek_branch_points(series := VoltageSeries(Topology(case), model, backend))
-    return series.singularities()
+    return _seek_singularities(VoltageSeries(Topology(case), model, backend))
 
 
 def _is_worth_a_worker(topology: Topology, backend: Backend) -> bool:
@@ -194,109 +129,140 @@ def _default_bus(network: Network, reference: Array | None) -> int:
     return topology.buses[int(np.argmin(topology.per_bus(sizes)))]
 
 
-def study(
-    topology: Topology,
-    models: ModelLike | Iterable[ModelLike],
-    bus: int | None,
-    tol: object,
-    order: object,
-    digits: search.Digits,
-    backend: str | None,
-    jobs: int | None,
-    approximants: str | Iterable[str],
-) -> Studied:
-    """The arguments are those of `helm_mp.study`."""
-    listed = [models] if isinstance(models, str) or not isinstance(models, Iterable) else models
-    if not (chosen := list(dict.fromkeys(map(resolve, listed)))):
-        raise HelmError("A study needs a model: give one, such as 4.")
-    tolerance = tuning.DEFAULT_TOLERANCE if (given := read_tolerance(tol)) is None else given
-    degrees = _PAPERS_ORDER if order is None else limits.read_order(order)
-    most_terms = None if order is None else sum(degrees) + 1
-    kinds = list(
-        dict.fromkeys(
-            map(read_kind, [approximants] if isinstance(approximants, str) else approximants)
-        )
-    ) or ["pade"]
-    if bus is not None:
-        topology.position(bus)
-    warn_of_stored_limits(topology)
+def _listed(given: Any) -> Iterable[Any]:
+    return [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
 
-    # With digits="auto": the last whole round, and the one at more digits that is under way.
-    rounds: list[Studied] = []
 
-    def so_far() -> Studied | None:
-        fullest = max(reversed(rounds), key=lambda each: len(each.runs), default=None)
-        return fullest if fullest and fullest.runs else None
+class _Study:
+    def __init__(self, topology: Topology, options: StudyOptions) -> None:
+        self._topology = topology
+        self._options = options
+        self._models = models.distinct(_listed(options.models))
+        if not self._models:
+            raise HelmError("A study needs a model: give one, such as 4.")
+        tolerance = read_tolerance(options.tol)
+        self._tolerance = tuning.DEFAULT_TOLERANCE if tolerance is None else tolerance
+        self._order = _PAPERS_ORDER if options.order is None else limits.read_order(options.order)
+        kinds = dict.fromkeys(map(read_kind, _listed(options.approximant)))
+        self._kinds = list(kinds) or [DEFAULT_KIND]
+        if options.bus is not None:
+            topology.position(options.bus)
+        # With digits="auto": the last whole round, and the one at more digits that is under way.
+        self._rounds: list[_Round] = []
 
-    finished.offer("study", so_far)
+    def run(self) -> StudyResult:
+        options = self._options
+        if options.digits == search.AUTO:
+            result = self._result(search.search(self._round, self._more_digits))
+        elif _is_worth_a_worker(self._topology, self._backend(options.digits, options.jobs)):
+            result = self._beside_a_worker(options.digits)
+        else:
+            result = self._result(self._round(options.digits))
+        for run in result.runs:
+            if run.approximation:
+                _seek_singularities(run.series)
+        return replace(result, runs=[run.with_singularities() for run in result.runs])
 
-    def settings_of(every_series: list[VoltageSeries], shown: int) -> Document:
-        settings: Document = {
-            "models": [series.label for series in every_series],
-            "bus": shown,
-            "tol": "1e-8" if tol is None else str(tol),
-            "order": list(degrees),
-        }
-        own = {x.label: x.model.definition() for x in every_series if isinstance(x.model, Model)}
-        settings |= {"definitions": own} if own else {}
-        return settings | ({} if kinds == ["pade"] else {"approximants": kinds})
+    def so_far(self) -> StudyResult | None:
+        fullest = max(reversed(self._rounds), key=lambda each: len(each.attempts), default=None)
+        if not (fullest and fullest.attempts):
+            return None
+        result = self._result(fullest)
+        return replace(result, runs=[run.with_singularities() for run in result.runs])
 
-    def compute(working: int | None) -> Studied:
-        arithmetic = get_backend(working, backend, jobs)
-        check_size(topology.size, sum(degrees) + 1, arithmetic)
-        every_series = [VoltageSeries(topology, model, arithmetic) for model in chosen]
-        for series, name in zip(every_series, distinct_labels(chosen), strict=True):
-            series.label = name
-        tasks = [*product(every_series, kinds)]
-        with arithmetic.active():
-            network = every_series[0].expansion.network
-            reference, source = _reference(network)
-            shown = _default_bus(network, reference) if bus is None else int(bus)
-            settings = settings_of(every_series, shown)
-            labels, goal = [_label(*task) for task in tasks], log2_of(tolerance)
-            result = Studied(topology, arithmetic, [], source, goal, settings, [], labels)
-            rounds.append(result)
-            for series, kind in tasks:
-                _log.info("Model %s, %s", _label(series, kind), arithmetic)
-                try:
-                    found = series.converge(series.summation(kind), goal, most_terms, reference)
-                    result.runs.append(ModelRun(series, found, shown, degrees, tolerance))
-                except OtherSheetError as error:
-                    result.refusals.append(str(error))
-                result.unfinished.pop(0)
-                # They take three times the memory of the terms.
-                if kind == kinds[-1]:
-                    series.expansion.forget_sums()
-        if not result.runs:
-            raise OtherSheetError(result.refusals[0])
-        del rounds[:-1]
+    def _backend(self, digits: int | None, jobs: int | None) -> Backend:
+        return get_backend(digits, self._options.backend, jobs)
+
+    def _beside_a_worker(self, digits: int | None) -> StudyResult:
+        case = self._topology.case
+        with meanwhile() as give:
+            alone = self._backend(digits, 1)
+            answers = [give(_singularities, case, model, alone) for model in self._models]
+            result = self._result(self._round(digits))
+            found = [answer() for answer in answers]
+        for run in result.runs:
+            own = found[self._models.index(run.series.model)]
+            # Whatever failed there is done again here, where its error can be told.
+            if isinstance(own, Singularities):
+                run.series.singularity_search.found = own
         return result
 
-    def more_digits(result: Studied, tried: int) -> int | None:
+    def _round(self, digits: int | None) -> _Round:
+        backend = self._backend(digits, self._options.jobs)
+        terms = sum(self._order) + 1
+        check_size(self._topology.size, terms, backend)
+        every_series = [VoltageSeries(self._topology, model, backend) for model in self._models]
+        network = every_series[0].expansion.network
+        with backend.active():
+            reference, source = _reference(network)
+            bus = self._options.bus
+            bus = _default_bus(network, reference) if bus is None else int(bus)
+        tasks = [*product(every_series, self._kinds)]
+        this = _Round(backend, source, bus, unfinished=[run_label(*task) for task in tasks])
+        self._rounds.append(this)
+        most_terms = None if self._options.order is None else terms
+        goal = log2_of(self._tolerance)
+        for series, kind in tasks:
+            _log.info("Model %s, %s", run_label(series, kind), backend)
+            try:
+                summation = summing.summation_for(series, kind)
+                found = summing.converge(series, summation, goal, most_terms, reference)
+                this.attempts.append(Attempt.of(series, found, bus, self._order))
+            except OtherSheetError as error:
+                this.refusals.append(str(error))
+            this.unfinished.pop(0)
+            # They take three times the memory of the terms.
+            if kind is self._kinds[-1]:
+                series.expansion.forget_sums()
+        if not this.attempts:
+            raise OtherSheetError(this.refusals[0])
+        del self._rounds[:-1]
+        return this
+
+    def _more_digits(self, last: _Round, tried: int) -> int | None:
         wishes = [
-            run.series.digits_to_converge(run.kind, tolerance, suggested)
-            for run in result.runs
-            if (suggested := run.search.suggested_digits)
+            digits_to_converge(attempt.series, attempt.kind, self._tolerance, suggested)
+            for attempt in last.attempts
+            if (suggested := attempt.search.suggested_digits)
         ]
         if not any(wishes):
-            plotted = filter(None, (run.approximation for run in result.runs))
+            plotted = filter(None, (attempt.approximation for attempt in last.attempts))
             wishes = [search.for_wanted(each.least_digits, tried) for each in plotted]
-        most = max(search.for_tolerance(tolerance), *filter(None, wishes), 0)
+        most = max(search.for_tolerance(self._tolerance), *filter(None, wishes), 0)
         return most if most > tried else None
 
-    if digits == search.AUTO:
-        result = search.search(compute, more_digits)
-    elif not _is_worth_a_worker(topology, get_backend(digits, backend, jobs)):
-        result = compute(digits)
-    else:
-        with meanwhile() as give:
-            alone = get_backend(digits, backend, 1)
-            answers = [give(_singularities, topology.case, model, alone) for model in chosen]
-            result, found = compute(digits), [answer() for answer in answers]
-        for run in result.runs:
-            # Whatever failed there is done again below, where its error can be told.
-            if isinstance(own := found[chosen.index(run.series.model)], tuple):
-                run.series.adopt(own)
-    for series in dict.fromkeys(run.series for run in result.runs if run.approximation):
-        _seek_branch_points(series)
-    return result
+    def _result(self, last: _Round) -> StudyResult:
+        # Only a figure against the Padé order has room for the curves in double.
+        is_by_order = all(attempt.kind.has_pade_orders for attempt in last.attempts)
+        with_double = is_by_order and last.backend.adjustable
+        return StudyResult(
+            self._topology,
+            last.backend,
+            [completed(attempt, self._tolerance, with_double) for attempt in last.attempts],
+            last.reference,
+            log2_of(self._tolerance),
+            self._settings(last.bus),
+            list(last.refusals),
+            list(last.unfinished),
+        )
+
+    def _settings(self, bus: int) -> Document:
+        settings: Document = {
+            "models": [*map(models.label, self._models)],
+            "bus": bus,
+            "tol": "1e-8" if self._options.tol is None else str(self._options.tol),
+            "order": list(self._order),
+        }
+        own = {x.name: x.definition() for x in self._models if isinstance(x, Model)}
+        if own:
+            settings["definitions"] = own
+        if self._kinds != [DEFAULT_KIND]:
+            settings["approximants"] = [kind.name for kind in self._kinds]
+        return settings
+
+
+def study(topology: Topology, options: StudyOptions) -> StudyResult:
+    job = _Study(topology, options)
+    warn_of_stored_limits(topology)
+    finished.offer("study", job.so_far)
+    return job.run()

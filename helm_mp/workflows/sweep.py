@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from helm_mp.approximants.kinds import DEFAULT_KIND, read_kind
 from helm_mp.backends import get_backend
 from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError
@@ -52,8 +53,7 @@ def _solve(case: CaseData, run: Settings) -> Solved:
     model = from_settings({"model": name, "definition": definition and json.loads(definition)})
     order = None if run.order == AUTO else limits.read_order(run.order)
     if (run.model == run.order == AUTO and not run.approximant) or run.regulators:
-        return solve_workflow.solve(
-            Topology(case),
+        options = solve_workflow.SolveOptions(
             None if run.model == AUTO else model,
             order,
             approximant=run.approximant,
@@ -64,6 +64,7 @@ def _solve(case: CaseData, run: Settings) -> Solved:
             scale=run.load_factor,
             jobs=1,
         )
+        return solve_workflow.solve(Topology(case), options)
     key = case.sha256, _without_order(run)
     if getattr(_latest, "key", None) != key:
         topology = Topology(case.scaled(exact.setting(run.load_factor, "scale")))
@@ -72,7 +73,7 @@ def _solve(case: CaseData, run: Settings) -> Solved:
     series = _latest.series
     with series.backend.active():
         tolerance = solve_workflow.read_tolerance(run.tol)
-        outcome = solve_workflow.from_series(series, run.approximant or "pade", order, tolerance)
+        outcome = solve_workflow.from_series(series, read_kind(run.approximant), order, tolerance)
     return Solved(series.topology, solve_workflow.checked(series.topology, outcome), {})
 
 
@@ -123,7 +124,7 @@ def sweep(
             | {k: row.get(k) for k in _RESULTS}
             | {
                 "approximant": run.approximant
-                or ("pade" if (run.model, run.order) != (AUTO, AUTO) else None)
+                or (DEFAULT_KIND.name if (run.model, run.order) != (AUTO, AUTO) else None)
             }
         )
     return Swept(table, reused, {name: case.sha256 for name, case in cases.items()})

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from helm_mp.approximants.summation import read_kind
+from helm_mp.approximants.kinds import read_kind
 from helm_mp.backends import get_backend
 from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError, suggest
@@ -79,7 +79,7 @@ _AXES: dict[str, tuple[Callable[[Any], Any], object]] = {
     "models": (_model, AUTO),
     "digits": (_digits, DOUBLE),
     "load_factors": (_number, 1),
-    "approximants": (lambda value: None if value == AUTO else read_kind(value), AUTO),
+    "approximants": (lambda value: None if value == AUTO else read_kind(value).name, AUTO),
     "orders": (
         lambda value: AUTO if value == AUTO else "{}/{}".format(*limits.read_order(value)),
         AUTO,

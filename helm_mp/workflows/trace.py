@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from helm_mp.approximants.kinds import DEFAULT_KIND, Kind
 from helm_mp.backends import Array, Backend
 from helm_mp.core import limits
 from helm_mp.core.errors import HelmError, warn
@@ -17,7 +18,8 @@ from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
 from helm_mp.solvers import loading, tuning
 from helm_mp.solvers.paths import homotopy
-from helm_mp.workflows.series import new_series
+from helm_mp.workflows import summing
+from helm_mp.workflows.expanding import new_series
 from helm_mp.workflows.solved_flow import Solved
 
 # A voltage below this is zero, to the accuracy of a path in double.
@@ -72,7 +74,7 @@ def _grid(topology: Topology, points: int, backend: Backend) -> list[Fraction]:
 
 
 def trace_series(
-    topology: Topology, model: ModelLike, order: object, points: int, backend: Backend, kind: str
+    topology: Topology, model: ModelLike, order: object, points: int, backend: Backend, kind: Kind
 ) -> Traced:
     """From z = 0 to 1, by one series' approximants."""
     z, degrees = (
@@ -81,15 +83,15 @@ def trace_series(
     )
     series = new_series(topology, model, 1, backend)
     with backend.active():
-        summation, terms = series.summation(kind, degrees), sum(degrees or ()) + 1
+        summation, terms = summing.summation_for(series, kind, degrees), sum(degrees or ()) + 1
         if degrees is None:
-            terms = series.converge(summation, log2_of(tuning.DEFAULT_TOLERANCE)).terms
-        table, residuals = series.summed(summation, terms, z), None
+            terms = summing.converge(series, summation, log2_of(tuning.DEFAULT_TOLERANCE)).terms
+        table, residuals = summing.summed(series, summation, terms, z), None
         if not series.expansion.embedding.cubic_pv:
             residuals = homotopy.residuals(RectangularSystem(series.expansion.equations), z, table)
     method, used = f"Model {series.label}, {summation.method(terms)}", summation.order(terms)
     settings = {**models.settings(series.model), "order": used and list(used)}
-    settings |= {} if kind == "pade" else {"approximant": kind, "terms": terms}
+    settings |= {} if kind is DEFAULT_KIND else {"approximant": kind.name, "terms": terms}
     return Traced(topology, backend, z, table, residuals, method, settings)
 
 

@@ -10,7 +10,7 @@ import sympy
 
 import helm_mp
 from helm_mp.api.result import view_of
-from helm_mp.report.views.portrait import PortraitView
+from helm_mp.workflows.portrait import values_at
 
 
 def binomial(exponent, step, terms):
@@ -28,7 +28,7 @@ def test_the_portrait_of_a_sparse_series_shows_its_error(step, order, spare):
         binomial(Fraction(1, 2), step, 2 * order + 1 + spare), order, digits=60
     )
     z = np.array([0.9, 1.5, 1.4 * np.exp(0.98j * np.pi / step)])
-    shown = PortraitView(view_of(approximant).subject, "error", 3).at(z)
+    shown = values_at(view_of(approximant).subject, "error", z)
     with mpmath.workdps(60):
         true = [
             -mpmath.log10(abs(approximant(x) - mpmath.sqrt(1 + mpmath.mpc(x) ** step))) for x in z
@@ -38,7 +38,7 @@ def test_the_portrait_of_a_sparse_series_shows_its_error(step, order, spare):
 
 def test_the_portrait_of_a_rational_function_agrees_everywhere():
     approximant = helm_mp.pade([2**k + 3**k for k in range(40)], 6, digits=40)
-    assert PortraitView(view_of(approximant).subject, "error", 3).at(np.array([2j])) == 40
+    assert values_at(view_of(approximant).subject, "error", np.array([2j])) == 40
 
 
 SOUND = {

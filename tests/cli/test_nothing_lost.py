@@ -15,8 +15,7 @@ from support import PLAIN, TWO_BUS, read_csv
 import helm_mp
 from helm_mp.report import figures
 from helm_mp.report.views.solution import SolutionView
-from helm_mp.workflows import batch, poles, solved_flow
-from helm_mp.workflows.series import VoltageSeries
+from helm_mp.workflows import batch, expanding, solved_flow, summing
 
 STOPPED = 130
 
@@ -50,7 +49,7 @@ def read_json(path):
 
 @pytest.mark.parametrize("kind", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_experiment_keeps_the_models_that_finished(cli, stop_at, no_pictures, kind):
-    stop_at(VoltageSeries, "converge", 2, kind)
+    stop_at(summing, "converge", 2, kind)
     done = cli("experiment case4gs --model 4 --model 3 --order 3 --jobs 1 --out kept")
     content = read_json("kept/experiment.json")
     assert done.status == 128 + kind and "Model 3 did not finish" in done.out
@@ -59,7 +58,7 @@ def test_a_stopped_experiment_keeps_the_models_that_finished(cli, stop_at, no_pi
 
 
 def test_stopped_poles_keep_the_approximants_that_finished(cli, stop_at):
-    stop_at(poles.PoleQuestion, "_series", 2)
+    stop_at(expanding, "expand", 2)
     done = cli("poles case4gs --model 4 --model 3 --order 2 --bus 2 --out p.csv")
     assert (done.status, {row["model"] for row in read_csv("p.csv")}) == (STOPPED, {"4"})
 
@@ -68,7 +67,7 @@ def test_a_model_that_fails_costs_no_other(cli, monkeypatch, no_pictures):
     Path("bad.toml").write_text('a = "Yv"\ninjection = "2*z*S"')
     done = cli("poles case4gs --model 4 --model bad.toml --order 2 --bus 2 --out p.csv")
     assert (done.status, {row["model"] for row in read_csv("p.csv")}) == (2, {"4"})
-    converge, models = VoltageSeries.converge, []
+    converge, models = summing.converge, []
 
     def fail_after_one(*arguments):
         models.append(arguments[0])
@@ -76,7 +75,7 @@ def test_a_model_that_fails_costs_no_other(cli, monkeypatch, no_pictures):
             raise MemoryError
         return converge(*arguments)
 
-    monkeypatch.setattr(VoltageSeries, "converge", fail_after_one)
+    monkeypatch.setattr(summing, "converge", fail_after_one)
     refused = cli("experiment case4gs --model 4 --model bad.toml --jobs 1 --out kept")
     assert (refused.status, models) == (2, [])
     done = cli("experiment case4gs --model 4 --model 3 --order 3 --jobs 1 --out kept")

@@ -1,7 +1,9 @@
 """The commands that study a model's series."""
 
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -9,8 +11,9 @@ import helm_mp
 from helm_mp.cli import options
 from helm_mp.cli.delivery import deliver, prepare, show_steps, wrote
 from helm_mp.cli.stopping import keeping, undisturbed
-from helm_mp.core import files
+from helm_mp.core import files, finished, limits
 from helm_mp.core.errors import HelmError
+from helm_mp.core.forwarding import forward
 
 
 def experiment(
@@ -58,17 +61,8 @@ def experiment(
     show_steps()
     with painter.standing_by(jobs):
         with keeping("study", lambda part: hand_over(helm_mp.Study(part, grid))):
-            result = helm_mp.study(
-                grid,
-                model or (1, 4),
-                bus=bus,
-                tol=tol,
-                order=order,
-                digits=precision,
-                backend=backend,
-                jobs=jobs,
-                approximant=approximant or "pade",
-            )
+            chosen = {"models": model or (1, 4), "approximant": approximant or ()}
+            result = forward(helm_mp.study, locals(), case=grid, digits=precision, **chosen)
         hand_over(result)
 
 
@@ -90,21 +84,14 @@ def series(
 ) -> None:
     """The coefficients of a model's voltage series."""
     from helm_mp.api.case import topology_of
-    from helm_mp.api.result import Savable, view_of
-    from helm_mp.report.views.series import BusSeriesView
+    from helm_mp.api.series import one_bus
 
     precision = options.read_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Series.formats)
     if bus is not None:
         topology_of(grid).position(bus)
-    whole = helm_mp.expand(grid, str(model), terms, digits=precision, backend=backend, jobs=jobs)
-    deliver(
-        whole if bus is None else Savable(BusSeriesView(view_of(whole).subject, bus)),
-        as_json,
-        out,
-        width,
-        no_title,
-    )
+    whole = forward(helm_mp.expand, locals(), case=grid, digits=precision)
+    deliver(whole if bus is None else one_bus(whole, bus), as_json, out, width, no_title)
 
 
 def poles(
@@ -137,32 +124,62 @@ def poles(
 
     Several models or orders are overlaid. --out takes png, pdf, svg, tex, csv and json.
     """
+    from helm_mp.api.approximant import overlay
     from helm_mp.api.case import topology_of
-    from helm_mp.api.result import Savable
+    from helm_mp.approximants.kinds import read_kind
+    from helm_mp.approximants.stahl_set import NoStahlSetError
+    from helm_mp.embeddings.model import distinct
     from helm_mp.report.pole_plot import read_window
-    from helm_mp.report.views.cloud import CloudView
-    from helm_mp.report.views.poles import OverlayView
-    from helm_mp.workflows.poles import PoleQuestion
+    from helm_mp.singularities.search import PLOTTED_BRANCH_POINTS
 
-    precision, edges = options.read_digits(digits), read_window(window)
+    precision = options.read_digits(digits)
+    edges = read_window(window)
     if all_buses == (bus is not None):
         raise HelmError("Give either --bus N or --all-buses.")
-    question = PoleQuestion(
-        model or (), order, approximant, branch_points, stahl, precision, backend, jobs
-    )
-    grid = topology_of(
-        prepare(case, shares, slack, to_pq, precision, out, helm_mp.Approximant.formats)
-    )
+    orders = [*map(limits.read_order, order)]
+    models = distinct(model or ())
+    kind = read_kind(approximant)
+    if all_buses:
+        _check_one_cloud(kind.has_pade_orders, len(orders) * len(models))
+    kind.check_has_poles()
+    grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Approximant.formats)
+    hand_over = partial(deliver, as_json=as_json, out=out, width=width, no_title=no_title, top=top)
+
+    def expanded(chosen: helm_mp.Model | str) -> helm_mp.Series:
+        terms = max(map(sum, orders)) + 1
+        whole = helm_mp.expand(grid, chosen, terms, digits=precision, backend=backend, jobs=jobs)
+        if branch_points:
+            whole.branch_points(PLOTTED_BRANCH_POINTS)
+        if stahl:
+            # If there is no set, the result says why.
+            with suppress(NoStahlSetError):
+                whole.stahl_set()
+        return whole
+
     if bus is None:
-        deliver(Savable(CloudView(question.cloud(grid), edges)), as_json, out, width, no_title, top)
+        hand_over(expanded(models[0]).pole_cloud(orders[0], edges))
         return
+    topology_of(grid).position(bus)
+    found: list[helm_mp.Approximant] = []
+    with keeping("poles", lambda part: hand_over(overlay(part, edges))):
+        finished.offer("poles", lambda: found or None)
+        for whole in map(expanded, models):
+            for degrees in orders:
+                rational = whole.pade(bus, degrees, approximant=approximant)
+                # Its poles and their check are most of the work.
+                rational.poles()
+                found.append(rational)
+    hand_over(overlay(found, edges))
 
-    def hand_over(found: list[Any]) -> None:
-        deliver(Savable(OverlayView(found, edges)), as_json, out, width, no_title, top)
 
-    with keeping("poles", hand_over):
-        approximations = question.approximations(grid, bus)
-    hand_over(approximations)
+def _check_one_cloud(is_pade: bool, count: int) -> None:
+    if not is_pade:
+        raise HelmError(
+            "--all-buses is for Padé approximants. All buses have the same vector poles: give any "
+            "--bus."
+        )
+    if count > 1:
+        raise HelmError("--all-buses draws one cloud: give one --model and one --order.")
 
 
 def portrait(
@@ -195,19 +212,7 @@ def portrait(
     """
     precision = options.read_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Portrait.formats)
-    result = helm_mp.portrait(
-        grid,
-        str(model),
-        bus,
-        order,
-        show=show,
-        window=window,
-        branch_points=branch_points,
-        stahl=stahl,
-        digits=precision,
-        backend=backend,
-        jobs=jobs,
-    )
+    result = forward(helm_mp.portrait, locals(), case=grid, digits=precision)
     deliver(result, as_json, out, width, no_title)
 
 
@@ -239,14 +244,6 @@ def trace(
     if homotopy:
         result = helm_mp.newton(grid, digits=precision, backend=backend).trace(points)
     else:
-        result = helm_mp.trace(
-            grid,
-            model or "canonical",
-            order,
-            points=points,
-            approximant=approximant or "pade",
-            digits=precision,
-            backend=backend,
-            jobs=jobs,
-        )
+        model = model or "canonical"
+        result = forward(helm_mp.trace, locals(), case=grid, digits=precision)
     deliver(result, as_json, out, width, no_title)

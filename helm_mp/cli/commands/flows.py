@@ -12,6 +12,7 @@ from helm_mp.cli.delivery import deliver, prepare, show_steps, wrote
 from helm_mp.cli.stopping import keeping
 from helm_mp.core import files
 from helm_mp.core.errors import HelmError
+from helm_mp.core.forwarding import forward
 
 _NOT_CONVERGED = 1
 
@@ -62,22 +63,7 @@ def solve(
     precision = options.read_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Solution.formats)
     _check_no_table_is_replaced(out or [])
-    solution = helm_mp.solve(
-        grid,
-        model,
-        order,
-        digits=precision,
-        backend=backend,
-        tol=tol,
-        scale=scale,
-        q_limits=q_limits,
-        regulators=regulators,
-        certify=certify,
-        certify_path=certify_path,
-        approximant=approximant,
-        terms=terms,
-        jobs=jobs,
-    )
+    solution = forward(helm_mp.solve, locals(), case=grid, digits=precision)
     deliver(solution, as_json, out, width, no_title)
     if solution.status != "converged":
         raise Exit(_NOT_CONVERGED)
@@ -115,19 +101,8 @@ def collapse(
     """
     precision = options.read_fixed_digits(digits)
     grid = prepare(case, shares, slack, False, precision, out, helm_mp.Collapse.formats)
-    result = helm_mp.collapse(
-        grid,
-        q_limits=q_limits,
-        regulators=regulators,
-        load_bus=load_bus,
-        target=target and prepare(target, shares, None),
-        certify=certify,
-        digits=precision,
-        backend=backend,
-        reactive_bus=reactive_bus,
-        sensitivities=sensitivities,
-        certify_path=certify_path,
-    )
+    target = target and prepare(target, shares, None)
+    result = forward(helm_mp.collapse, locals(), case=grid, digits=precision)
     deliver(result, as_json, out, width, no_title, top)
 
 
@@ -174,24 +149,10 @@ def outages(
     hand_over = partial(
         deliver, as_json=as_json, out=single_files, width=width, no_title=no_title, top=top
     )
+    target = target and prepare(target, shares, None)
+    folder = folders[0] if folders else None
     with keeping("outages", lambda part: hand_over(Savable(OutagesView(part)))):
-        result = helm_mp.outages(
-            grid,
-            row,
-            q_limits=q_limits,
-            regulators=regulators,
-            load_bus=load_bus,
-            target=target and prepare(target, shares, None),
-            certify=certify,
-            digits=precision,
-            backend=backend,
-            out=folders[0] if folders else None,
-            jobs=jobs,
-            scheduler=scheduler,
-            width=width,
-            no_title=no_title,
-            top=top,
-        )
+        result = forward(helm_mp.outages, locals(), case=grid, digits=precision, out=folder)
     wrote(result.files)
     hand_over(result)
 
@@ -224,14 +185,7 @@ def solutions(
     grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Solutions.formats)
     hand_over = partial(deliver, as_json=as_json, out=out, width=width, no_title=no_title, top=top)
     with keeping("solutions", lambda part: hand_over(Savable(SolutionsView(part)))):
-        result = helm_mp.solutions(
-            grid,
-            certify=certify,
-            time_limit=time_limit,
-            digits=precision,
-            backend=backend,
-            jobs=jobs,
-        )
+        result = forward(helm_mp.solutions, locals(), case=grid, digits=precision)
     hand_over(result)
 
 

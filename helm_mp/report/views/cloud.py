@@ -10,8 +10,7 @@ from helm_mp.report import figures, numbers, pole_plot
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView
-from helm_mp.report.views.poles import branch_point_records, branch_point_report
-from helm_mp.report.views.stahl import arcs_of, stahl_records, stahl_report
+from helm_mp.report.views.singularities import landmarks, singularity_records, singularity_report
 from helm_mp.workflows.cloud import Cloud
 
 # A place is drawn in full colour once this part of the buses has a persistent pole there.
@@ -28,7 +27,7 @@ class CloudView(DocumentView[Cloud]):
         self._window = pole_plot.read_window(window)
 
     def provenance(self) -> Document:
-        origin = self.subject.series.provenance()
+        origin = self.subject.origin.provenance()
         more = {"order": list(self.subject.order), "digits": self.subject.backend.chosen_digits}
         return origin | {"settings": origin["settings"] | more}
 
@@ -41,19 +40,19 @@ class CloudView(DocumentView[Cloud]):
         ]
 
     def content(self) -> Document:
-        series = self.subject.series
+        origin = self.subject.origin
         return {
-            "model": series.label,
+            "model": origin.model,
             "order": list(self.subject.order),
             "poles": self.records(),
-            **branch_point_records(series.known_branch_points()),
-            **stahl_records(series.known_stahl()),
+            **singularity_records(origin.singularities),
         }
 
     @cached_property
     def _title(self) -> str:
-        series, (top, bottom) = self.subject.series, self.subject.order
-        return f"{series.topology.case.name}, all buses, Model {series.label} [{top}/{bottom}]"
+        origin = self.subject.origin
+        top, bottom = self.subject.order
+        return f"{origin.case}, all buses, Model {origin.model} [{top}/{bottom}]"
 
     def report(self) -> Report:
         cloud, poles = self.subject, self.subject.poles
@@ -67,8 +66,7 @@ class CloudView(DocumentView[Cloud]):
                 "A pole persists if the two orders before have one near it.",
             ),
             *([cloud.noise_message] if cloud.noise_message else []),
-            *branch_point_report(cloud.series.known_branch_points()),
-            *stahl_report(cloud.series.known_stahl()),
+            *singularity_report(cloud.origin.singularities),
         ]
 
     def figure_size(self) -> figures.Size:
@@ -88,12 +86,8 @@ class CloudView(DocumentView[Cloud]):
             # Thousands of faint dots would make a PDF slow, so they become one picture.
             ax.plot(z.real, z.imag, "o", alpha=alpha, rasterized=len(z) > 1000, **style)
             ax.plot([], [], "o", label=label, **style)
-        points = np.array([complex(x.z) for x in cloud.series.known_branch_points()], complex)
-        pole_plot.draw_points(
-            ax,
-            pole_plot.within(box, pole_plot.landmarks(points, arcs_of(cloud.series.known_stahl()))),
-            box,
-        )
+        marks = pole_plot.landmarks(*landmarks(cloud.origin))
+        pole_plot.draw_points(ax, pole_plot.within(box, marks), box)
         total = cloud.is_present.sum()
         notes = [f"outside the window: {total - shown.sum()} of {total} poles"]
         notes += [pole_plot.NOISE_NOTE] if cloud.noisy else []

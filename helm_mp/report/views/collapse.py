@@ -49,7 +49,7 @@ class CollapseView(NumericView[Collapsed]):
             {"bus": x.bus, "load_factor": self.backend.export(x.load_factor), "limit": x.limit}
             | (
                 {"event": "leaves" if x.is_return else "reaches"}
-                if self.subject.question.regulators
+                if self.subject.options.regulators
                 else {}
             )
             for x in self.subject.nose.switched
@@ -124,7 +124,7 @@ class CollapseView(NumericView[Collapsed]):
             ),
         ]
         if (margin := self.subject.margin_mvar) is not None:
-            bus = self.subject.question.reactive_bus
+            bus = self.subject.options.reactive_bus
             report[0] = (
                 f"{topology.case.name}, {self.backend}: bus {bus} can take "
                 f"{numbers.figures(margin, min(nose.digits, most_digits))} MVAr more, at which its "
@@ -205,7 +205,7 @@ class CollapseView(NumericView[Collapsed]):
             *warnings[:1],
         ]
         held_down = [x.bus for x in nose.switched if x.limit == "Qmin"]
-        if held_down and not self.subject.question.regulators:
+        if held_down and not self.subject.options.regulators:
             report.append(
                 f"No bus goes back, so bus {listing(held_down)} stays at Qmin even where a "
                 "regulator would give more. The nose may therefore be too low."
@@ -217,7 +217,7 @@ class CollapseView(NumericView[Collapsed]):
 
     def plot(self, ax: Axes | None, buses: list[int] | None = None) -> Axes:
         nose = self.subject.nose
-        asked, (factors, _, tip) = self.subject.question.reactive_bus, nose.curve
+        asked, (factors, _, tip) = self.subject.options.reactive_bus, nose.curve
         buses = buses or ([*nose.weakest_buses(_PLOTTED)] if asked is None else [asked])
         magnitudes = {bus: self.curve(bus)[1] for bus in buses}
         unit = 1 if asked is None else self.backend.approximate(nose.network.base_mva).real

@@ -32,7 +32,7 @@ class OutagesView(DocumentView[Ranked]):
 
     def provenance(self) -> Document:
         ranked = self.subject
-        return provenance(ranked.topology.case, ranked.backend, ranked.question.settings())
+        return provenance(ranked.topology.case, ranked.backend, ranked.options.settings())
 
     def content(self) -> Document:
         ranked = self.subject
@@ -47,7 +47,7 @@ class OutagesView(DocumentView[Ranked]):
         """The keys of a certificate are columns of their own."""
         rows = [*map(dict, self.subject.rows)]
         blank = {"verified": None, "radius": None, "reason": None}
-        for row in rows if self.subject.question.certify else ():
+        for row in rows if self.subject.options.certify else ():
             row.update(row.pop("certificate", blank))
         return rows
 
@@ -59,28 +59,28 @@ class OutagesView(DocumentView[Ranked]):
         return row | {key: backend.export(value) for key, value in values.items()}
 
     def report(self) -> Report:
-        ranked, question = self.subject, self.subject.question
-        direction = question.direction(ranked.topology)
+        ranked, options = self.subject, self.subject.options
+        direction = options.direction(ranked.topology)
         columns = {"row": "row", "from": "from_bus", "to": "to_bus", "load factor": "load_factor"}
         columns |= {"weakest bus": "weakest_bus"}
-        columns |= {"limited by": "limited_by"} if question.regulators else {}
+        columns |= {"limited by": "limited_by"} if options.regulators else {}
         columns |= (
             {"limited by": "limited_by", "strictly": "strict_load_factor"}
-            if question.q_limits
+            if options.q_limits
             else {}
         )
-        columns |= {"proved within": "radius"} if question.certify else {}
+        columns |= {"proved within": "radius"} if options.certify else {}
         shown = (row | {key: _factor(row, key) for key in _FACTORS} for row in self.records())
         cells = [
             ["" if (x := row.get(key)) is None else x for key in columns.values()] for row in shown
         ]
         note = "row: of the branch table; weakest bus: the one whose |V| falls fastest at the nose"
         note += (
-            "; strictly: where a regulator would first lose control." if question.q_limits else "."
+            "; strictly: where a regulator would first lose control." if options.q_limits else "."
         )
         counts = self._counts()
-        limits = ", with reactive limits" if question.q_limits else ""
-        limits = ", with regulators" if question.regulators else limits
+        limits = ", with reactive limits" if options.q_limits else ""
+        limits = ", with regulators" if options.regulators else limits
         report: Report = [
             f"{ranked.topology.case.name}, {ranked.backend}: the nose with each branch out"
             f"{limits}.",
@@ -110,7 +110,7 @@ class OutagesView(DocumentView[Ranked]):
 
     def plot(self, ax: Axes | None, count: int = PLOTTED) -> Axes:
         ranked, located = self.subject, self._located()
-        direction = ranked.question.direction(ranked.topology)
+        direction = ranked.options.direction(ranked.topology)
         values = {
             "{from_bus}\u2013{to_bus} (row {row})".format(**row).replace("None", "star"): float(
                 row["load_factor"]

@@ -8,16 +8,14 @@ import numpy as np
 
 from helm_mp.backends import Array, precise
 from helm_mp.core import files
-from helm_mp.core.errors import HelmError, listing, warn
-from helm_mp.core.wording import place_in_z
+from helm_mp.core.errors import HelmError
 from helm_mp.io.documents import Document, Records, json_text
 from helm_mp.report import figures, numbers, pgfplots
 from helm_mp.report.figures import Axes, Layout
 from helm_mp.report.pole_plot import PolePlot, PoleSet
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView, write_csv
-from helm_mp.report.views.stahl import arcs_of, stahl_records, stahl_report
-from helm_mp.singularities.branch_points import BranchPoints
+from helm_mp.report.views.singularities import landmarks, singularity_records, singularity_report
 from helm_mp.workflows.approximation import Approximation
 
 _COLUMNS = (
@@ -37,25 +35,11 @@ class PolesView(NumericView[Approximation]):
     def values(self) -> Array:
         return self.subject.roots("poles")
 
-    @precise
-    def residues(self) -> Array:
-        """With a warning if they are noise although the poles are not, as at a split pole."""
-        each = self.subject
-        is_noise = (each.digits_of("residues") < 1) & ~each.spurious
-        # That of a multiple pole may be zero, which has no digits to get right.
-        if np.any(is_noise & (each.rational.multiplicities == 1)) and not each.noise_message:
-            warn(
-                f"The precision is too low for the residues of {each.label}: in {self.backend}, "
-                "some have no right digit, as where rounding splits a multiple pole. Use more "
-                "digits."
-            )
-        return each.checked_roots("residues")
-
     def content(self) -> Document:
         each, origin = self.subject, self.subject.origin
         poles = zip(
             each.checked_roots("poles"),
-            self.residues(),
+            each.checked_roots("residues"),
             each.spurious.tolist(),
             each.pole_digits.tolist(),
             strict=True,
@@ -72,8 +56,7 @@ class PolesView(NumericView[Approximation]):
                 for pole, residue, spurious, digits in poles
             ],
             "zeros": [numbers.parts(zero) | {"digits": digits} for zero, digits in zeros],
-            **branch_point_records(origin.branch_points()),
-            **stahl_records(origin.stahl()),
+            **singularity_records(origin.singularities),
         }
 
     def records(self) -> Records:
@@ -119,16 +102,12 @@ class PolesView(NumericView[Approximation]):
             report.append(f"Value at z = 1: {re} {'-' if im[0] == '-' else '+'} {im.lstrip('-')}j")
         headers = ("Re pole", "Im pole", "|residue|", "right digits", "note")
         report += [Table(headers, len(poles), row, is_ranked=True), self.verdict()]
-        return (
-            report
-            + branch_point_report(each.origin.branch_points())
-            + stahl_report(each.origin.stahl())
-        )
+        return report + singularity_report(each.origin.singularities)
 
     def pole_set(self, label: str) -> PoleSet:
         each = self.subject
         poles, zeros = (np.asarray(each.checked_roots(x), complex) for x in ("poles", "zeros"))
-        points = np.array([complex(point.z) for point in each.origin.branch_points()], complex)
+        points, cuts = landmarks(each.origin)
         return PoleSet(
             label,
             poles,
@@ -136,7 +115,7 @@ class PolesView(NumericView[Approximation]):
             each.spurious,
             points,
             bool(each.noise_message),
-            arcs_of(each.origin.stahl()),
+            cuts,
         )
 
     def plot(self, ax: Axes | None, window: Any = None) -> Axes:
@@ -151,9 +130,10 @@ class PolesView(NumericView[Approximation]):
 class OverlayView(PolesView):
     """Several approximants. In JSON the first stands as if alone, and the others follow."""
 
-    def __init__(self, subjects: Sequence[Approximation], window: Any) -> None:
-        super().__init__(subjects[0])
-        self._views, self._window = [*map(PolesView, subjects)], window
+    def __init__(self, views: Sequence[PolesView], window: Any) -> None:
+        super().__init__(views[0].subject)
+        self._views = views
+        self._window = window
 
     def document(self) -> Document:
         return poles_document(self._views)
@@ -165,36 +145,6 @@ class OverlayView(PolesView):
         self, path: files.PathLike, layout: Layout = figures.DEFAULT_LAYOUT, window: Any = None
     ) -> Path:
         return save_poles(self._views, path, layout, self._window)
-
-
-def branch_point_records(points: BranchPoints) -> Document:
-    return {
-        "branch_points": [
-            numbers.parts(x.z) | {"digits": x.digits, "bus": x.bus, "is_fold": x.is_fold}
-            for x in points
-        ],
-        "unconfirmed_chain_ends": [
-            {"re": f"{z.real:.3g}", "im": f"{z.imag:.3g}"} for z in points.unconfirmed
-        ],
-    }
-
-
-def branch_point_report(points: BranchPoints) -> Report:
-    rows = [
-        [*numbers.complex_figures(p.z, p.digits), f"{abs(p.z):.4f}", p.digits, p.bus]
-        for p in points
-    ]
-    headers = ("Re branch point", "Im", "|z|", "right digits", "sharpest at bus")
-    note = "sharpest at bus: the one whose voltage turns most sharply at that point."
-    doubts = listing(f"{z:.3g}" for z in points.unconfirmed)
-    remark = f"Chains of poles also end near {doubts}, where no branch point could be confirmed."
-    own = listing(place_in_z(complex(p.z)) for p in points if not p.is_fold)
-    origin = f"The model's own formulas branch at z = {own}, where there is no fold."
-    return [
-        Table.of(headers, rows, note),
-        *([origin] if own else []),
-        *([remark] if doubts else []),
-    ]
 
 
 def pole_plot(views: Sequence[PolesView], window: Any) -> PolePlot:

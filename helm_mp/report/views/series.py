@@ -12,6 +12,7 @@ from helm_mp.report import numbers, plots
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView
+from helm_mp.workflows.bus_series import CheckedTerms
 from helm_mp.workflows.series import VoltageSeries
 
 # With fewer terms than this, an estimate of the radius says little.
@@ -82,27 +83,20 @@ class SeriesView(NumericView[VoltageSeries]):
             report.append(f"The radius of convergence is about {radius:.2g}.")
         return report
 
-    def log_sizes(self, positions: Array, terms: int | None = None) -> Array:
-        """log10 |V[n]|, with a row for each n."""
-        rows = self.subject.expansion.terms[:terms]
-        return np.array([self.backend.log2(term[positions]) for term in rows]) * math.log10(2)
-
     def plot(self, ax: Axes | None, bus: int | None = None) -> Axes:
         topology = self.subject.topology
         positions = topology.free if bus is None else np.array([topology.position(bus)])
         label = f"{len(positions)} buses" if bus is None else f"bus {bus}"
-        return plots.coefficients(ax, self._title(), {label: self.log_sizes(positions)})
+        return plots.coefficients(ax, self._title(), {label: self.subject.log_sizes(positions)})
 
 
 class BusSeriesView(SeriesView):
     kind = "coefficients"
 
-    def __init__(self, series: VoltageSeries, bus: int) -> None:
+    def __init__(self, series: VoltageSeries, terms: CheckedTerms) -> None:
         super().__init__(series)
-        position = series.topology.position(bus)
-        column = self.backend.export(series.column(position, series.terms))
-        self._bus, digits = bus, series.coefficient_digits(position).tolist()
-        self._coefficients = list(zip(column, digits, strict=True))
+        self._bus = terms.bus
+        self._coefficients = list(zip(terms.values, terms.right_digits.tolist(), strict=True))
 
     def _entries(self) -> Records:
         entries = [

@@ -11,7 +11,7 @@ from helm_mp.report import figures, pole_plot
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import View
-from helm_mp.workflows.approximation import StahlFinding
+from helm_mp.singularities.findings import StahlFinding
 
 _ONE = np.array(1 + 0j)
 

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
+from helm_mp.approximants.kinds import DEFAULT_KIND
 from helm_mp.backends import Backend, get_backend
 from helm_mp.core import files
 from helm_mp.core.wording import model_title
@@ -16,20 +17,14 @@ from helm_mp.report import figures, numbers, painter, plots
 from helm_mp.report.figures import Axes, Drawing, Layout
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView
-from helm_mp.report.views.poles import (
-    PolesView,
-    branch_point_records,
-    branch_point_report,
-    pole_plot,
-)
-from helm_mp.report.views.series import SeriesView
+from helm_mp.report.views.poles import PolesView, pole_plot
+from helm_mp.report.views.singularities import branch_point_records, branch_point_report
 from helm_mp.report.views.stahl import stahl_records, stahl_report
 from helm_mp.solvers.one_series import Convergence
-from helm_mp.workflows.approximation import Approximation, StahlFinding
-from helm_mp.workflows.study import ModelRun, Studied
+from helm_mp.workflows.approximation import Approximation
+from helm_mp.workflows.model_run import ModelRun
+from helm_mp.workflows.study import StudyResult
 
-# As many terms as a [15/15] approximant takes.
-_PLOTTED_TERMS = 31
 _COLUMNS = "residual: the largest mismatch; Delta: the largest error in a voltage; both in p.u."
 _LOG10_2 = math.log10(2)
 # With a number and an ending, this is within the 255 that a file's name may have.
@@ -39,8 +34,8 @@ _log = logging.getLogger(__name__)
 
 
 def _explanation(run: ModelRun) -> str:
-    points = run.branch_points
-    radius = float(abs(points[0].z)) if points else run.series.radius()
+    points = run.singularities.branch_points
+    radius = float(abs(points[0].z)) if points else run.radius
     known = (
         "The nearest branch point found is at |z| ="
         if points
@@ -64,12 +59,6 @@ def _steps(run: ModelRun) -> Records:
     ]
 
 
-def _no_stahl_set(run: ModelRun) -> StahlFinding:
-    if run.series.expansion.embedding.cubic_pv:
-        return StahlFinding(None, "This model has no branch points.")
-    return StahlFinding(None, "The search for its branch points did not finish.")
-
-
 def _stem(model: str, ending: str) -> str:
     name = f"poles_model{model}{ending}"
     plain = "".join(c if c.isalnum() or c == "-" else "_" for c in name)
@@ -84,13 +73,13 @@ def _as_stored(stem: str) -> str:
 def _run_content(run: ModelRun) -> Document:
     return {
         "model": run.series.label,
-        "approximant": run.kind,
+        "approximant": run.kind.name,
         "status": run.status,
         "verdict": run.verdict,
         "suggested_digits": run.search.suggested_digits,
         "rounding_from_order": run.search.onset,
-        **branch_point_records(run.branch_points),
-        **stahl_records(run.series.known_stahl() or _no_stahl_set(run)),
+        **branch_point_records(run.singularities.branch_points),
+        **stahl_records(run.stahl),
         "measured_rate": run.measured_rate,
         "explanation": _explanation(run),
         "forecast": asdict(run.forecast)
@@ -109,9 +98,9 @@ def _run_report(run: ModelRun, is_first: bool) -> Report:
         rows.append([size, *("" if x is None else numbers.size(x) for x in errors), mark])
     return [
         "",
-        run.label.rstrip(",").replace(run.series.label, model_title(run.series.label), 1),
+        run.label.replace(run.series.label, model_title(run.series.label), 1),
         Table.of(
-            ("order" if run.kind == "pade" else "terms", "residual", "Delta", "note"),
+            ("order" if run.kind.has_pade_orders else "terms", "residual", "Delta", "note"),
             rows,
             _COLUMNS,
         ),
@@ -120,14 +109,13 @@ def _run_report(run: ModelRun, is_first: bool) -> Report:
 
 
 def _series_report(run: ModelRun) -> Report:
-    measured, finding = run.measured_rate, run.series.known_stahl()
-    rates = stahl_report(finding)
-    if measured is not None and run.kind == "pade":
-        rates.append(f"The residual gained {measured:.3g} decimals with each order.")
+    report = stahl_report(run.singularities.stahl)
+    if run.measured_rate is not None and run.kind.has_pade_orders:
+        report.append(f"The residual gained {run.measured_rate:.3g} decimals with each order.")
     return [
-        *branch_point_report(run.branch_points),
+        *branch_point_report(run.singularities.branch_points),
         _explanation(run),
-        *rates,
+        *report,
         f"Forecast: {run.forecast.remark[0].lower()}{run.forecast.remark[1:]}",
     ]
 
@@ -139,13 +127,14 @@ def _curve(run: ModelRun, backend: Backend, search: Convergence, by_terms: str) 
     model = model_title(run.series.label)
     if not by_terms:
         return plots.Curve(model, precision, range(1, len(logs) + 1), logs)
-    kind, terms = run.kind.replace("pade", "Padé"), [step.terms for step in search.steps]
+    kind = run.kind.title()
+    terms = [step.terms for step in search.steps]
     if by_terms == "kind":
         return plots.Curve(kind, f"{model}, {precision}", terms, logs)
     return plots.Curve(model, f"{kind}, {precision}", terms, logs)
 
 
-class StudyView(DocumentView[Studied]):
+class StudyView(DocumentView[StudyResult]):
     kind = "experiment"
 
     def provenance(self) -> Document:
@@ -166,7 +155,7 @@ class StudyView(DocumentView[Studied]):
         return [
             {"model": run.series.label, "order": step["order"] and step["order"][0]}
             | {key: step[key] for key in ("residual", "delta", "terms")}
-            | {"approximant": run.kind}
+            | {"approximant": run.kind.name}
             for run in self.subject.runs
             for step in _steps(run)
         ]
@@ -193,10 +182,9 @@ class StudyView(DocumentView[Studied]):
     def _convergence(self) -> Drawing:
         study, runs = self.subject, self.subject.runs
         coloured = "kind" if len({run.series for run in runs}) == 1 else "model"
-        by_terms = coloured if any(run.kind != "pade" for run in runs) else ""
+        by_terms = "" if all(run.kind.has_pade_orders for run in runs) else coloured
         curves = [_curve(run, run.backend, run.search, by_terms) for run in runs]
-        for run, search in zip(runs, () if by_terms else study.in_double, strict=False):
-            curves += [_curve(run, get_backend(), search, by_terms)] if search else []
+        curves += [_curve(run, get_backend(), run.in_double, "") for run in runs if run.in_double]
         title = f"{study.topology.case.name}: convergence"
         x_label = "terms of the series" if by_terms else plots.PADE_ORDER
         tolerance = study.log2_tolerance * _LOG10_2
@@ -206,12 +194,7 @@ class StudyView(DocumentView[Studied]):
 
     def _coefficients(self) -> Drawing:
         topology = self.subject.topology
-        tables = {
-            model_title(run.series.label): SeriesView(run.series).log_sizes(
-                topology.free, _PLOTTED_TERMS
-            )
-            for run in self.subject.runs
-        }
+        tables = {model_title(run.series.label): run.log_sizes for run in self.subject.runs}
         title = f"{topology.case.name}: series coefficients"
         return partial(plots.coefficients, title=title, tables=tables)
 
@@ -219,8 +202,9 @@ class StudyView(DocumentView[Studied]):
         """A model whose stem an earlier one has taken gets a number after it."""
         wanted: dict[tuple[str, str], Approximation] = {}
         for run in self.subject.runs:
-            ending = "_vector" if run.kind == "vector" else ""
             if run.approximation:
+                kind = run.approximation.kind
+                ending = "" if kind is DEFAULT_KIND else f"_{kind.name}"
                 wanted.setdefault((run.series.label, ending), run.approximation)
         views: dict[str, PolesView] = {}
         natural = {_as_stored(_stem(*name)) for name in wanted}

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from helm_mp.approximants.kinds import DEFAULT_KIND
 from helm_mp.backends import get_backend
 from helm_mp.core.caching import cached_property
 from helm_mp.core.wording import model_title
@@ -61,8 +62,10 @@ class SweepView(DocumentView[Swept]):
 
     @cached_property
     def _axes(self) -> tuple[str, ...]:
-        is_pade = all(row["approximant"] in (None, "pade") for row in self.subject.rows)
-        return AXES if is_pade else (*AXES[:-1], "approximant", AXES[-1])
+        is_default = all(
+            row["approximant"] in (None, DEFAULT_KIND.name) for row in self.subject.rows
+        )
+        return AXES if is_default else (*AXES[:-1], "approximant", AXES[-1])
 
     @cached_property
     def _varying(self) -> list[str]:

@@ -1,0 +1,75 @@
+"""What has been found of one series' singularities. A later search makes a new value."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from helm_mp.approximants.stahl_set import CheckedCuts, NoStahlSetError, find_cuts
+from helm_mp.backends import Array
+from helm_mp.core.errors import HelmError
+from helm_mp.singularities.branch_points import BranchPoint, BranchPoints
+
+
+@dataclass(frozen=True)
+class StahlFinding:
+    """Stahl's set, or why there is none."""
+
+    cuts: CheckedCuts | None
+    reason: str = ""
+
+    @staticmethod
+    def of(points: Sequence[complex], poles: Array, must_use_all: bool) -> "StahlFinding":
+        try:
+            return StahlFinding(find_cuts(points, poles, must_use_all))
+        except NoStahlSetError as error:
+            return StahlFinding(None, str(error))
+
+    def required(self) -> CheckedCuts:
+        if self.cuts is None:
+            raise NoStahlSetError(self.reason)
+        return self.cuts
+
+
+@dataclass(frozen=True, eq=False)
+class PointsFound:
+    """By the search for this count of branch points."""
+
+    count: int
+    points: tuple[BranchPoint, ...]
+    unconfirmed: tuple[complex, ...]
+    #: The poles that the search went by, against which Stahl's set is checked.
+    poles: Array
+
+    def listed(self) -> BranchPoints:
+        """A list of the caller's own."""
+        return BranchPoints(self.points, self.unconfirmed)
+
+
+@dataclass(frozen=True)
+class Singularities:
+    searches: tuple[PointsFound, ...] = ()
+    #: None until it has been sought.
+    stahl: StahlFinding | None = None
+
+    @property
+    def branch_points(self) -> BranchPoints:
+        """The most that any search has found."""
+        return max((search.listed() for search in self.searches), key=len, default=BranchPoints())
+
+    def with_points(self, found: PointsFound) -> "Singularities":
+        return replace(self, searches=(*self.searches, found))
+
+    def with_stahl(self, finding: StahlFinding) -> "Singularities":
+        """A refusal does not take the place of a set."""
+        has_a_set = self.stahl is not None and self.stahl.cuts is not None
+        return self if has_a_set and finding.cuts is None else replace(self, stahl=finding)
+
+
+def given_points(branch_points: Iterable[Any]) -> list[complex]:
+    """From numbers, or from what `branch_points` gives."""
+    try:
+        return [complex(getattr(point, "z", point)) for point in branch_points]
+    except (TypeError, ValueError):
+        raise HelmError(
+            f"branch_points is {branch_points!r:.60}: give a list of numbers."
+        ) from None

@@ -1,0 +1,121 @@
+"""A user's own coefficients, from a list or from a sympy expression."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sized
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from helm_mp.approximants.kinds import DEFAULT_KIND
+from helm_mp.backends import Array, Backend, get_backend
+from helm_mp.backends.mpmath import MpmathBackend
+from helm_mp.core import limits
+from helm_mp.core.errors import HelmError
+from helm_mp.core.limits import Order
+from helm_mp.io.documents import provenance
+from helm_mp.precision import search
+from helm_mp.workflows.approximation import Approximation, approximate
+from helm_mp.workflows.coefficients import Coefficients, Origin, TooFewTermsError
+
+_MOST_TERMS = 5000
+#: Exact numbers are evaluated to this many digits beyond the working ones ...
+SPARE_DIGITS = 60
+# ... and again for a precision that would leave fewer than this many to spare.
+_LEAST_SPARE_DIGITS = 40
+
+#: Gives the coefficients, to as many digits as it is called with.
+Reader = Callable[[int], list[Any]]
+
+
+class OwnCoefficients(Coefficients):
+    def __init__(
+        self, read: Reader, backend: Backend, known: OwnCoefficients | None = None
+    ) -> None:
+        """The numbers of the `known` series are not read again if they have enough digits."""
+        self.backend = backend
+        self._read = read
+        self.given_digits: int = backend.digits + SPARE_DIGITS
+        if known and known.given_digits >= backend.digits + _LEAST_SPARE_DIGITS:
+            self.given_digits = known.given_digits
+            self.given: list[Any] = known.given
+        else:
+            self.given = read(self.given_digits)
+
+    def check_order(self, order: Order) -> None:
+        if len(self.given) <= sum(order):
+            raise TooFewTermsError(
+                f"Order {order[0]}/{order[1]} needs {sum(order) + 1} coefficients, not "
+                f"{len(self.given)}: give more, or lower the order."
+            )
+
+    def terms(self, count: int) -> Array:
+        return self.backend.finite(self.given[:count], "coefficients")
+
+    def on(self, backend: Backend) -> OwnCoefficients:
+        return OwnCoefficients(self._read, backend, self)
+
+    def origin(self) -> Origin:
+        return Origin(partial(provenance, None, self.backend, {}))
+
+
+def own_approximation(
+    source: Iterable[Any] | OwnCoefficients,
+    order: Order,
+    digits: search.Digits,
+    backend: str | None,
+) -> Approximation:
+    """The Padé approximant of a series whose coefficients are taken as exact."""
+    is_automatic = digits == search.AUTO
+    arithmetic = get_backend(search.FIRST_TRY if digits == search.AUTO else digits, backend)
+    if isinstance(source, OwnCoefficients):
+        coefficients = source.on(arithmetic)
+    else:
+        coefficients = OwnCoefficients(partial(_of_list, _listed(source, order)), arithmetic)
+    return approximate(coefficients, order, DEFAULT_KIND, is_automatic)
+
+
+def _listed(source: Iterable[Any], order: Order) -> list[Any]:
+    """Those beyond the order serve for its neighbours, but an iterator's are left to its owner."""
+    if isinstance(source, str) or not np.iterable(source):
+        return []
+    return list(source if isinstance(source, Sized) else islice(source, sum(order) + 1))
+
+
+def reader_of(source: Any, terms: int | None, backend: Backend) -> Reader:
+    if hasattr(source, "free_symbols") and not np.iterable(source):
+        from helm_mp.workflows.sympy_series import known_terms, warn_of_doubles
+
+        if backend.adjustable:
+            warn_of_doubles(source)
+        return partial(_of_formula, source, _count(terms, known_terms(source)))
+    if isinstance(source, str) or not np.iterable(source):
+        raise HelmError(f"source is {source!r:.60}: give coefficients, or a sympy expression.")
+    count = _count(terms, len(source) if isinstance(source, Sized) else None)
+    given = [*islice(source, count)]
+    if len(given) < count:
+        raise HelmError(f"terms is {count}, but the source has {len(given)}: lower it.")
+    return partial(_of_list, given)
+
+
+def _count(terms: int | None, length: int | None) -> int:
+    if terms is None and length is None:
+        raise HelmError("This source has no end: say how many coefficients to take, with terms.")
+    return limits.whole_number(length if terms is None else terms, "terms", 1, _MOST_TERMS)
+
+
+def _of_formula(formula: Any, count: int, digits: int) -> list[Any]:
+    from helm_mp.workflows.sympy_series import terms_of
+
+    return [*MpmathBackend(digits).array(terms_of(formula, count, digits))]
+
+
+def _of_list(given: list[Any], digits: int) -> list[Any]:
+    return [without_sympy(x, digits) for x in given]
+
+
+def without_sympy(number: Any, digits: int) -> Any:
+    """One of sympy's numbers as mpmath's."""
+    return MpmathBackend(digits).number(number) if hasattr(number, "as_real_imag") else number
