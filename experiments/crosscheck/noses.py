@@ -8,6 +8,7 @@ from .trial import Trial, UndecidedError
 
 # Noses agree to this part of them, and voltages to this many p.u.
 _SAME_NOSE, _SAME_VOLTAGE = 1e-6, 1e-5
+_HIGH_VOLTAGE = 1.2
 _Q_LIMITS, _REGULATORS = ", q_limits=True", ", regulators=True"
 
 
@@ -39,8 +40,10 @@ def _compare_nose(trial: Trial, grid: Grid, rule: str) -> Curve:
 def _compare_solve(trial: Trial, curve: Curve, rule: str) -> None:
     """Below the nose it is on the curve, and beyond it has collapsed, unless a remark says not."""
     gap = trial.pick(trial.small(1e-6, 1e-2), trial.small(1e-2, 0.5))
+    # A case that is scaled first finds its branch from a light load, unless no grid runs so.
+    is_overcharged = np.abs(curve.reference.voltages(curve.points[0])).max() > _HIGH_VOLTAGE
     for scale in (curve.nose - gap * (curve.nose - 1), curve.nose * (1 + gap)):
-        is_scaled_first = trial.chance(0.3)
+        is_scaled_first = trial.chance(0.3) and not is_overcharged
         case = f"case.scaled({scale!r})" if is_scaled_first else f"case, scale={scale!r}"
         found = trial.let("found", f"h.solve({case}{rule}, tol=1e-11{trial.precision()})")
         if "operating" in found.remark:
