@@ -15,7 +15,7 @@ from helm_mp.report.figures import Axes
 from helm_mp.report.views.collapse import LISTED, CollapseView
 from helm_mp.solvers.regulators import keeps_limits
 from helm_mp.workflows import collapse as collapse_workflow
-from helm_mp.workflows.collapse import Collapsed, CollapseOptions, as_list
+from helm_mp.workflows.collapse import CollapseOptions, CollapseResult, as_list
 
 
 class Collapse(Result[CollapseView]):
@@ -28,7 +28,7 @@ class Collapse(Result[CollapseView]):
     True
     """
 
-    def __init__(self, subject: Collapsed) -> None:
+    def __init__(self, subject: CollapseResult) -> None:
         super().__init__(CollapseView(subject))
         self._subject, self._nose = subject, subject.nose
 

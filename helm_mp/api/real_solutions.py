@@ -20,7 +20,7 @@ class RealSolution(Solution):
     (False, True)
     """
 
-    def __init__(self, found: work.Found, given: Case) -> None:
+    def __init__(self, found: work.RealSolution, given: Case) -> None:
         super().__init__(found.solved, given)
         self._found = found
 
@@ -60,7 +60,7 @@ class Solutions(Result[SolutionsView]):
     (4, True)
     """
 
-    def __init__(self, subject: work.Searched, case: Case) -> None:
+    def __init__(self, subject: work.RealSolutionsResult, case: Case) -> None:
         super().__init__(SolutionsView(subject))
         self.solutions = [RealSolution(found, case) for found in subject.found]
         self.search_finished = subject.ending == "finished"

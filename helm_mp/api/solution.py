@@ -12,7 +12,7 @@ from helm_mp.io.documents import Records
 from helm_mp.proofs.certificate import Certificate
 from helm_mp.report.views.solution import SolutionView
 from helm_mp.solvers.outcome import Status
-from helm_mp.workflows.solved_flow import Solved
+from helm_mp.workflows.solved_flow import SolvedFlow
 from helm_mp.workflows.trace import trace_down
 
 
@@ -29,7 +29,7 @@ class Solution(Result[SolutionView]):
     converged 4.641 MW
     """
 
-    def __init__(self, subject: Solved, given: Case) -> None:
+    def __init__(self, subject: SolvedFlow, given: Case) -> None:
         super().__init__(SolutionView(subject))
         self._subject, self._outcome = subject, subject.outcome
         self._case = given if subject.topology is topology_of(given) else Case(subject.topology)

@@ -13,7 +13,7 @@ from helm_mp.embeddings.model import ModelLike
 from helm_mp.precision.search import Digits
 from helm_mp.workflows import solve as solve_workflow
 from helm_mp.workflows.restoring import restore
-from helm_mp.workflows.solved_flow import Solved
+from helm_mp.workflows.solved_flow import SolvedFlow
 
 
 def solve(
@@ -142,4 +142,4 @@ def load(path: files.PathLike, *, backend: str | None = None) -> Series | Soluti
     """
     subject = restore(Path(path), backend)
     case = Case(subject.topology)
-    return Solution(subject, case) if isinstance(subject, Solved) else Series(subject, case)
+    return Solution(subject, case) if isinstance(subject, SolvedFlow) else Series(subject, case)

@@ -10,7 +10,7 @@ from helm_mp.core.limits import Order
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.trace import TraceView
-from helm_mp.workflows.trace import Traced, trace_series
+from helm_mp.workflows.trace import TraceResult, trace_series
 
 
 class Trace(Result[TraceView]):
@@ -23,7 +23,7 @@ class Trace(Result[TraceView]):
     array([0. , 0.5, 1. ])
     """
 
-    def __init__(self, subject: Traced) -> None:
+    def __init__(self, subject: TraceResult) -> None:
         super().__init__(TraceView(subject))
         self._subject = subject
 

@@ -145,7 +145,7 @@ def find_collapse(
     return replace(nose, crossings=raised.crossings)
 
 
-def _raise_load(direction: Direction, equations: Equations) -> loading.Raised:
+def _raise_load(direction: Direction, equations: Equations) -> loading.RaisedLoad:
     if (start := loading.lighter_solution(equations, direction.present)) is None:
         load = "at any load " if direction.present else ""
         remedy = out_of_reach(direction.end) or "Solve it first, to see why."

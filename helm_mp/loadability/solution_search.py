@@ -99,7 +99,7 @@ def from_scattered_starts(network: Network) -> Array:
     return found
 
 
-class Search:
+class SolutionSearch:
     """It works in double. `voltages` has the solutions so far, starting with the given ones."""
 
     def __init__(self, network: Network, voltages: Array) -> None:

@@ -20,7 +20,7 @@ from helm_mp.equations.system import Equations, power_flow
 from helm_mp.grid.network import Network
 from helm_mp.solvers import tuning
 from helm_mp.solvers.paths.arclength import follow_until
-from helm_mp.solvers.paths.restarted_series import Path, follow
+from helm_mp.solvers.paths.restarted_series import StagedPath, follow
 
 
 def proportional(network: Network) -> Equations:
@@ -43,7 +43,7 @@ def _losses(goal: Equations) -> Array | None:
     return goal.backend.array(output * (excess / np.where(total > 0, total, 1))[topology.island])
 
 
-def from_flat(goal: Equations, log2_tolerance: float) -> tuple[Path, str]:
+def from_flat(goal: Equations, log2_tolerance: float) -> tuple[StagedPath, str]:
     """Staged continuation from a flat start, and what it took, in words."""
     embedding, name = flat_start(goal)
     path = follow(embedding, goal, log2_tolerance)
@@ -72,7 +72,7 @@ def _restarts(goal: Equations, flat: Embedding) -> Iterator[tuple[str, Embedding
 
 def change_load(
     loading: Equations, voltage: Array, start: object, end: object, log2_tolerance: float
-) -> Path:
+) -> StagedPath:
     """Staged continuation from a solution at one load factor to another."""
     goal = loading.at(end)
     embedding = start_from(goal if start == end else loading.between(start, end), voltage)
@@ -80,7 +80,7 @@ def change_load(
 
 
 @dataclass(frozen=True)
-class Raised:
+class RaisedLoad:
     """How far the load could be raised."""
 
     #: The last voltages and load factor, and whether they are those that were asked for.
@@ -95,7 +95,7 @@ class Raised:
 
 def raise_load(
     loading: Equations, voltage: Array, start: float, end: float, log2_tolerance: float
-) -> Raised:
+) -> RaisedLoad:
     """Along the arclength in double, and by staged continuation where that cannot be used."""
     backend, stages, crossings = loading.backend, 0, list[float]()
     if start < end and not backend.adjustable:
@@ -105,14 +105,16 @@ def raise_load(
             point, stages, crossings = followed.points[-1], followed.steps, followed.crossings
             if followed.event == "fold" or end >= tuning.HIGHEST_LOAD_FACTOR:
                 arrived = followed.event == "arrived"
-                return Raised(point, arrived, stages, crossings, followed.tangent)
+                return RaisedLoad(point, arrived, stages, crossings, followed.tangent)
             voltage, start = point[:-1], min(point[-1].real, end)
         elif end >= tuning.HIGHEST_LOAD_FACTOR:
-            return Raised([point, *followed.points][-1], False, followed.steps, followed.crossings)
+            return RaisedLoad(
+                [point, *followed.points][-1], False, followed.steps, followed.crossings
+            )
     path = change_load(loading, voltage, start, end, log2_tolerance)
     crossings += [start + (end - start) * z for z in path.crossings]
     point = np.append(path.voltage, backend.array([start + (end - start) * path.z]))
-    return Raised(point, path.converged, stages + path.stages, crossings)
+    return RaisedLoad(point, path.converged, stages + path.stages, crossings)
 
 
 def lighter_solution(loading: Equations, first_try: float) -> tuple[float, Array] | None:

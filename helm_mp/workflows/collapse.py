@@ -61,7 +61,7 @@ class CollapseOptions:
 
 
 @dataclass(eq=False)
-class Collapsed:
+class CollapseResult:
     given: Topology
     options: CollapseOptions
     nose: Nose
@@ -111,7 +111,7 @@ def _check_size_of_proof(topology: Topology) -> None:
     krawczyk.check_size(topology, limits.CERTIFIED_BUSES // 2)
 
 
-def collapse(topology: Topology, options: CollapseOptions, backend: Backend) -> Collapsed:
+def collapse(topology: Topology, options: CollapseOptions, backend: Backend) -> CollapseResult:
     check_size(topology.size, 2 * tuning.STAGE_MEMORY_IN_TERMS, backend)
     topology.check()
     if options.certify or options.certify_path:
@@ -120,7 +120,7 @@ def collapse(topology: Topology, options: CollapseOptions, backend: Backend) -> 
         nose = find_collapse(
             options.direction(topology), backend, options.q_limits, options.regulators
         )
-    found = Collapsed(topology, options, nose)
+    found = CollapseResult(topology, options, nose)
     if options.certify_path:
         found.certify_path()
     elif options.certify:

@@ -40,7 +40,7 @@ class _Outage:
 
 
 @dataclass(frozen=True)
-class Ranked:
+class OutagesResult:
     topology: Topology
     options: CollapseOptions
     backend: Backend
@@ -90,7 +90,7 @@ def outages(
     out: files.PathLike | None,
     jobs: int | None,
     scheduler: str | None,
-) -> Ranked:
+) -> OutagesResult:
     """Finished runs are kept in the folder `out`, if there is one, and not repeated."""
     topology.check()
     # Options that fit no outage are one error, and not one for each row.
@@ -117,7 +117,7 @@ def _ranked(
     runs: list[_Outage],
     answers: Mapping[_Outage, Document],
     reused: int,
-) -> Ranked:
+) -> OutagesResult:
     def result(run: _Outage) -> Document:
         found = {"status": "interrupted"} | dict.fromkeys(_RESULTS) | answers.get(run, {})
         return found | {"status": "not_located"} if found["status"] == "error" else found
@@ -128,4 +128,4 @@ def _ranked(
 
     table = [branch(run.row) | result(run) for run in runs[1:]]
     table.sort(key=lambda x: (_RANKS.index(x["status"]), Decimal(x["load_factor"] or 0), x["row"]))
-    return Ranked(topology, options, backend, result(runs[0]), table, reused)
+    return OutagesResult(topology, options, backend, result(runs[0]), table, reused)

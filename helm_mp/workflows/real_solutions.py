@@ -16,7 +16,7 @@ from helm_mp.equations.system import power_flow
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
-from helm_mp.loadability.solution_search import Ending, Search, from_scattered_starts
+from helm_mp.loadability.solution_search import Ending, SolutionSearch, from_scattered_starts
 from helm_mp.loadability.stability import dv_dq
 from helm_mp.proofs import krawczyk
 from helm_mp.solvers import tuning
@@ -26,15 +26,15 @@ from helm_mp.solvers.remarks import voltage_remarks
 from helm_mp.solvers.working_precision import guarded, in_double
 from helm_mp.workflows import solve as solve_workflow
 from helm_mp.workflows.expanding import warn_of_stored_limits
-from helm_mp.workflows.solved_flow import Solved
+from helm_mp.workflows.solved_flow import SolvedFlow
 
 # Distances between solutions are taken in doubles, whose relative error is far below this.
 _DISTANCE_ERROR = 1e-12
 
 
 @dataclass(eq=False)
-class Found:
-    solved: Solved
+class RealSolution:
+    solved: SolvedFlow
     is_operating: bool
     #: The nodes without injection whose voltage is zero.
     zero_voltages: Array
@@ -49,11 +49,11 @@ class Found:
 
 
 @dataclass(frozen=True)
-class Searched:
+class RealSolutionsResult:
     topology: Topology
     backend: Backend
     #: The operating point if there is one, and then the others by their distance from it.
-    found: list[Found]
+    found: list[RealSolution]
     ending: Ending
     #: The pieces of curve that were followed, and those of them that had to be given up.
     followed: int
@@ -62,7 +62,9 @@ class Searched:
     settings: Document
 
 
-def solutions(topology: Topology, backend: Backend, certify: bool, time_limit: object) -> Searched:
+def solutions(
+    topology: Topology, backend: Backend, certify: bool, time_limit: object
+) -> RealSolutionsResult:
     seconds = math.inf if time_limit is None else float(exact.setting(time_limit, "time_limit"))
     if certify:
         krawczyk.check_size(topology)
@@ -86,7 +88,7 @@ def solutions(topology: Topology, backend: Backend, certify: bool, time_limit: o
                 "and Newton's method found no other solution to start from. That is no proof that "
                 "there is none: try a lighter load."
             )
-        search = Search(network, starts)
+        search = SolutionSearch(network, starts)
         ending = search.run(seconds)
     distances = np.abs(search.voltages - first.voltage).max(axis=1)
     # Rounded, so that solutions which mirror each other keep the order in which they were found.
@@ -100,7 +102,7 @@ def solutions(topology: Topology, backend: Backend, certify: bool, time_limit: o
             settings,
         )
     singular = search.met_singular or len(found) < len(voltages)
-    searched = Searched(
+    searched = RealSolutionsResult(
         topology, backend, found, ending, search.followed, search.lost, singular, settings
     )
     if certify:
@@ -109,7 +111,7 @@ def solutions(topology: Topology, backend: Backend, certify: bool, time_limit: o
     return searched
 
 
-def _without_proofs(searched: Searched) -> Searched:
+def _without_proofs(searched: RealSolutionsResult) -> RealSolutionsResult:
     """No proof counts until all are there, since any two might be of the same solution."""
     for each in searched.found:
         each.solved.certificate = None
@@ -118,7 +120,7 @@ def _without_proofs(searched: Searched) -> Searched:
 
 def _refined(
     network: Network, voltages: Array, first_method: str | None, settings: Document
-) -> list[Found]:
+) -> list[RealSolution]:
     backend, topology, found = network.backend, network.topology, []
     fine = guarded(network) if backend.adjustable else backend
     is_idle = backend.is_zero(network.power)
@@ -144,12 +146,14 @@ def _refined(
                 outcome = Outcome(network, network.take(voltage), "converged", method)
             outcome = outcome.remarking(*voltage_remarks(topology, network, outcome.voltage))
             found.append(
-                Found(Solved(topology, outcome, settings), bool(first_method) and not k, zeros)
+                RealSolution(
+                    SolvedFlow(topology, outcome, settings), bool(first_method) and not k, zeros
+                )
             )
     return found
 
 
-def _certify(found: list[Found]) -> None:
+def _certify(found: list[RealSolution]) -> None:
     """Prove each, and withdraw the proofs of any two whose boxes could hold the same solution."""
     proofs = []
     with progress("Proofs", len(found)) as advance:

@@ -17,10 +17,10 @@ from helm_mp.io.documents import Document, Records
 from helm_mp.proofs.certificate import Certificate
 from helm_mp.solvers.outcome import Outcome
 from helm_mp.workflows.series import VoltageSeries
-from helm_mp.workflows.solved_flow import Solved
+from helm_mp.workflows.solved_flow import SolvedFlow
 
 
-def restore(path: Path, backend: str | None) -> VoltageSeries | Solved:
+def restore(path: Path, backend: str | None) -> VoltageSeries | SolvedFlow:
     content = saved.read(path)
     if backend is not None:
         get_backend(None, backend)
@@ -75,7 +75,7 @@ def _series(content: Document, topology: Topology, backend: Backend) -> VoltageS
     return series
 
 
-def _solution(content: Document, topology: Topology, backend: Backend) -> Solved:
+def _solution(content: Document, topology: Topology, backend: Backend) -> SolvedFlow:
     factor, order = content["load_factor"], content["order"]
     outcome = Outcome(
         Network(topology, backend),
@@ -90,7 +90,7 @@ def _solution(content: Document, topology: Topology, backend: Backend) -> Solved
         terms=content.get("terms", order and sum(order) + 1),
         switched=tuple(content["switched"]),
     )
-    solved = Solved(topology, outcome, {})
+    solved = SolvedFlow(topology, outcome, {})
     # A certificate is about the digits as saved, which another precision would change.
     if (
         "certificate" in content

@@ -36,7 +36,7 @@ from helm_mp.workflows import summing
 from helm_mp.workflows.expanding import warn_of_stored_limits
 from helm_mp.workflows.forecasting import digits_to_converge
 from helm_mp.workflows.series import VoltageSeries
-from helm_mp.workflows.solved_flow import Solved
+from helm_mp.workflows.solved_flow import SolvedFlow
 
 # Rounding that leaves fewer decimals than this shows in a table, and gets a warning.
 _LEAST_DECIMALS = 4
@@ -225,9 +225,9 @@ class _PowerFlow:
         return search.for_wanted(left_by_rounding, tried)
 
 
-def solve(given: Topology, options: SolveOptions) -> Solved:
+def solve(given: Topology, options: SolveOptions) -> SolvedFlow:
     flow = _PowerFlow(given, options)
-    solved = Solved(given, flow.outcome(), flow.settings())
+    solved = SolvedFlow(given, flow.outcome(), flow.settings())
     if options.certify_path:
         solved.certify_path()
     elif options.certify:
@@ -235,7 +235,7 @@ def solve(given: Topology, options: SolveOptions) -> Solved:
     return solved
 
 
-def newton(topology: Topology, backend: Backend, tol: object) -> Solved:
+def newton(topology: Topology, backend: Backend, tol: object) -> SolvedFlow:
     warn_of_stored_limits(topology)
     check_size(topology.size, tuning.STAGE_MEMORY_IN_TERMS, backend)
     with backend.active():
@@ -250,7 +250,9 @@ def newton(topology: Topology, backend: Backend, tol: object) -> Solved:
         "" if found.converged else "Newton's method needs a good start, and `solve` needs none."
     )
     outcome = Outcome(network, found.point, status_of(found.converged), method, remark)
-    return Solved(topology, checked(topology, outcome), {"tol": None if tol is None else str(tol)})
+    return SolvedFlow(
+        topology, checked(topology, outcome), {"tol": None if tol is None else str(tol)}
+    )
 
 
 def to_pq(topology: Topology, digits: int | None) -> Topology:

@@ -41,7 +41,7 @@ BRANCH = (
 
 
 @dataclass(eq=False)
-class Solved:
+class SolvedFlow:
     #: The case as it was given. The outcome's own is scaled and has its limits applied.
     given: Topology
     outcome: Outcome

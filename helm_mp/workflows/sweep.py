@@ -22,7 +22,7 @@ from helm_mp.io.stock import stock_files
 from helm_mp.workflows import solve as solve_workflow
 from helm_mp.workflows.batch import failure, run_batch
 from helm_mp.workflows.series import VoltageSeries
-from helm_mp.workflows.solved_flow import Solved
+from helm_mp.workflows.solved_flow import SolvedFlow
 from helm_mp.workflows.sweep_plan import AUTO, Settings, read_plan
 
 AXES = ("case", "model", "digits", "load_factor", "order")
@@ -35,7 +35,7 @@ _latest = threading.local()
 
 
 @dataclass(frozen=True)
-class Swept:
+class SweepResult:
     rows: Records
     reused: int
     #: The hash of each case, by its name.
@@ -46,7 +46,7 @@ def _without_order(run: Settings) -> Settings:
     return replace(run, order=AUTO, approximant=None)
 
 
-def _solve(case: CaseData, run: Settings) -> Solved:
+def _solve(case: CaseData, run: Settings) -> SolvedFlow:
     digits = run.digits if isinstance(run.digits, int) else None
     backend = run.backend if digits else None
     name, definition = "canonical" if run.model == AUTO else run.model, run.definition
@@ -74,7 +74,7 @@ def _solve(case: CaseData, run: Settings) -> Solved:
     with series.backend.active():
         tolerance = solve_workflow.read_tolerance(run.tol)
         outcome = solve_workflow.from_series(series, read_kind(run.approximant), order, tolerance)
-    return Solved(series.topology, solve_workflow.checked(series.topology, outcome), {})
+    return SolvedFlow(series.topology, solve_workflow.checked(series.topology, outcome), {})
 
 
 def sweep_row(case: CaseData, run: Settings) -> Document:
@@ -102,7 +102,7 @@ def sweep(
     jobs: int | None,
     scheduler: str | None,
     regulators: bool = False,
-) -> Swept:
+) -> SweepResult:
     runs, home = read_plan(plan, regulators)
     cases: dict[str, CaseData] = {}
     refused: dict[str, Document] = {}
@@ -127,4 +127,4 @@ def sweep(
                 or (DEFAULT_KIND.name if (run.model, run.order) != (AUTO, AUTO) else None)
             }
         )
-    return Swept(table, reused, {name: case.sha256 for name, case in cases.items()})
+    return SweepResult(table, reused, {name: case.sha256 for name, case in cases.items()})

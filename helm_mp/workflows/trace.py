@@ -20,7 +20,7 @@ from helm_mp.solvers import loading, tuning
 from helm_mp.solvers.paths import homotopy
 from helm_mp.workflows import summing
 from helm_mp.workflows.expanding import new_series
-from helm_mp.workflows.solved_flow import Solved
+from helm_mp.workflows.solved_flow import SolvedFlow
 
 # A voltage below this is zero, to the accuracy of a path in double.
 _VANISHING = 1e-7
@@ -29,7 +29,7 @@ _TRUSTED_RESIDUAL = 1e-4
 
 
 @dataclass(frozen=True)
-class Traced:
+class TraceResult:
     topology: Topology
     backend: Backend
     points: list[Fraction]
@@ -75,7 +75,7 @@ def _grid(topology: Topology, points: int, backend: Backend) -> list[Fraction]:
 
 def trace_series(
     topology: Topology, model: ModelLike, order: object, points: int, backend: Backend, kind: Kind
-) -> Traced:
+) -> TraceResult:
     """From z = 0 to 1, by one series' approximants."""
     z, degrees = (
         _grid(topology, points, backend),
@@ -92,10 +92,10 @@ def trace_series(
     method, used = f"Model {series.label}, {summation.method(terms)}", summation.order(terms)
     settings = {**models.settings(series.model), "order": used and list(used)}
     settings |= {} if kind is DEFAULT_KIND else {"approximant": kind.name, "terms": terms}
-    return Traced(topology, backend, z, table, residuals, method, settings)
+    return TraceResult(topology, backend, z, table, residuals, method, settings)
 
 
-def trace_down(solved: Solved, points: int) -> Traced:
+def trace_down(solved: SolvedFlow, points: int) -> TraceResult:
     """From a solution's load down to none, by a real homotopy."""
     topology, backend = solved.topology, solved.backend
     z = _grid(topology, points, backend)[::-1]
@@ -114,4 +114,4 @@ def trace_down(solved: Solved, points: int) -> Traced:
         method += f"; other branches meet this one at {crossings[0]:.6g}"
     if len(table) < len(z):
         method += f"; the branch turns back below {float(z[len(table) - 1]):g}"
-    return Traced(topology, backend, z[: len(table)], table, residuals, method, {})
+    return TraceResult(topology, backend, z[: len(table)], table, residuals, method, {})

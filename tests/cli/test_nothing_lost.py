@@ -95,7 +95,7 @@ def test_stopped_outages_keep_their_rows(cli, stop_at, monkeypatch):
 
 
 def test_stopped_proofs_keep_the_solutions_and_claim_none(cli, stop_at):
-    stop_at(solved_flow.Solved, "certify", 2)
+    stop_at(solved_flow.SolvedFlow, "certify", 2)
     assert cli("solutions case4gs --certify --out s.json").status == STOPPED
     found = read_json("s.json")["solutions"]
     assert len(found) == 4 and not any(each.get("certificate") for each in found)

@@ -6,7 +6,7 @@ import sympy
 from support import branch, bus, extended_grid, generator, grid
 
 import helm_mp
-from helm_mp.loadability.solution_search import Search
+from helm_mp.loadability.solution_search import SolutionSearch
 from helm_mp.workflows import real_solutions
 
 pytestmark = pytest.mark.slow
@@ -110,14 +110,14 @@ def test_the_same_solution_twice_is_not_proved_to_be_two():
 def test_a_time_limit_and_an_interruption_keep_what_was_found(monkeypatch):
     stopped = helm_mp.solutions("case14", time_limit=0)
     assert len(stopped) == 1 and not stopped.search_finished and "time limit" in stopped.summary()
-    arrive = Search._arrive
+    arrive = SolutionSearch._arrive
 
     def interrupt(search, *arguments):
         arrive(search, *arguments)
         if len(search.voltages) == 3:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Search, "_arrive", interrupt)
+    monkeypatch.setattr(SolutionSearch, "_arrive", interrupt)
     stopped = helm_mp.solutions("case14")
     assert len(stopped) == 3 and not stopped.search_finished and "interrupted" in stopped.summary()
 

@@ -25,7 +25,7 @@ from helm_mp.api.case import topology_of
 from helm_mp.backends import get_backend
 from helm_mp.grid.network import Network
 from helm_mp.solvers import loading
-from helm_mp.solvers.paths.restarted_series import Path
+from helm_mp.solvers.paths.restarted_series import StagedPath
 
 NOSES = [row for row in read_csv(DATA / "matpower/noses.csv") if row["question"] == "all"]
 
@@ -121,13 +121,15 @@ def test_the_two_branches_are_told_apart(low_solution):
 
 def test_an_answer_on_the_low_branch_is_replaced_or_refused(low_solution, monkeypatch):
     low, upper = low_solution
-    answers, from_flat = [(Path(low, 1, 1, True), "a wrong turn")], loading.from_flat
+    answers, from_flat = [(StagedPath(low, 1, 1, True), "a wrong turn")], loading.from_flat
     monkeypatch.setattr(
         loading, "from_flat", lambda *x: answers.pop() if answers else from_flat(*x)
     )
     solution = helm_mp.solve(TWO_BUS)
     assert "ended on a low branch" in solution.method
     assert solution.voltages == pytest.approx(upper)
-    monkeypatch.setattr(loading, "from_flat", lambda *_: (Path(low, 1, 1, True), "a wrong turn"))
+    monkeypatch.setattr(
+        loading, "from_flat", lambda *_: (StagedPath(low, 1, 1, True), "a wrong turn")
+    )
     with pytest.warns(HelmWarning, match="not the operating point"):
         assert helm_mp.solve(TWO_BUS).status == "not_converged"

@@ -13,7 +13,7 @@ from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView
 from helm_mp.report.views.case import left_out
 from helm_mp.report.views.solution import bus_records
-from helm_mp.workflows.collapse import Collapsed
+from helm_mp.workflows.collapse import CollapseResult
 
 #: How many of the weakest buses a table lists, and a plot draws.
 LISTED, _PLOTTED = 5, 3
@@ -31,7 +31,7 @@ _CHANGES = {
 _RANKED, _SENSITIVITY_DIGITS = 3, 4
 
 
-class CollapseView(NumericView[Collapsed]):
+class CollapseView(NumericView[CollapseResult]):
     kind = "collapse"
 
     def provenance(self) -> Document:

@@ -13,7 +13,7 @@ from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView
 from helm_mp.report.views.case import left_out
 from helm_mp.report.views.collapse import axis_label, meaning_of
-from helm_mp.workflows.outages import Ranked
+from helm_mp.workflows.outages import OutagesResult
 
 #: The plot shows this many of the worst outages, unless told otherwise.
 PLOTTED = 20
@@ -27,7 +27,7 @@ def _factor(row: Document, key: str = "load_factor") -> str:
     return numbers.figures(float(row[key]), min(row["right_digits"], _SHOWN_DIGITS))
 
 
-class OutagesView(DocumentView[Ranked]):
+class OutagesView(DocumentView[OutagesResult]):
     kind = "outages"
 
     def provenance(self) -> Document:

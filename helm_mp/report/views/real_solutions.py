@@ -13,7 +13,7 @@ from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView
 from helm_mp.report.views.case import left_out
 from helm_mp.report.views.solution import SolutionView
-from helm_mp.workflows.real_solutions import Found, Searched
+from helm_mp.workflows.real_solutions import RealSolution, RealSolutionsResult
 
 _VOLTAGE_DECIMALS = 6
 _ENDINGS = {
@@ -24,11 +24,11 @@ _ENDINGS = {
 }
 
 
-def zero_voltage_buses(found: Found) -> list[int]:
+def zero_voltage_buses(found: RealSolution) -> list[int]:
     return list(found.solved.topology.numbers[found.zero_voltages].tolist())
 
 
-def _lowest(found: Found) -> tuple[int, object]:
+def _lowest(found: RealSolution) -> tuple[int, object]:
     """The bus with the lowest voltage, and its magnitude."""
     solved, topology = found.solved, found.solved.topology
     magnitudes = topology.per_bus(solved.polar[0])
@@ -36,7 +36,7 @@ def _lowest(found: Found) -> tuple[int, object]:
     return topology.buses[k], solved.backend.export(magnitudes[k])
 
 
-class SolutionsView(NumericView[Searched]):
+class SolutionsView(NumericView[RealSolutionsResult]):
     kind = "solutions"
 
     def provenance(self) -> Document:
@@ -47,7 +47,7 @@ class SolutionsView(NumericView[Searched]):
             np.stack([x.solved.voltage for x in self.subject.found])
         )
 
-    def _summary(self, found: Found) -> Document:
+    def _summary(self, found: RealSolution) -> Document:
         solved, (bus, lowest) = found.solved, _lowest(found)
         return {
             "operating": found.is_operating,

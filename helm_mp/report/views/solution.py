@@ -17,7 +17,7 @@ from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView, write_csv
 from helm_mp.report.views.case import isolated_buses, left_out, plot_by_bus
-from helm_mp.workflows.solved_flow import BRANCH, GENERATOR, Solved
+from helm_mp.workflows.solved_flow import BRANCH, GENERATOR, SolvedFlow
 
 # Voltages that are no solution are shown only roughly, and so is a load factor beside them.
 _ROUGH_DECIMALS, _FACTOR_DIGITS = 2, 7
@@ -37,7 +37,7 @@ def tables_beside(buses: Path) -> list[Path]:
     return [buses.with_stem(f"{buses.stem}_{name}") for name in ("generators", "branches")]
 
 
-class SolutionView(NumericView[Solved]):
+class SolutionView(NumericView[SolvedFlow]):
     kind = "solution"
 
     def provenance(self) -> Document:

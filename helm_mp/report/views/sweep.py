@@ -15,7 +15,7 @@ from helm_mp.report import figures, plots
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView
-from helm_mp.workflows.sweep import AXES, Swept
+from helm_mp.workflows.sweep import AXES, SweepResult
 from helm_mp.workflows.sweep_plan import DOUBLE
 
 _LABELS = {
@@ -28,7 +28,7 @@ _LABELS = {
 _MOST_COLUMNS = 14
 
 
-class SweepView(DocumentView[Swept]):
+class SweepView(DocumentView[SweepResult]):
     kind = "sweep"
 
     def provenance(self) -> Document:

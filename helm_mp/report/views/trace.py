@@ -9,13 +9,13 @@ from helm_mp.report import numbers, plots
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView
-from helm_mp.workflows.trace import Traced
+from helm_mp.workflows.trace import TraceResult
 
 # A report shows every tenth of the way.
 _SHOWN_POINTS = 11
 
 
-class TraceView(NumericView[Traced]):
+class TraceView(NumericView[TraceResult]):
     kind = "trace"
 
     def provenance(self) -> Document:

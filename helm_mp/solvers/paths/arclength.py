@@ -130,7 +130,7 @@ Margins = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
-class Followed:
+class FollowedCurve:
     points: list[Array]
     #: The tangent at the last of them.
     tangent: Array
@@ -181,7 +181,7 @@ def _lies_on(arc: Arc, point: Array) -> bool:
 
 def follow_until(
     equations: Equations, point: Array, heading: Array, goal: float, margins: Margins | None = None
-) -> Followed:
+) -> FollowedCurve:
     """Points along one curve, on which z moves towards the goal, up to its first event."""
     curves, vanishing = Curves(equations), equations.vanishing_buses(1.0)
     sense = np.sign(goal - point[-1].real)
@@ -219,4 +219,4 @@ def follow_until(
     for reached in walk(last, step, crossings):
         points += reached.state.points
         last, steps = reached, steps + 1
-    return Followed(points, last.state.heading, last.state.event, crossings, steps)
+    return FollowedCurve(points, last.state.heading, last.state.event, crossings, steps)

@@ -19,7 +19,7 @@ from helm_mp.solvers.paths.walk import Place, walk
 
 
 @dataclass(frozen=True)
-class Path:
+class StagedPath:
     """Where a continuation ended."""
 
     voltage: Array
@@ -47,7 +47,7 @@ class _DoubtError(Exception):
 
 def follow(
     embedding: Embedding, goal: Equations, log2_tolerance: float, from_solution: bool = False
-) -> Path:
+) -> StagedPath:
     """Continue from the seed towards z = 1, where the embedding's equations are the goal's.
 
     Each restart lets the mismatch that the last stage left fade with z, so errors do not pile up.
@@ -65,7 +65,9 @@ def follow(
     return path
 
 
-def _follow(embedding: Embedding, goal: Equations, log2_tolerance: float, is_careful: bool) -> Path:
+def _follow(
+    embedding: Embedding, goal: Equations, log2_tolerance: float, is_careful: bool
+) -> StagedPath:
     """Long stages leave a mismatch, which would hide a small asymmetry or a small voltage.
 
     So at any sign of those, the way is gone again with care.
@@ -77,7 +79,7 @@ def _follow(embedding: Embedding, goal: Equations, log2_tolerance: float, is_car
             last, stages = place.state, stages + 1
             advance()
     converged = last.converged or solves(goal, last.voltage, log2_tolerance)
-    return Path(last.voltage, 1 - last.remaining, max(stages, 1), converged, tuple(crossings))
+    return StagedPath(last.voltage, 1 - last.remaining, max(stages, 1), converged, tuple(crossings))
 
 
 def _start(embedding: Embedding) -> Place[_Stage]:
