@@ -55,7 +55,9 @@ class Conformal(Summation):
         c, z = backend.number(self._branch_point), backend.array(points)
         rest = backend.midpoint(1 - backend.divide(z, c))
         is_real = backend.log2(backend.im(rest)) < backend.log2(rest) - backend.bits / 2
-        for k in np.flatnonzero(is_real & (backend.approximate(rest).real < 0))[:1]:
+        faulty = np.flatnonzero(is_real & (backend.approximate(rest).real < 0))
+        if len(faulty):
+            k = faulty[0]
             near, far = (complex(backend.approximate(x)) for x in (c, z[k]))
             raise OtherSheetError(
                 f"The branch point at z = {place_in_z(near, 8)} lies on the way from 0 to "

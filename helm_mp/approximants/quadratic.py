@@ -51,7 +51,9 @@ def _followed(backend: Backend, table: Array, equation: Relation, points: Array)
         for k, part in enumerate(_WAY):
             gaps = np.nan_to_num(np.abs(near[:, k] - expected), nan=np.inf)
             is_clear = gaps.min(axis=0) < np.maximum(_CLEARLY * gaps.max(axis=0), _SAME_ROOT)
-            for point in np.flatnonzero(~is_clear.all(axis=1))[:1]:
+            faulty = np.flatnonzero(~is_clear.all(axis=1))
+            if len(faulty):
+                point = faulty[0]
                 end = complex(backend.approximate(points[point]))
                 raise OtherSheetError(
                     f"The quadratic approximant from {len(table)} terms cannot be followed from "

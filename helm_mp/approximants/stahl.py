@@ -125,7 +125,9 @@ class Cuts:
             )
             cuts = Cuts(cuts.ends, cuts.junctions + step[:count], cuts.saddles + step[count:])
             # A branch point that lies on an arc takes a junction with it.
-            for i, j in np.argwhere(np.abs(cuts.ends[:, None] - cuts.junctions) < _SAME_NODE)[:1]:
+            merged = np.argwhere(np.abs(cuts.ends[:, None] - cuts.junctions) < _SAME_NODE)
+            if len(merged):
+                i, j = merged[0]
                 return Cuts(
                     np.delete(cuts.ends, i), np.delete(cuts.junctions, j), cuts.saddles
                 ).solved()
@@ -166,10 +168,9 @@ class Cuts:
             points = [nodes[origin], nodes[origin] + heading * near[origin] / 4]
             for _ in range(_MOST_ARC_STEPS):
                 distances = np.abs((w := complex(points[-1])) - nodes)
-                for reached in np.flatnonzero(
-                    (distances < near) & (np.arange(len(nodes)) != origin)
-                ):
-                    return int(reached), [*points, nodes[reached]]
+                reached = np.flatnonzero((distances < near) & (np.arange(len(nodes)) != origin))
+                if len(reached):
+                    return int(reached[0]), [*points, nodes[reached[0]]]
                 h = min(_ARC_STEP, _ARC_APPROACH * distances.min())
                 slopes = [direction(w, heading)]
                 for part in (0.5, 0.5, 1):

@@ -122,7 +122,9 @@ class Backend(ABC):
             result = self.array(list(values))
         except HelmError as error:
             raise HelmError(f"{name}: {error}.") from None
-        for k in np.flatnonzero(self.log2(result) == np.inf):
+        faulty = np.flatnonzero(self.log2(result) == np.inf)
+        if len(faulty):
+            k = faulty[0]
             raise HelmError(
                 f"{name}: entry {k} is not finite in {self}; correct it, or use more digits."
             )

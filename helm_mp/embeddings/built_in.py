@@ -60,7 +60,10 @@ def check_fit(name: str, topology: Topology) -> None:
         "voltage-dependent loads": any(x in case.bus.columns for pair in LOAD_PARTS for x in pair),
         "remote voltage control": len(topology.remote_plants),
     }
-    for element in (x for x, is_there in elements.items() if is_there and name.startswith("subr")):
+    element = next(
+        (x for x, is_there in elements.items() if is_there and name.startswith("subr")), None
+    )
+    if element is not None:
         raise HelmError(
             f"Subramanian's models (subr1, subr2) cannot take {element}, which {case.name} has: "
             "choose one of Models 1 to 4, or canonical."

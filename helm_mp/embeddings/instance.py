@@ -273,7 +273,9 @@ class Instance:
         wanted: Array,
         remedy: str,
     ) -> None:
-        for k in np.flatnonzero(~holds)[:1]:
+        faulty = np.flatnonzero(~holds)
+        if len(faulty):
+            k = faulty[0]
             known = [self._formulas(x) for x in roles.split() if x in self._definition.formulas]
             formulas = (
                 ", ".join(str(x.get(int(buses[k]), x[OTHERS])) for x in known) or "the listed seed"
@@ -321,7 +323,9 @@ class Instance:
 
     def _check_finite(self, seed: Array) -> None:
         log2, numbers = self._backend.log2, self._topology.numbers
-        for bus in numbers[log2(seed) == -np.inf][:1]:
+        faulty = numbers[log2(seed) == -np.inf]
+        if len(faulty):
+            bus = faulty[0]
             raise HelmError(
                 f"Model {self._name!r}: the seed is zero at bus {bus}; choose one that is not."
             )
@@ -333,7 +337,8 @@ class Instance:
         for role, values in (("seed", seed), *ends):
             # A fault in a formula for all buses is named at a bus that the user will think of.
             faulty = np.flatnonzero(log2(values) == np.inf)
-            for bus in numbers[sorted(faulty, key=lambda k: k in self._layout.pinned)][:1]:
+            if len(faulty):
+                bus = numbers[min(faulty, key=lambda k: k in self._layout.pinned)]
                 raise HelmError(
                     f"Model {self._name!r}: {role} is not finite at bus {bus}; correct it."
                 )

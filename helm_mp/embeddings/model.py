@@ -129,7 +129,8 @@ def definition_in(model: Model | str) -> Definition:
 def read_model(path: Path) -> Model:
     content, keys = files.read_toml(path), ["name", *DEFAULTS]
     try:
-        for key in (key for key in content if key not in keys):
+        key = next((key for key in content if key not in keys), None)
+        if key is not None:
             raise HelmError(
                 f"unknown key {key!r}.{suggest(key, keys)} The keys are {', '.join(keys)}."
             )

@@ -11,7 +11,9 @@ def out_of_reach(topology: Topology) -> str:
     """A sentence that names such a bus, if there is one."""
     if not len(topology.remotely_held):
         return ""
-    for bus in topology.remotely_held[_is_unreached(topology)][:1]:
+    unreached = topology.remotely_held[_is_unreached(topology)]
+    if len(unreached):
+        bus = unreached[0]
         plants = topology.remote_plants[topology.regulated[topology.remote_plants] == bus]
         return (
             f"Bus {topology.numbers[bus]} is regulated from bus "

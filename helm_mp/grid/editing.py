@@ -69,7 +69,9 @@ def with_slack(topology: Topology, weights: object) -> Topology:
     case, shares = topology.case, np.zeros(len(topology.case.gen), dtype=object)
     if isinstance(weights, str) and weights.strip().lower() == "pmax":
         pmax = case.gen["Pmax"]
-        for row in topology.gen_rows[~(pmax.floats[topology.gen_rows] < 1e100)]:
+        faulty = topology.gen_rows[~(pmax.floats[topology.gen_rows] < 1e100)]
+        if len(faulty):
+            row = faulty[0]
             raise HelmError(
                 f"{case.name}, {case.gen.place(row)}: Pmax is {pmax.floats[row]:g}, which is no "
                 "weight. Give it a finite value (max_p_mw in pandapower), or give the weights "

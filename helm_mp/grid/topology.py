@@ -108,8 +108,9 @@ class Topology:
             )
         number: Any = bus
         if abs(number) < 2**53:
-            for found in np.flatnonzero((self.row_numbers == number) & ~self.is_internal):
-                return int(found)
+            matches = np.flatnonzero((self.row_numbers == number) & ~self.is_internal)
+            if len(matches):
+                return int(matches[0])
         raise HelmError(f"{self.case.name} has no bus {bus}: choose one of {listing(self.buses)}.")
 
     def position(self, bus: object) -> int:
@@ -329,7 +330,8 @@ class Topology:
             "that is in another island; name one in its own": self.island[node]
             != self.island[plant],
         }
-        for fault in (text for text, holds in faults.items() if holds and node != plant):
+        fault = next((text for text, holds in faults.items() if holds and node != plant), None)
+        if fault is not None:
             self._refuse_control(row, fault)
         return node
 
@@ -358,7 +360,9 @@ class Topology:
         slacks = np.flatnonzero(self.kinds == SLACK)
         first_slack = np.full(self.island.max() + 1, self.size)
         np.minimum.at(first_slack, self.island[slacks], slacks)
-        for island in np.flatnonzero(first_slack == self.size)[:1]:
+        unfed = np.flatnonzero(first_slack == self.size)
+        if len(unfed):
+            island = unfed[0]
             members = np.flatnonzero(self.island == island)
             idle = members[self._types[self.bus_rows[members]] == SLACK]
             remedy = (

@@ -144,7 +144,8 @@ def _table(name: str, key: str, value: Any, extensions: Mapping[str, Any]) -> Ta
         )
         for label in EXTENSIONS[key].keys() & extensions.keys()
     }
-    for label in (label for label, values in more.items() if len(values) != len(table)):
+    label = next((label for label, values in more.items() if len(values) != len(table)), None)
+    if label is not None:
         raise HelmError(
             f"{name}: the extension {label} needs a value for each row of {key}; correct it."
         )

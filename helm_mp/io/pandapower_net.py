@@ -208,7 +208,8 @@ def from_net(given: Any, name: str | None = None) -> CaseData:
         _add_branches(net, tables["branch"].real, numbers, builder)
     in_service = net.bus.index[net.bus.in_service.astype(bool)] + 1
     if dead := [bus for bus in in_service if builder.bus(bus)["type"] == ISOLATED]:
-        for link in (x for x in links if 0 < len({*x.buses} & {*dead}) < len(x.buses)):
+        link = next((x for x in links if 0 < len({*x.buses} & {*dead}) < len(x.buses)), None)
+        if link is not None:
             raise HelmError(f"{name}: bus {listing(dead)} has no source; {dc_remedy(link)}.")
         warn(
             f"{name}: no source supplies bus {listing(dead)}, so it is left out, as in pandapower."

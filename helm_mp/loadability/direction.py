@@ -187,6 +187,6 @@ def _first_difference(case: CaseData, target: CaseData) -> str:
             same = np.isclose(
                 ours[name].floats, theirs[name].floats, _SAME_VALUE, 0, equal_nan=True
             )
-            for row in np.flatnonzero(~same):
-                return f"{name} of {theirs.place(int(row))}"
+            if not same.all():
+                return f"{name} of {theirs.place(int(same.argmin()))}"
     return "" if case.switches == target.switches else "its switches"

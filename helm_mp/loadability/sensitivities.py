@@ -27,7 +27,8 @@ def _check_smooth(nose: Nose) -> None:
         "the curve ends in a zero voltage, not in a fold": nose.limited_by == "zero_voltage",
         "a further limit is reached at the same load": ties > (nose.limited_by == "limit"),
     }
-    for cause in (text for text, holds in causes.items() if holds):
+    cause = next((text for text, holds in causes.items() if holds), None)
+    if cause is not None:
         raise HelmError(
             f"{nose.network.topology.case.name}: there is no derivative of the load factor to "
             f"give, as {cause}. Change one value at a time, and compare the noses."

@@ -51,7 +51,9 @@ def voltages_along(
     """Every bus's approximant (columns) at each z (rows)."""
     backend = expansion.backend
     voltages = _by_blocks(expansion, summation, terms, summation.values, points)
-    for row, column in np.argwhere(backend.log2(voltages) == np.inf):
+    faulty = np.argwhere(backend.log2(voltages) == np.inf)
+    if len(faulty):
+        row, column = faulty[0]
         raise BreakdownError(
             f"The approximant of bus {expansion.network.topology.numbers[column]} at "
             f"{summation.size(terms)} overflows {backend} or has a pole at z = {points[row]}: "

@@ -133,7 +133,9 @@ class SolvedFlow:
         else:
             wanted = list(buses)
             positions = np.array([*map(topology.position, wanted)], int)
-        for k in np.flatnonzero(topology.kinds[positions] != PQ):
+        faulty = np.flatnonzero(topology.kinds[positions] != PQ)
+        if len(faulty):
+            k = faulty[0]
             raise HelmError(
                 f"Bus {wanted[k]} holds its voltage, so it has no dV/dQ: choose a PQ bus."
             )

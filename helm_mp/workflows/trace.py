@@ -41,7 +41,8 @@ class TraceResult:
     settings: Document
 
     def __post_init__(self) -> None:
-        for k in np.flatnonzero(self.is_doubtful)[:1]:
+        if self.is_doubtful.any():
+            k = self.is_doubtful.argmax()
             warn(
                 f"{self.topology.case.name}: from z = {self.z[k]:g}, the traced voltages do not "
                 "solve the equations (see the residuals). Try a higher order, more digits or "
