@@ -30,7 +30,8 @@ class Collapse(Result[CollapseView]):
 
     def __init__(self, subject: CollapseResult) -> None:
         super().__init__(CollapseView(subject))
-        self._subject, self._nose = subject, subject.nose
+        self._subject = subject
+        self._nose = subject.nose
 
     @property
     def load_factor(self) -> Any:

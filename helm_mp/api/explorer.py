@@ -28,8 +28,12 @@ class Explorer:
     """
 
     def __init__(self, panel: Panel) -> None:
-        self._panel, self.model, self.bus, self.order = panel, panel.model, panel.bus, panel.order
-        self.digits, self.window = panel.digits, panel.window
+        self._panel = panel
+        self.model = panel.model
+        self.bus = panel.bus
+        self.order = panel.order
+        self.digits = panel.digits
+        self.window = panel.window
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         return self._panel.mime_bundle(**options)

@@ -34,7 +34,8 @@ class Outages(Savable[OutagesView]):
 
     def __init__(self, view: OutagesView, written: list[Path]) -> None:
         super().__init__(view)
-        self.reused, self.files = view.subject.reused, written
+        self.reused = view.subject.reused
+        self.files = written
 
     @property
     def outages(self) -> Records:
@@ -144,7 +145,8 @@ def outages(
     """
     topology = topology_of(case)
     options = collapse_options(topology, locals())
-    layout, arithmetic = read_layout(width, title, no_title, top), get_backend(digits, backend)
+    layout = read_layout(width, title, no_title, top)
+    arithmetic = get_backend(digits, backend)
     out = None if out is None else files.output_folder(out)
     view = OutagesView(
         work.outages(topology, as_list(row), options, arithmetic, out, jobs, scheduler)

@@ -128,9 +128,11 @@ def portrait(
     >>> helm_mp.portrait("case9", model=4, bus=5, order=6).save("portrait.pdf").name
     'portrait.pdf'
     """
-    topology, degrees = topology_of(case), limits.read_order(order)
+    topology = topology_of(case)
+    degrees = limits.read_order(order)
     topology.position(bus)
-    show, window = read_show(show), read_window(window)
+    show = read_show(show)
+    window = read_window(window)
     chosen = None if backend == "double" and digits == AUTO else digits
     series = expand(topology, model, sum(degrees) + 1, chosen, backend, jobs)
     if branch_points:

@@ -20,7 +20,8 @@ class Sum:
     """An approximant that is not rational. Call it with one z, or with an array of them."""
 
     def __init__(self, series: OwnSeries, summation: Summation, terms: int | None) -> None:
-        self._series, self._how = series, (summation, series.read_terms(terms))
+        self._series = series
+        self._how = (summation, series.read_terms(terms))
 
     def __call__(self, z: Any) -> Any:
         """Evaluate it at the end of the straight way from 0 to each `z`.

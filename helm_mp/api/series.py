@@ -44,7 +44,8 @@ class Series(Result[SeriesView]):
 
     def __init__(self, subject: VoltageSeries, case: Case) -> None:
         super().__init__(SeriesView(subject))
-        self._subject, self._case = subject, case
+        self._subject = subject
+        self._case = case
 
     @property
     def case(self) -> Case:
@@ -225,7 +226,8 @@ class Series(Result[SeriesView]):
         >>> print(f"{abs(series.voltages(5)[4]):.6f}")
         1.012654
         """
-        series, points = self._subject, np.asarray(z, dtype=object)
+        series = self._subject
+        points = np.asarray(z, dtype=object)
         values = summing.voltages(
             series, read_kind(approximant), limits.read_order(order), [*points.flat]
         )

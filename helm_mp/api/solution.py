@@ -31,7 +31,8 @@ class Solution(Result[SolutionView]):
 
     def __init__(self, subject: SolvedFlow, given: Case) -> None:
         super().__init__(SolutionView(subject))
-        self._subject, self._outcome = subject, subject.outcome
+        self._subject = subject
+        self._outcome = subject.outcome
         self._case = given if subject.topology is topology_of(given) else Case(subject.topology)
 
     @property

@@ -45,9 +45,12 @@ class Run:
     """
 
     def __init__(self, run: ModelRun, case: Case) -> None:
-        self._run, self.model, self.series = run, run.series.label, Series(run.series, case)
+        self._run = run
+        self.model = run.series.label
+        self.series = Series(run.series, case)
         self.approximant = Approximant(run.approximation) if run.approximation else None
-        self.status, self.verdict = run.status, run.verdict
+        self.status = run.status
+        self.verdict = run.verdict
         self.suggested_digits = run.search.suggested_digits
 
     def __repr__(self) -> str:

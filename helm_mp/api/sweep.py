@@ -33,7 +33,9 @@ class Sweep(Documented[SweepView]):
 
     def __init__(self, view: SweepView, written: list[Path]) -> None:
         super().__init__(view)
-        self.rows, self.reused, self.files = view.subject.rows, view.subject.reused, written
+        self.rows = view.subject.rows
+        self.reused = view.subject.reused
+        self.files = written
 
 
 def sweep(
@@ -80,6 +82,7 @@ def sweep(
     >>> len(helm_mp.sweep({"cases": "case9", "orders": [4, 8]}, "swept").rows)
     2
     """
-    layout, folder = read_layout(width, title, no_title), files.output_folder(out)
+    layout = read_layout(width, title, no_title)
+    folder = files.output_folder(out)
     view = SweepView(work.sweep(plan, folder, jobs, scheduler, regulators))
     return Sweep(view, view.save_in_every_format(folder / "sweep", layout))

@@ -32,7 +32,8 @@ class Conformal(Summation):
     def _in_t(self, backend: Backend, table: Array) -> Array:
         """Z = c t (2 - t), so z^n has the terms c^n C(n, j) 2^(n - j) (-t)^j t^n."""
         powers = polynomials.powers(backend, backend.number(self._branch_point), len(table))
-        scaled, rows = table * powers[:, None], []
+        scaled = table * powers[:, None]
+        rows = []
         for k in range(len(table)):
             orders = range((k + 1) // 2, k + 1)
             weights = backend.array(
@@ -52,7 +53,8 @@ class Conformal(Summation):
         return [*super().planes(backend, table), Plane(self._in_t(backend, table), to_z)]
 
     def _t(self, backend: Backend, points: Sequence[object]) -> Array:
-        c, z = backend.number(self._branch_point), backend.array(points)
+        c = backend.number(self._branch_point)
+        z = backend.array(points)
         rest = backend.midpoint(1 - backend.divide(z, c))
         is_real = backend.log2(backend.im(rest)) < backend.log2(rest) - backend.bits / 2
         faulty = np.flatnonzero(is_real & (backend.approximate(rest).real < 0))
@@ -72,7 +74,8 @@ class Conformal(Summation):
         return Pade().values(backend, self._in_t(backend, table), [*t])
 
     def sequence(self, backend: Backend, table: Array, counts: Sequence[int]) -> Array:
-        t, wanted = self._t(backend, [1])[0], [count - 1 for count in counts]
+        t = self._t(backend, [1])[0]
+        wanted = [count - 1 for count in counts]
         return viskovatov.convergents(backend, self._in_t(backend, table[: counts[-1]]), wanted, t)
 
     def method(self, terms: int) -> str:

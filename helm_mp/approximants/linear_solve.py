@@ -20,7 +20,8 @@ def first_dependency(backend: Backend, matrices: Array) -> tuple[Array, float]:
     The significant bits of the last pivot are returned too.
     """
     work = matrices.copy()
-    rank, pivot_bits = 0, float(backend.bits)
+    rank = 0
+    pivot_bits = float(backend.bits)
     while rank < work.shape[1]:
         column = work[:, rank:, rank]
         bits = significant_bits(backend, column[0], column[1])
@@ -29,7 +30,8 @@ def first_dependency(backend: Backend, matrices: Array) -> tuple[Array, float]:
             break
         column[:, vanishing] = backend.number(0)
         best = int(backend.log2(column[0]).argmax())
-        pivot, pivot_bits = rank + best, bits[best]
+        pivot = rank + best
+        pivot_bits = bits[best]
         work[:, [rank, pivot]] = work[:, [pivot, rank]]
         row = backend.divide(work[:, rank, rank + 1 :], work[:, rank, rank : rank + 1])
         below = backend.midpoint(work[:, rank + 1 :, rank])
@@ -70,5 +72,6 @@ def solve_pade(backend: Backend, coefficients: Array, order: Order) -> tuple[Arr
     if not len(in_p) or in_p[-1] < in_q[0]:
         return backend.zeros(1), backend.zeros(1) + 1
     p[0, in_q[0] : in_p[0]] = backend.number(0)
-    p, q = p[0, in_q[0] : in_p[-1] + 1], q[0, in_q[0] :]
+    p = p[0, in_q[0] : in_p[-1] + 1]
+    q = q[0, in_q[0] :]
     return backend.divide(p, levels[: len(p)] * q[0]), backend.divide(q, levels[: len(q)] * q[0])

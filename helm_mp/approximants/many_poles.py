@@ -25,7 +25,8 @@ class RoundedFractions:
 
     def __init__(self, backend: Backend, table: Array) -> None:
         a, self.sound = viskovatov.partial_numerators(backend, table, backend.bits / 3)
-        a, self._jobs = backend.approximate(a), backend.jobs
+        a = backend.approximate(a)
+        self._jobs = backend.jobs
         # A fraction ends where it breaks down, which is exact for a rational function.
         self.a = np.where((np.arange(len(a))[:, None] < self.sound) & np.isfinite(a), a, 0)
 
@@ -42,7 +43,9 @@ class RoundedFractions:
         with np.errstate(all="ignore"):
             for _ in range(_NEWTON_STEPS):
                 # The ratio of two successive denominators, and the logarithmic derivative of each.
-                ratio, before, now = np.ones_like(z), np.zeros_like(z), np.zeros_like(z)
+                ratio = np.ones_like(z)
+                before = np.zeros_like(z)
+                now = np.zeros_like(z)
                 for a in self.a[2 : n + 1, columns]:
                     term = a / ratio
                     ratio = 1 + term * root
@@ -55,7 +58,9 @@ class RoundedFractions:
         size = n // 2
         a = np.zeros((2 * size + 1, self.a[:, columns].shape[1]), complex)
         a[: n - 1] = self.a[2 : n + 1, columns]
-        even, odd, k = a[0 : 2 * size : 2].T, a[1 : 2 * size : 2].T, np.arange(size)
+        even = a[0 : 2 * size : 2].T
+        odd = a[1 : 2 * size : 2].T
+        k = np.arange(size)
         values = np.zeros((len(even), size), complex)
 
         def solve(rows: slice) -> None:
@@ -80,7 +85,8 @@ def poles_of_each(
     """
     top, bottom = orders[0]
     # Above the staircase, the first terms stand as they are and add no pole.
-    head, terms = max(top - bottom - 1, 0), top + bottom + 1
+    head = max(top - bottom - 1, 0)
+    terms = top + bottom + 1
     results = [np.full((table.shape[1], order[1]), np.nan, complex) for order in orders]
     others = np.arange(table.shape[1])
     if top >= bottom > 0:
@@ -117,7 +123,8 @@ def persistent_poles(fractions: RoundedFractions, columns: Array) -> Array:
 def which_persist(poles: Array, earlier: list[Array]) -> Array:
     """For a row of poles of each series, given those of the orders before, latest first."""
     with np.errstate(all="ignore"):
-        spacing, kept = spacing_of(poles), np.isfinite(poles)
+        spacing = spacing_of(poles)
+        kept = np.isfinite(poles)
         for back, others in enumerate(earlier, 1):
             kept &= persists(poles, spacing, distances(poles, others), back)
     return kept

@@ -22,6 +22,7 @@ def persists(
     poles: Array, spacing: Array, moved: Array, orders: int, strictness: float = 1
 ) -> Array:
     """For poles that are this far from their neighbours, and moved this far in as many orders."""
-    sizes, moved = np.abs(poles), moved * strictness
+    sizes = np.abs(poles)
+    moved = moved * strictness
     stays = moved < np.minimum(_DRIFT * np.fmin(spacing, sizes), _WANDER * sizes)
     return stays | ((spacing < _CHAIN * sizes) & (moved < _SLIDE * orders * spacing))

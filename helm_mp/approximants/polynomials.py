@@ -52,7 +52,8 @@ def levelling_scale(backend: Backend, coefficients: Array) -> Scalar:
         return backend.number(1)
     # A median of slopes, which a few tiny or huge coefficients do not move.
     lag = max(len(present) // 3, 1)
-    first, last = present[:-lag], present[lag:]
+    first = present[:-lag]
+    last = present[lag:]
     growth = round(np.median((sizes[last] - sizes[first]) / (last - first)))
     # Its powers have to stay within the backend's range.
     while not backend.is_finite(backend.power_of_two(abs(growth) * len(coefficients))):
@@ -114,7 +115,8 @@ def _clusters(backend: Backend, found: Array, k: int) -> Iterator[Array]:
         return
     gaps = backend.log2(found - found[k]) - size
     nearest = np.argsort(gaps, kind="stable")
-    widths, counts = gaps[nearest], np.arange(1, len(found) + 1)
+    widths = gaps[nearest]
+    counts = np.arange(1, len(found) + 1)
     is_isolated = np.append(widths[1:], np.inf) > widths + _ISOLATION_BITS
     is_small = counts * (widths - 1) < -_CLUSTER_BITS
     for count in counts[is_isolated & is_small & (counts > 1)][::-1]:
@@ -129,7 +131,8 @@ def _centred(
     backend: Backend, coefficients: Array, start: Scalar, multiplicity: int
 ) -> tuple[Scalar, list[Array]]:
     """A root of multiplicity m is a simple one of p^(m-1). Returns it, and p to p^(m)."""
-    centre, derivatives = start, [coefficients]
+    centre = start
+    derivatives = [coefficients]
     for _ in range(multiplicity):
         derivatives.append(derivative(derivatives[-1]))
     for _ in range(3):

@@ -37,7 +37,8 @@ def agreement(lower: Rational, higher: Rational, z: Array) -> Array:
     For two that follow each other on a diagonal, that difference is K z^n / (Q Q'), since both
     match the series up to the highest power n that its numerator has.
     """
-    backend, k = lower.backend, lower.backend.zeros(1)
+    backend = lower.backend
+    k = lower.backend.zeros(1)
     products = ((higher.p, lower.q, 1), (lower.p, higher.q, -1))
     power = max(len(p) + len(q) - 2 for p, q, _ in products)
     for p, q, sign in products if lower.degrees != higher.degrees else ():

@@ -43,7 +43,8 @@ def _followed(backend: Backend, table: Array, equation: Relation, points: Array)
     Its difference from the Padé approximant varies slowly, and so predicts it from step to step.
     """
     way = backend.midpoint(backend.array(_WAY)[:, None] * points).reshape(-1)
-    shape, roots = (len(_WAY), len(points), -1), _roots(backend, equation, way)
+    shape = (len(_WAY), len(points), -1)
+    roots = _roots(backend, equation, way)
     guide = backend.approximate(Pade().values(backend, table, [*way]) - table[0]).reshape(shape)
     with np.errstate(all="ignore"):
         near = np.array([backend.approximate(x).reshape(shape) for x in roots]) - guide
@@ -68,12 +69,15 @@ def _followed(backend: Backend, table: Array, equation: Relation, points: Array)
 
 
 class Quadratic(Summation):
-    name, most_terms, needs_confirming = "quadratic", 301, True
+    name = "quadratic"
+    most_terms = 301
+    needs_confirming = True
 
     def values(self, backend: Backend, table: Array, points: Sequence[object]) -> Array:
         (equation,) = quadratic_relations(backend, table, [len(table)])
         z = backend.array(points)
-        values, is_zero = backend.zeros((len(z), table.shape[1])), backend.is_zero(z)
+        values = backend.zeros((len(z), table.shape[1]))
+        is_zero = backend.is_zero(z)
         for rows in np.array_split(np.flatnonzero(~is_zero), len(z) // _POINTS_AT_ONCE + 1):
             if len(rows):
                 values[rows] = _followed(backend, table, equation, z[rows])
@@ -81,7 +85,8 @@ class Quadratic(Summation):
 
     def sequence(self, backend: Backend, table: Array, counts: Sequence[int]) -> Array:
         """Only the last is followed from z = 0. The others take the root that is nearer to it."""
-        one, pairs = backend.array([1]), []
+        one = backend.array([1])
+        pairs = []
         for equation in quadratic_relations(backend, table, counts):
             pairs.append(_roots(backend, equation, one))
         last = backend.approximate(_followed(backend, table[: counts[-1]], equation, one))

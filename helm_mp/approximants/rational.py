@@ -19,7 +19,8 @@ class Rational:
     """P / Q, the [L/M] approximant of a series. Degenerate series give lower degrees."""
 
     def __init__(self, backend: Backend, coefficients: Array, order: Order) -> None:
-        self.backend, self.order = backend, order
+        self.backend = backend
+        self.order = order
         self.coefficients = coefficients[: sum(order) + 1]
         self.p, self.q = self._fraction(lambda values: values)
         if not backend.is_finite(np.append(self.p, self.q)):

@@ -23,7 +23,8 @@ def radius_of_convergence(sizes: Array) -> float:
     """
     n = np.arange(len(sizes))
     used = (n >= max(len(sizes) // 2, 1)) & np.isfinite(sizes)
-    n, logs = n[used], sizes[used]
+    n = n[used]
+    logs = sizes[used]
     if len(n) < 2:
         return np.inf
     if len(n) > 5:

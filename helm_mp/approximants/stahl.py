@@ -69,7 +69,8 @@ class Cuts:
         The root is continuous along each line, and has its sign from the point `middle` on it.
         """
         t, weights = _rule()
-        offsets, values = (end - start)[:, None] * t, (end - start)[:, None] * weights
+        offsets = (end - start)[:, None] * t
+        values = (end - start)[:, None] * weights
         for node, exponent in zip(self.nodes, self._exponents, strict=True):
             there = (middle - node)[:, None]
             root = np.sqrt(((start - node)[:, None] + offsets) * (1 / there)) * np.sqrt(there)
@@ -96,12 +97,11 @@ class Cuts:
     def _periods(self) -> tuple[Array, Array]:
         """Real parts of the integrals along a tree of the nodes, and their slopes by B's roots."""
         first, second = self.nodes[_shortest_tree(self.nodes).T]
-        middle, roots = (first + second) / 2, np.append(self.junctions, self.saddles)
+        middle = (first + second) / 2
+        roots = np.append(self.junctions, self.saddles)
         powers = np.repeat([0.5, 1], [len(self.junctions), len(self.saddles)])
-        periods, slopes = (
-            np.zeros(len(middle), complex),
-            np.zeros((len(middle), len(roots)), complex),
-        )
+        periods = np.zeros(len(middle), complex)
+        slopes = np.zeros((len(middle), len(roots)), complex)
         for start, sign in ((first, 1), (second, -1)):
             offsets, values = self._integrand(start, middle, middle)
             periods += sign * values.sum(axis=1)
@@ -111,7 +111,8 @@ class Cuts:
 
     def solved(self) -> Cuts | None:
         """With B's roots moved until the periods are imaginary, by Gauss and Newton's method."""
-        cuts, count = self, len(self.junctions)
+        cuts = self
+        count = len(self.junctions)
         for _ in range(_ITERATIONS):
             with np.errstate(all="ignore"):
                 periods, slopes = cuts._periods()
@@ -150,10 +151,8 @@ class Cuts:
     def arcs(self) -> list[Array] | None:
         """The lines on which the integral stays imaginary; None unless each joins two nodes."""
         nodes = np.append(self.nodes, self.crossings)
-        roots, powers = (
-            np.append(self.nodes, self.saddles),
-            np.append(self._exponents, [2] * len(self.saddles)),
-        )
+        roots = np.append(self.nodes, self.saddles)
+        powers = np.append(self._exponents, [2] * len(self.saddles))
         apart = np.abs(nodes[:, None] - nodes)
         near = _ARC_END * np.where(apart > 0, apart, np.inf).min(axis=1)
 
@@ -194,7 +193,9 @@ class Cuts:
 
 def _shortest_tree(points: Array) -> Array:
     """The pairs of indices of a spanning tree whose straight edges cannot cross."""
-    distances, inside, edges = np.abs(points[:, None] - points), [0], []
+    distances = np.abs(points[:, None] - points)
+    inside = [0]
+    edges = []
     while len(inside) < len(points):
         outside = np.setdiff1d(np.arange(len(points)), inside)
         i, j = np.unravel_index(
@@ -214,7 +215,8 @@ def _roots_from_poles(ends: Array, poles: Array) -> Array:
     w = np.append(steps + 1j * steps[:, None], rings)
     apart = w[:, None] - poles
     clear = np.abs(apart).min(axis=1) > np.minimum(0.06, np.abs(w[:, None] - ends).min(axis=1) / 2)
-    w, squares = w[clear], (1 / apart[clear]).mean(axis=1) ** 2
+    w = w[clear]
+    squares = (1 / apart[clear]).mean(axis=1) ** 2
     powers = np.vander(w, len(ends) - 1) / np.prod(w[:, None] - ends, axis=1)[:, None]
     weights = 1 / np.sqrt(np.abs(squares))
     rest = np.linalg.lstsq(powers[:, 1:] * weights[:, None], (squares - powers[:, 0]) * weights)[0]

@@ -93,13 +93,15 @@ def find_cuts(branch_points: Sequence[complex], poles: Array, must_use_all: bool
         [0 if np.isinf(z) else scale / z for z in given[np.argsort(np.abs(given))]], complex
     )
     poles = poles[np.argsort(np.abs(poles))][:: len(poles) // _MOST_POLES + 1]
-    best, least = None, np.inf
+    best = None
+    least = np.inf
     for ends in _choices(points, must_use_all):
         for cuts in candidates(ends, scale / poles):
             misfit = float(cuts.green(scale / poles).mean())
             # A set with more branch points has to be clearly better.
             if misfit < 0.8 * least and cuts.arcs is not None:
-                best, least = CheckedCuts(cuts, scale, poles, misfit), misfit
+                best = CheckedCuts(cuts, scale, poles, misfit)
+                least = misfit
         if least < _GOOD:
             break
     if best is None or least > _ACCEPTED:

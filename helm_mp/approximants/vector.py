@@ -42,13 +42,15 @@ class _Normal:
 
     def __init__(self, backend: Backend, table: Array, earlier: "_Normal | None" = None) -> None:
         """What an earlier one has found for the same first rows is not computed again."""
-        self._backend, self._table = backend, table
+        self._backend = backend
+        self._table = table
         wide = backend.for_checking(backend.digits + _GUARD_DIGITS)
         self.fine = wide.unpacked()
         self._series = max(int(np.any(~backend.is_zero(table[1:]), axis=0).sum()), 1)
         known = earlier.gram if earlier and earlier.begins(backend, table) else np.zeros((0, 0))
         with wide.active():
-            blocks, is_whole = (x[1:].T for x in self._blocks(wide)), len(known) == len(table) - 1
+            blocks = (x[1:].T for x in self._blocks(wide))
+            is_whole = len(known) == len(table) - 1
             self.gram: Array = known if is_whole else extended_gram(wide, known, blocks)
 
     def begins(self, backend: Backend, table: Array) -> bool:
@@ -128,7 +130,8 @@ class VectorRational(Rational):
     """One column's part of the approximant from the L + M + 1 terms of an order."""
 
     def __init__(self, backend: Backend, table: Array, column: int, order: Order) -> None:
-        self._table, self._column = table[: sum(order) + 1], column
+        self._table = table[: sum(order) + 1]
+        self._column = column
         super().__init__(backend, table[:, column], order)
 
     def _fraction(self, change: Callable[[Array], Array]) -> tuple[Array, Array]:

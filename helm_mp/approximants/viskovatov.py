@@ -54,7 +54,8 @@ def _staircase_values(
     z = backend.array(points)[:, None]
     result = backend.zeros((len(wanted), len(z), table.shape[1]))
     one = backend.zeros(result.shape[1:]) + 1
-    before, now = np.stack([one, one * 0]), np.stack([one * a[0], one])
+    before = np.stack([one, one * 0])
+    now = np.stack([one * a[0], one])
     at_one = len(points) == 1 and isinstance(points[0], int) and points[0] == 1
     for n in range(len(table)):
         if n:
@@ -124,5 +125,6 @@ def _unfold(backend: Backend, a: Array, order: Order) -> tuple[Array, Array]:
         used = (n + 1) // 2
         following = now.copy()
         following[:, 1 : used + 1] += before[:, :used] * a[n]
-        before, now = now, following
+        before = now
+        now = following
     return backend.midpoint(now[0]), backend.midpoint(now[1, : order[1] + 1])

@@ -34,7 +34,8 @@ class Arithmetic(Protocol):
 
 def _starting_points(arithmetic: Arithmetic, sizes: Array) -> Array:
     """Points on circles whose radii are the slopes of the Newton polygon."""
-    corners, circles = [0], []
+    corners = [0]
+    circles = []
     while (i := corners[-1]) < len(sizes) - 1:
         corners.append(
             i + 1 + int(np.argmax((sizes[i + 1 :] - sizes[i]) / np.arange(1, len(sizes) - i)))
@@ -48,7 +49,8 @@ def _starting_points(arithmetic: Arithmetic, sizes: Array) -> Array:
 
 def aberth_roots(coefficients: Array, arithmetic: Arithmetic, bits: int) -> Array:
     """Iterate on each root until the polynomial's value there is no more than rounding."""
-    sizes, powers = arithmetic.log2(coefficients), np.arange(len(coefficients))
+    sizes = arithmetic.log2(coefficients)
+    powers = np.arange(len(coefficients))
     derivative = coefficients[1:] * arithmetic.array(powers[1:])
     roots = _starting_points(arithmetic, sizes)
     pending = np.arange(len(roots))
@@ -57,7 +59,9 @@ def aberth_roots(coefficients: Array, arithmetic: Arithmetic, bits: int) -> Arra
         values = arithmetic.midpoint(np.polyval(coefficients[::-1], z))
         noise = (sizes + powers * arithmetic.log2(z)[:, None]).max(axis=1) - bits - _MARGIN_BITS
         moving = arithmetic.log2(values) > noise
-        pending, z, values = pending[moving], z[moving], values[moving]
+        pending = pending[moving]
+        z = z[moving]
+        values = values[moving]
         if not len(pending):
             return _without_noise(arithmetic, roots, bits)
         # The repulsion by the other roots only steers, so doubles are enough for it.

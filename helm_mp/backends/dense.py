@@ -15,9 +15,11 @@ def orthogonalised(backend: Backend, gram: Array, floors: Array) -> tuple[Array,
     before k off vector k. One whose D is below its floor depends on those, and is not used again.
     """
     if len(gram) == 1:
-        one, pivot = backend.zeros(1) + 1, backend.midpoint(backend.re(gram[0, 0]))
+        one = backend.zeros(1) + 1
+        pivot = backend.midpoint(backend.re(gram[0, 0]))
         return one[None], backend.divide(one, pivot) if pivot > floors[0] else backend.zeros(1)
-    half, matmul = len(gram) // 2, backend.matmul
+    half = len(gram) // 2
+    matmul = backend.matmul
     first, first_inverse = orthogonalised(backend, gram[:half, :half], floors[:half])
     overlaps = matmul(backend.conj(first.T), gram[:half, half:])
     weighted = first_inverse[:, None] * overlaps

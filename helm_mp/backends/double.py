@@ -118,7 +118,8 @@ class DoubleBackend(Backend):
 
     def join(self, re: Any, im: Any) -> Any:
         result = np.empty(np.broadcast(re, im).shape, complex)
-        result.real, result.imag = re, im
+        result.real = re
+        result.imag = im
         return result[()]
 
     def re(self, x: Any) -> Any:

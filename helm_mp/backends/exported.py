@@ -49,7 +49,8 @@ def numbers(values: Any, bits: int) -> Any:
 
 def from_parts(parts: Sequence[scalars.Part], count: int, shape: tuple[int, ...], bits: int) -> Any:
     """An array of numbers, each from the next `count` of the parts: 1 for real, 2 for complex."""
-    private, values = context(bits), np.empty(len(parts) // count, object)
+    private = context(bits)
+    values = np.empty(len(parts) // count, object)
     for k in range(len(values)):
         values[k] = scalars.from_parts(private, parts[count * k : count * (k + 1)])
     return numpy_rules.wrapped(values.reshape(shape))

@@ -19,7 +19,9 @@ _EXHAUSTED = 1e-9
 class Factorised:
     def __init__(self, backend: Backend, pattern: Pattern, entries: Array) -> None:
         """Raises ZeroDivisionError if the matrix is singular."""
-        self._backend, self._pattern, self._entries = backend, pattern, entries
+        self._backend = backend
+        self._pattern = pattern
+        self._entries = entries
         self._factors = backend.factorise(pattern, entries)
         self.solve = self._factors.solve
 
@@ -40,11 +42,13 @@ class Factorised:
         """That of the determinant of a real matrix."""
         rows, is_negative = self._pivots
         moved = np.flatnonzero(rows != np.arange(len(rows)))
-        following, swaps = dict(zip(moved.tolist(), rows[moved].tolist(), strict=True)), 0
+        following = dict(zip(moved.tolist(), rows[moved].tolist(), strict=True))
+        swaps = 0
         while following:
             first, row = following.popitem()
             while row != first:
-                row, swaps = following.pop(row), swaps + 1
+                row = following.pop(row)
+                swaps = swaps + 1
         return -1 if (swaps + np.count_nonzero(is_negative)) % 2 else 1
 
     def is_across_a_singularity_from(self, other: Factorised) -> bool:
@@ -62,10 +66,12 @@ class Factorised:
 
     def eigenvalues_of_quotient(self, other: Factorised) -> Array:
         """The outermost ones of this matrix's inverse times the other, by Arnoldi's method."""
-        backend, size = self._backend, self._pattern.shape[0]
+        backend = self._backend
+        size = self._pattern.shape[0]
         matrix = backend.matrix(other._pattern, other._entries)
         start = np.random.default_rng(0).normal(size=size)
-        basis, images = [start / np.linalg.norm(start)], []
+        basis = [start / np.linalg.norm(start)]
+        images = []
         for _ in range(min(_ARNOLDI_STEPS, size)):
             image = self.solve(matrix @ backend.re(backend.array(basis[-1])))
             images.append(rest := backend.approximate(image).real)

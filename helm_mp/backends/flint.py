@@ -102,7 +102,8 @@ class FlintBackend(MultiprecisionBackend):
             for n in range(2, len(a)):
                 a[n, column] = factor = (-below[0].mid() / above[0].mid()).mid()
                 remainder = below + above.truncate(len(a) - n) * factor
-                above, below = below, remainder.right_shift(1)
+                above = below
+                below = remainder.right_shift(1)
         return a
 
     def roots(self, coefficients: Array) -> Array:

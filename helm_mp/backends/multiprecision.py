@@ -48,8 +48,10 @@ class _Matrix:
         by_row = np.flatnonzero(each(lambda value: not value == 0, values))  # noqa: SIM201
         by_row = by_row[np.argsort(pattern.rows[by_row], kind="stable")]
         self._filled, self._starts = np.unique(pattern.rows[by_row], return_index=True)
-        self._values, self._columns = values[by_row], pattern.columns[by_row]
-        self._backend, self._height = backend, pattern.shape[0]
+        self._values = values[by_row]
+        self._columns = pattern.columns[by_row]
+        self._backend = backend
+        self._height = pattern.shape[0]
         self._zero = values[0] * 0 if len(values) else backend.zeros(1, real=True)[0]
 
     def __matmul__(self, vector: Array) -> Array:

@@ -168,7 +168,8 @@ def _plain(x: Any) -> Any:
 
 def array_ufunc(_: Any, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
     """NumPy's loops for objects use the numbers' own operators and methods, or else raise."""
-    name, context = ufunc.__name__, _finest_context(inputs)
+    name = ufunc.__name__
+    context = _finest_context(inputs)
     is_numpys = getattr(np, name, None) is ufunc
     # `at` changes its first input in place.
     if context and is_numpys and method != "at":
@@ -199,7 +200,8 @@ def _is_called_by_norm() -> bool:
 
 def array_function(_: Any, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
     arguments = [*args, *kwargs.values()]
-    name, context = function.__name__, _finest_context(arguments)
+    name = function.__name__
+    context = _finest_context(arguments)
     if context is None or name in _MOVING:
         return _by_numpy(function, *args, **kwargs)
     is_sound = name in _COMPUTING or name in _OWN

@@ -53,7 +53,8 @@ class Pattern:
     def as_real(self) -> tuple[Pattern, Array]:
         """With a block of two by two for each complex entry, and its sources: Re, Im, -Im, Re."""
         i, j, (height, width) = 2 * self.rows, 2 * self.columns, self.shape
-        rows, columns = np.concatenate([i, i + 1, i, i + 1]), np.concatenate([j, j, j + 1, j + 1])
+        rows = np.concatenate([i, i + 1, i, i + 1])
+        columns = np.concatenate([j, j, j + 1, j + 1])
         return Pattern.select(rows, columns, (2 * height, 2 * width))
 
     def to_scipy(self, values: Array) -> Any:

@@ -253,7 +253,8 @@ class Backend(ABC):
         """
         a = coefficients.copy()
         # The remainders Q f - P of two successive convergents, less their leading zeros.
-        above, below = coefficients[1:], coefficients[2:]
+        above = coefficients[1:]
+        below = coefficients[2:]
         for n in range(2, len(a)):
             a[n] = -below[0] / above[0]
             above, below = below, below[1:] + a[n] * above[1 : len(below)]

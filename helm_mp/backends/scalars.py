@@ -60,7 +60,8 @@ def rounded(value: Part, bits: int) -> Dyadic | float:
         return rounded(part(exact.ball(value, bits + 8)), bits)
     if isinstance(value, tuple | float):
         return value
-    top, bottom = value.numerator, value.denominator
+    top = value.numerator
+    bottom = value.denominator
     shift = max(bits + 2 + bottom.bit_length() - top.bit_length(), 0)
     whole = (abs(top) << shift) // bottom
     return -whole if top < 0 else whole, -shift
@@ -106,7 +107,8 @@ def new_context(bits: int, restore: Callable[..., Any]) -> Any:
     from mpmath.ctx_mp import MPContext
 
     private = MPContext()
-    private.prec, private.pretty = bits, True
+    private.prec = bits
+    private.pretty = True
     private.mpf.__reduce__ = lambda x: (restore, (bits, part(x)))
     private.mpc.__reduce__ = lambda x: (restore, (bits, part(x.real), part(x.imag)))
     return private

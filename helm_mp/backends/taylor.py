@@ -50,7 +50,8 @@ class Jet:
     def __mul__(self, other: Any) -> Any:
         return self._with(other, acb_poly.__mul__)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __neg__(self) -> Self:
         return type(self)(-self.polynomial)
@@ -103,9 +104,11 @@ class TaylorModel(Jet):
         The logarithm of that ratio has the derivative (p x' g - x g') / (x g) by t.
         The curve of midpoints stands for x, and their radii come on top.
         """
-        whole, own = acb(arb(0, 1)), self._mapped(acb.mid)
+        whole = acb(arb(0, 1))
+        own = self._mapped(acb.mid)
         guess = Jet._power(own, exponent)._mapped(acb.mid)  # noqa: SLF001
-        x, g = own.polynomial, guess.polynomial
+        x = own.polynomial
+        g = guess.polynomial
         slope = (x.derivative() * g * exponent - x * g.derivative())(whole) / (x(whole) * g(whole))
         radii = ((self.polynomial - x)(whole) / x(whole)).log1p() * exponent
         logarithm = x[0].log() * exponent - g[0].log() + slope * whole + radii

@@ -46,7 +46,8 @@ def main(arguments: list[str] | None = None) -> None:
             said.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
-    log, handler = logging.getLogger("helm_mp"), logging.StreamHandler(sys.stderr)
+    log = logging.getLogger("helm_mp")
+    handler = logging.StreamHandler(sys.stderr)
     log.addHandler(handler)
     # Being told to stop unwinds like Ctrl-C, so that drafts and workers are cleared away.
     on_terminate = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

@@ -43,9 +43,11 @@ class HelmWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the line of the user's program that called into the package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, HelmWarning, stacklevel=level)
 
 

@@ -241,7 +241,8 @@ def _check_size(bits: int) -> None:
 
 def combine(operation: str, left: Exact, right: Exact) -> Exact:
     """Left + right, or likewise with -, * or /."""
-    a, b = parsed(left), parsed(right)
+    a = parsed(left)
+    b = parsed(right)
     if isinstance(a, float) or isinstance(b, float) or (operation == "/" and sign(b) == 0):
         limit_a, limit_b = (np.float64(x if isinstance(x, float) else sign(x)) for x in (a, b))
         with np.errstate(all="ignore"):
@@ -270,7 +271,8 @@ def apply(function: str, value: Exact) -> Exact:
 
 
 def power(base: Exact, exponent: Exact) -> Exact:
-    x, n = parsed(base), parsed(exponent)
+    x = parsed(base)
+    n = parsed(exponent)
     if isinstance(x, float) or isinstance(n, float):
         raise HelmError("a power of Inf or NaN has no exact value; write the number itself")
     if n == Fraction(1, 2):

@@ -37,7 +37,8 @@ def expanded(path: PathLike) -> Path:
 
 
 def read_bytes(path: Path, limited: bool = True) -> bytes:
-    path, most = expanded(path), limits.FILE_BYTES
+    path = expanded(path)
+    most = limits.FILE_BYTES
     try:
         if not path.is_file():
             problem = "is not a regular file" if path.exists() else "does not exist"
@@ -125,7 +126,8 @@ def make_folder(path: PathLike) -> Path:
 
 def check_writable(path: Path, unless: Path | None = None) -> None:
     """Refuse, before any long work, a file that cannot be written or that is the input itself."""
-    path, unless = expanded(path), unless and expanded(unless)
+    path = expanded(path)
+    unless = unless and expanded(unless)
     try:
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):

@@ -106,7 +106,9 @@ def _attempt(flags: bool, function: Callable[..., Any], *arguments: object) -> A
 def _run_locally(
     function: Callable[..., Any], groups: Sequence[Tasks[Key]], jobs: int
 ) -> Generator[tuple[Key, Any], None, None]:
-    waiting, flags, lock = list(reversed(groups)), uses_flags(), threading.Lock()
+    waiting = list(reversed(groups))
+    flags = uses_flags()
+    lock = threading.Lock()
     finished: queue.SimpleQueue[tuple[Key, Any]] = queue.SimpleQueue()
     workers: list[_Worker] = []
     stopped = threading.Event()
@@ -214,7 +216,8 @@ def _serve() -> None:
     # A terminal sends Ctrl-C to the workers too, but the caller may still need them to finish.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     requests: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    answers = sys.stdout.buffer
+    sys.stdout = sys.stderr
     # On Windows, a thread that waits on the standard input blocks the loading of SciPy's libraries
     # (NumPy's issue 24290). So the requests move to another descriptor.
     source = os.fdopen(os.dup(0), "rb")

@@ -292,7 +292,8 @@ class BallSeries:
 
 def _settled(series: Laurent, count: int, bits: int, zero_bits: float) -> list[Any] | None:
     """Its first terms, if each has these bits or counts as zero. Those that it lacks are NaN."""
-    terms, log2_scale = [], 0.0
+    terms = []
+    log2_scale = 0.0
     for n in range(count):
         term = series[n]
         if n >= series.order:
@@ -317,7 +318,8 @@ def taylor_terms(
     while True:
         with exact.flint_precision(working_bits, length):
             algebra = BallSeries(centre)
-            series, is_singular = None, False
+            series = None
+            is_singular = False
             try:
                 series = evaluate(algebra).bounded()
             except SingularError:

@@ -80,7 +80,8 @@ class Definition:
         """Plain values, from which the same definition can be made again."""
         texts: dict[str, Any] = {"seed": SOLVED}
         if self.listed:
-            values, buses = [formula.text for formula in self.listed.values], self.listed.buses
+            values = [formula.text for formula in self.listed.values]
+            buses = self.listed.buses
             texts["seed"] = [*map(list, zip(buses, values, strict=True))] if buses else values
         for role, formulas in self.formulas.items():
             by_bus = {str(bus): formula.text for bus, formula in formulas.items()}

@@ -37,13 +37,13 @@ def no_load_voltage(
 
     With `is_known`, those buses keep their `voltage` too. With `currents`, those enter instead.
     """
-    backend, topology, y = network.backend, network.topology, network.y if y is None else y
+    backend = network.backend
+    topology = network.topology
+    y = network.y if y is None else y
     order, pattern, sources = topology.free_block
     result: Array = (network.slack_voltage if voltage is None else voltage).copy()
-    entries, is_given = (
-        y[sources],
-        np.zeros(len(order), bool) if is_known is None else is_known[order],
-    )
+    entries = y[sources]
+    is_given = np.zeros(len(order), bool) if is_known is None else is_known[order]
     result[order[~is_given]] = backend.number(0)
     rhs = -(network.matrix(y) @ result)[order]
     rhs = rhs if currents is None else rhs + currents[order]
@@ -65,7 +65,8 @@ def from_laplacian(goal: Equations, laplacian: Array, seed: Array) -> Embedding:
 def start_from(equations: Equations, seed: Array) -> Embedding:
     """Model 4's form about any seed: its mismatch b fades with z, and L(z) is linear."""
     b = equations.backend.midpoint(equations.balance(equations.real_point(seed)))
-    faded, square = fading(b), linear_magnitude(equations, seed)
+    faded = fading(b)
+    square = linear_magnitude(equations, seed)
     started = equations.with_same_y(power=equations.power + faded, square=square)
     return Embedding(started, seed, faded=faded)
 

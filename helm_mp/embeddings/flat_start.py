@@ -28,11 +28,14 @@ def _flat(goal: Equations) -> Array:
 
 def flat_start(goal: Equations) -> tuple[Embedding, str]:
     """The embedding that ends in these equations, and its name."""
-    network, backend = goal.network, goal.backend
-    laplacian, flat = network.laplacian(), _flat(goal)
+    network = goal.network
+    backend = goal.backend
+    laplacian = network.laplacian()
+    flat = _flat(goal)
     seed = flat
     if (angles := _turning_angles(network)) is not None:
-        pattern, turn = network.topology.pattern, backend.phasor(backend.re(backend.array(angles)))
+        pattern = network.topology.pattern
+        turn = backend.phasor(backend.re(backend.array(angles)))
         laplacian = laplacian * turn[pattern.rows] * backend.conj(turn)[pattern.columns]
         seed = np.where(network.topology.kinds == SLACK, flat, backend.midpoint(turn * abs(flat)))
     turned = "" if angles is None else " with its seed turned by the phase shifts"
@@ -44,7 +47,8 @@ def tapped_start(goal: Equations) -> Embedding | None:
 
     Halfway to its ratio t, a transformer of admittance y acts as a shunt of y (1 - t)^2 / 4.
     """
-    network, near = goal.network, goal.backend.approximate
+    network = goal.network
+    near = goal.backend.approximate
     shunts = np.abs(near(network.series)) * (1 - np.abs(near(network.tap))) ** 2 / 4
     if not np.any(shunts > _HARMLESS_SHUNT):
         return None
@@ -54,8 +58,11 @@ def tapped_start(goal: Equations) -> Embedding | None:
 
 def _turning_angles(network: Network) -> Array | None:
     """Bus angles that differ across each branch by its shift, as nearly as the loops allow."""
-    topology, near = network.topology, network.backend.approximate
-    start, end, shift = topology.from_bus, topology.to_bus, np.angle(near(network.tap))
+    topology = network.topology
+    near = network.backend.approximate
+    start = topology.from_bus
+    end = topology.to_bus
+    shift = np.angle(near(network.tap))
     angles = np.angle(near(network.slack_phase))
 
     def misfit() -> Array:
@@ -77,7 +84,9 @@ def _follow_tree(network: Network, shift: Array, angles: Array) -> None:
     from scipy.sparse.csgraph import breadth_first_order
 
     topology = network.topology
-    start, end, root = topology.from_bus, topology.to_bus, topology.size
+    start = topology.from_bus
+    end = topology.to_bus
+    root = topology.size
     ends = np.append(start, np.full(len(topology.slack), root)), np.append(end, topology.slack)
     graph = coo_array((np.ones(len(ends[0])), ends), shape=(root + 1, root + 1)).tocsr()
     parent = breadth_first_order(graph, root, directed=False)[1][:root]
@@ -89,13 +98,15 @@ def _follow_tree(network: Network, shift: Array, angles: Array) -> None:
     # Each round adds the rise of an ancestor that is twice as far up.
     ancestor = np.append(parent, root)
     while np.any(ancestor != root):
-        rise, ancestor = rise + rise[ancestor], ancestor[ancestor]
+        rise = rise + rise[ancestor]
+        ancestor = ancestor[ancestor]
     angles[:] = rise[:root]
 
 
 def _least_squares(network: Network, weights: Array, misfit: Array) -> Array:
     """The change of angles that spreads the misfit of each loop over its branches."""
-    topology, double = network.topology, get_backend()
+    topology = network.topology
+    double = get_backend()
     change = np.zeros(topology.size)
     if np.all(np.abs(misfit) < _SMALL_SHIFT):
         return change

@@ -86,7 +86,8 @@ class _Polynomials:
         return self.of(self._backend.number(exact.PI if name == "pi" else 1j))
 
     def apply(self, function: str, x: _FormulaPolynomial) -> _FormulaPolynomial:
-        backend, value = self._backend, x.constant()
+        backend = self._backend
+        value = x.constant()
         own = {"conj": backend.conj, "abs": abs, "re": backend.re, "im": backend.im}
         if function in own:
             return self.of(backend.midpoint(own[function](value)))
@@ -133,7 +134,8 @@ def evaluate(
 ) -> ZFunction:
     """The formula, or its square, at these buses."""
     if squared and (radicand := formula.radicand()):
-        formula, squared = radicand, False
+        formula = radicand
+        squared = False
     needs_balls = _needs_balls(formula)
     own = {name: values[name][buses] for name in formula.uses if name in values}
     algebra = _Polynomials(backend)
@@ -209,10 +211,8 @@ def scattered(backend: Backend, size: int, parts: Sequence[tuple[Array, ZFunctio
     """The vector that has each part at its places, and zeros elsewhere."""
     if len(parts) == 1 and len(parts[0][0]) == size:
         return parts[0][1]
-    about, degree = (
-        partial(_gathered, backend, size, parts),
-        max((f.degree for _, f in parts), default=0),
-    )
+    about = partial(_gathered, backend, size, parts)
+    degree = max((f.degree for _, f in parts), default=0)
     return Analytic(about) if degree == np.inf else Polynomial(*about(0, int(degree) + 1))
 
 

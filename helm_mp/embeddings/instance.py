@@ -44,9 +44,12 @@ def _faded(function: ZFunction) -> ZFunction:
 
 class Instance:
     def __init__(self, name: str, definition: Definition, network: Network) -> None:
-        self._name, self._definition, self._network = name, definition, network
+        self._name = name
+        self._definition = definition
+        self._network = network
         self._backend, self._topology = backend, topology = network.backend, network.topology
-        self._layout, self._everywhere = layout_of(topology), np.arange(topology.size)
+        self._layout = layout_of(topology)
+        self._everywhere = np.arange(topology.size)
         self._values = {"slack": network.slack_voltage, "M": network.magnitude, "S": network.power}
         if definition.uses("Sg", "Sd"):
             demand = backend.midpoint(network.demand / network.base_mva)
@@ -59,7 +62,8 @@ class Instance:
         self._log2_rounding = spare - backend.bits
 
     def embedding(self, solve: SeedSolver, is_checked: bool = True) -> Embedding:
-        definition, note = self._definition, ""
+        definition = self._definition
+        note = ""
         if definition.is_solved:
             seed = self._solved_seed(solve)
         else:
@@ -84,7 +88,8 @@ class Instance:
         self, role: str, buses: Array, squared: bool = False, **other: Array
     ) -> ZFunction:
         """A role's formulas at these buses. `other` gives some names other values."""
-        formulas, values = self._formulas(role), self._values | other
+        formulas = self._formulas(role)
+        values = self._values | other
         groups = [(np.flatnonzero(buses == k), x) for k, x in formulas.items() if k != OTHERS]
         listed = [k for k in formulas if k != OTHERS]
         rest = np.flatnonzero(~np.isin(buses, listed)) if listed else np.arange(len(buses))
@@ -133,8 +138,10 @@ class Instance:
 
     def _equations(self, seed: Array | None) -> tuple[Equations, ZFunction]:
         """With the part of their power that is no injection."""
-        network, y = self._network, Polynomial(self._y0)
-        parts, loads = self._load_parts(), []
+        network = self._network
+        y = Polynomial(self._y0)
+        parts = self._load_parts()
+        loads = []
         dependent = sum(nominal for _, nominal in parts) if parts else None
         power = self._injection(dependent)
         # Such a load enters the formula as any other load does, and then has its response.
@@ -172,7 +179,8 @@ class Instance:
     def _with_slacks(self, seed: Array) -> Array:
         """A formula for all buses leaves out the slacks. What is given for one has to be right."""
         self._name_seed(seed)
-        pinned, definition = self._layout.pinned, self._definition
+        pinned = self._layout.pinned
+        definition = self._definition
         start = self._at(self._slack(), 0)[pinned]
         is_given = np.isin(
             pinned,
@@ -189,7 +197,8 @@ class Instance:
         return seed
 
     def _listed_seed(self) -> Array:
-        topology, listed = self._topology, self._definition.listed
+        topology = self._topology
+        listed = self._definition.listed
         assert listed is not None
         named = f" for bus {listing(listed.buses)}" if listed.buses else ""
         if len(listed.values) != len(topology.buses) or {*(listed.buses or topology.buses)} != {
@@ -200,7 +209,8 @@ class Instance:
                 f"{named}, but {topology.case.name} has the {len(topology.buses)} buses "
                 f"{listing(topology.buses)}; give one for each."
             )
-        seed, is_known = self._backend.zeros(topology.size), np.zeros(topology.size, dtype=bool)
+        seed = self._backend.zeros(topology.size)
+        is_known = np.zeros(topology.size, dtype=bool)
         for bus, formula in zip(listed.buses or topology.buses, listed.values, strict=True):
             node = np.array([topology.position(bus)])
             value = self._at(evaluate(self._backend, formula, self._values, node), 0, 1)
@@ -301,7 +311,8 @@ class Instance:
         self._require(holds, role, buses, problem, found, wanted, remedy)
 
     def _check(self, equations: Equations, seed: Array) -> None:
-        backend, everywhere = self._backend, self._everywhere
+        backend = self._backend
+        everywhere = self._everywhere
         self._check_finite(seed)
         self._check_magnitudes(seed)
         self._check_ends()
@@ -310,7 +321,8 @@ class Instance:
             "seed = 'solved'"
         )
         problem = "the seed does not solve the equations at z = 0"
-        errors, zeros = mismatch(equations, seed), backend.zeros(len(seed))
+        errors = mismatch(equations, seed)
+        zeros = backend.zeros(len(seed))
         self._require(
             self._solves(equations, seed),
             "seed a b",
@@ -322,7 +334,8 @@ class Instance:
         )
 
     def _check_finite(self, seed: Array) -> None:
-        log2, numbers = self._backend.log2, self._topology.numbers
+        log2 = self._backend.log2
+        numbers = self._topology.numbers
         faulty = numbers[log2(seed) == -np.inf]
         if len(faulty):
             bus = faulty[0]
@@ -344,10 +357,12 @@ class Instance:
                 )
 
     def _check_magnitudes(self, seed: Array) -> None:
-        backend, held = self._backend, self._layout.held
+        backend = self._backend
+        held = self._layout.held
         function = self._function("L", held)
         start, between, end = (self._at(function, z, len(held)) for z in (0, _SOME_Z, 1))
-        real, remedy = backend.re(between), "take abs or re of what is complex"
+        real = backend.re(between)
+        remedy = "take abs or re of what is complex"
         self._require_equal("L", held, "L(z) is not real for real z", between, real, remedy)
         self._require_equal(
             "L", held, "L(0) is not the seed's magnitude", start, abs(seed[held]), "start L at m"
@@ -363,24 +378,18 @@ class Instance:
 
     def _check_ends(self) -> None:
         """At z = 1 the equations must be the case's own."""
-        backend, network, everywhere, pinned = (
-            self._backend,
-            self._network,
-            self._everywhere,
-            self._layout.pinned,
-        )
-        end, problem = (
-            self._at(self._slack(), 1)[pinned],
-            "the slack's voltage at z = 1 is not its set voltage",
-        )
+        backend = self._backend
+        network = self._network
+        everywhere = self._everywhere
+        pinned = self._layout.pinned
+        end = self._at(self._slack(), 1)[pinned]
+        problem = "the slack's voltage at z = 1 is not its set voltage"
         self._require_equal(
             "slack", pinned, problem, end, network.slack_voltage[pinned], "end it at slack"
         )
         for z in (0, 1) if self._y0 is not network.y else ():
-            growth, wanted = (
-                self._at(self._function("growth", everywhere), z),
-                backend.zeros(len(everywhere)) + z,
-            )
+            growth = self._at(self._function("growth", everywhere), z)
+            wanted = backend.zeros(len(everywhere)) + z
             self._require_equal(
                 "growth",
                 everywhere,
@@ -390,10 +399,8 @@ class Instance:
                 "let it run from 0 to 1",
             )
         for less in (None, *(nominal for _, nominal in self._load_parts())):
-            end, wanted = (
-                -backend.conj(self._at(self._injection(less), 1)),
-                network.power + (0 if less is None else less),
-            )
+            end = -backend.conj(self._at(self._injection(less), 1))
+            wanted = network.power + (0 if less is None else less)
             self._require_equal(
                 "injection",
                 everywhere,

@@ -127,7 +127,8 @@ def definition_in(model: Model | str) -> Definition:
 
 
 def read_model(path: Path) -> Model:
-    content, keys = files.read_toml(path), ["name", *DEFAULTS]
+    content = files.read_toml(path)
+    keys = ["name", *DEFAULTS]
     try:
         key = next((key for key in content if key not in keys), None)
         if key is not None:

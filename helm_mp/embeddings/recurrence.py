@@ -30,7 +30,8 @@ class Expansion:
     """
 
     def __init__(self, embedding: Embedding, check_regular: bool = True) -> None:
-        self.embedding, self.equations = embedding, embedding.equations
+        self.embedding = embedding
+        self.equations = embedding.equations
         self.network, self.backend = self.equations.network, self.equations.backend
         self.terms = [embedding.seed]
         self._seed = seed = self.equations.real_point(embedding.seed)
@@ -106,7 +107,8 @@ class Expansion:
     def _solve(self, n: int) -> Array:
         if isinstance(self._cubic, ComplexCubic):
             return self._cubic.term()
-        backend, balance = self.backend, self._lower.balance()
+        backend = self.backend
+        balance = self._lower.balance()
         if self._cubic:
             balance[self.network.topology.pv] = self._cubic.balance(n)
         held_re = backend.re(self._lower.magnitude_error()) * self._held_scale

@@ -9,18 +9,22 @@ from helm_mp.grid.network import Network
 
 
 def _seed_currents(network: Network) -> Array:
-    pv, currents = network.topology.pv, network.admittance @ network.slack_phase
+    pv = network.topology.pv
+    currents = network.admittance @ network.slack_phase
     currents[pv] = network.backend.divide(currents[pv], network.magnitude[pv] ** 2)
     return currents
 
 
 def altered(name: str, embedding: Embedding) -> Embedding:
-    equations, network = embedding.equations, embedding.equations.network
-    backend, topology = network.backend, network.topology
+    equations = embedding.equations
+    network = embedding.equations.network
+    backend = network.backend
+    topology = network.topology
     if name == "subr2-paper":
         # The paper leaves out the shunt conductance at PV buses.
         growing: Array = equations.y[1]
-        growing, own = growing.copy(), topology.pattern.diagonal[topology.pv]
+        growing = growing.copy()
+        own = topology.pattern.diagonal[topology.pv]
         growing[own] = backend.join(0, backend.im(growing[own]))
         return replace(
             embedding, equations=replace(equations, y=Polynomial(equations.y[0], growing))
@@ -44,18 +48,17 @@ class CubicPower:
 
     def __init__(self, embedding: Embedding) -> None:
         self._network = network = embedding.equations.network
-        self._backend, self._pv, self._a = (
-            network.backend,
-            network.topology.pv,
-            embedding.equations.a,
-        )
+        self._backend = network.backend
+        self._pv = network.topology.pv
+        self._a = embedding.equations.a
         self._twice_p = 2 * self._backend.re(network.power[self._pv])
         self._turn = self._backend.conj(embedding.seed[self._pv])
         self._square, self._cube = self._backend.convolution(), self._backend.convolution()
         self.take(embedding.seed)
 
     def take(self, voltage: Array) -> None:
-        v, current = voltage[self._pv], (self._network.admittance @ voltage)[self._pv]
+        v = voltage[self._pv]
+        current = (self._network.admittance @ voltage)[self._pv]
         cube = self._cube.push(self._square.push(v, v), self._backend.conj(current))
         self._next = (cube - self._twice_p * v) / self._network.magnitude[self._pv] ** 2
 
@@ -81,28 +84,30 @@ class ComplexCubic:
         self._factors = backend.factorise(pattern, network.y[sources])
         self._own = network.y[topology.pattern.diagonal[topology.pv]]
         self._square, self._cube, self._inverse = (backend.convolution() for _ in range(3))
-        self._seed, self._before = embedding.seed, backend.zeros(len(topology.pv))
+        self._seed = embedding.seed
+        self._before = backend.zeros(len(topology.pv))
         self._reciprocal = backend.divide(1, backend.conj(self._seed[topology.pq]))
         self._rhs = self._right_side(self._seed) - _seed_currents(network)
 
     def _right_side(self, voltage: Array) -> Array:
-        backend, network, pv, pq = (
-            self._backend,
-            self._network,
-            self._topology.pv,
-            self._topology.pq,
-        )
-        v, square = voltage[pv], network.magnitude[pv] ** 2
+        backend = self._backend
+        network = self._network
+        pv = self._topology.pv
+        pq = self._topology.pq
+        v = voltage[pv]
+        square = network.magnitude[pv] ** 2
         neighbours = backend.conj((network.admittance @ voltage)[pv] - self._own * v)
         cube = self._cube.push(self._square.push(v, v), neighbours)
         cube = cube + backend.conj(self._own) * (v + (square - 1) * self._before)
-        rhs, self._before = backend.zeros(len(voltage)), v
+        rhs = backend.zeros(len(voltage))
+        self._before = v
         rhs[pv] = backend.divide(2 * backend.re(network.power[pv]) * v - cube, square)
         rhs[pq] = backend.conj(network.power[pq]) * self._reciprocal
         return rhs
 
     def take(self, voltage: Array) -> None:
-        backend, pq = self._backend, self._topology.pq
+        backend = self._backend
+        pq = self._topology.pq
         sums = self._inverse.push(backend.conj(voltage[pq]), self._reciprocal)
         self._reciprocal = backend.divide(-sums, backend.conj(self._seed[pq]))
         self._rhs = self._right_side(voltage)

@@ -13,7 +13,8 @@ def branch_flows(network: Network, voltage: Array) -> tuple[Array, Array]:
     """The power that enters each live branch at its from end and at its to end."""
     backend = network.backend
     yff, yft, ytf, ytt = network.two_ports
-    vf, vt = voltage[network.topology.from_bus], voltage[network.topology.to_bus]
+    vf = voltage[network.topology.from_bus]
+    vt = voltage[network.topology.to_bus]
     return (
         backend.midpoint(vf * backend.conj(yff * vf + yft * vt) * network.base_mva),
         backend.midpoint(vt * backend.conj(ytf * vf + ytt * vt) * network.base_mva),
@@ -34,7 +35,8 @@ def total_imbalance(network: Network, voltage: Array) -> Scalar:
 
 def total_load(network: Network, voltage: Array) -> Scalar:
     """What the loads draw at these voltages."""
-    backend, drawn = network.backend, network.demand.copy()
+    backend = network.backend
+    drawn = network.demand.copy()
     for load in voltage_loads(network):
         square = voltage[load.buses] * backend.conj(voltage[load.buses])
         response = load.response.derivatives(backend, square)[0]
@@ -44,7 +46,8 @@ def total_load(network: Network, voltage: Array) -> Scalar:
 
 def generator_outputs(network: Network, voltage: Array) -> Array:
     """The output of each live generator, shared within a bus as MATPOWER shares it."""
-    backend, topology = network.backend, network.topology
+    backend = network.backend
+    topology = network.topology
     at = topology.gen_bus
     regulates = topology.gen_kinds != PQ
     scheduled = backend.accumulate(at[regulates], network.output[regulates], topology.size)
@@ -66,7 +69,8 @@ def generator_outputs(network: Network, voltage: Array) -> Array:
 
 def _reactive_shares(network: Network, chosen: Array, total: Array) -> Array:
     """Put the chosen generators of a bus at the same fraction of their reactive ranges."""
-    backend, at = network.backend, network.topology.gen_bus[chosen]
+    backend = network.backend
+    at = network.topology.gen_bus[chosen]
 
     def over_bus(values: Array) -> Array:
         return backend.accumulate(at, values, network.topology.size)[at]

@@ -30,8 +30,10 @@ class FoldSystem:
 
         One bordered matrix serves for the correction, the tangent and the curvature.
         """
-        system, factors = self.system, self.system.linearise(point, self.border)
-        onto_curve, tangent = factors.solve(-system.residual(point)), factors.tangent()
+        system = self.system
+        factors = self.system.linearise(point, self.border)
+        onto_curve = factors.solve(-system.residual(point))
+        tangent = factors.tangent()
         turn = factors.solve(-system.second_derivative(point, tangent, onto_curve))
         curvature = factors.solve(-system.second_derivative(point, tangent, tangent))
         along = system.backend.divide(-(tangent[-1] + turn[-1]), curvature[-1])
@@ -41,7 +43,8 @@ class FoldSystem:
 
     def chord(self, point: Array) -> Callable[[Array], tuple[Array, Array]]:
         """With the derivative at this fold: from a `residual` to the steps in x, z and in v."""
-        system, factors = self.system, self.system.linearise(point, self.border)
+        system = self.system
+        factors = self.system.linearise(point, self.border)
         tangent = factors.tangent()
         curvature = factors.coordinates(-system.second_derivative(point, tangent, tangent))
 
@@ -61,9 +64,12 @@ class FoldSystem:
     @cached_property
     def _places(self) -> tuple[Pattern, Array]:
         """x[i] and v[i] stand side by side, which keeps the order sparse, and z is last."""
-        inner, size = self.system.places.pattern, 2 * self.system.size
-        i, j = 2 * inner.rows, 2 * inner.columns
-        own, last = np.arange(0, size, 2), np.full(self.system.size, size)
+        inner = self.system.places.pattern
+        size = 2 * self.system.size
+        i = 2 * inner.rows
+        j = 2 * inner.columns
+        own = np.arange(0, size, 2)
+        last = np.full(self.system.size, size)
         return Pattern.select(
             np.concatenate([i, i + 1, i + 1, own, own + 1, [size]]),
             np.concatenate([j, j + 1, j, last, last, [2 * self.k + 1]]),
@@ -83,6 +89,7 @@ class FoldSystem:
         """In balls. That of F' v by x is that of F' along v, since second derivatives commute."""
         system = self.system
         line = Jet.array(np.stack([point, system.step(np.append(v, system.zeros(1)))]))
-        by_x, by_z = coefficients(system.derivative(line)), coefficients(system.z_derivative(line))
+        by_x = coefficients(system.derivative(line))
+        by_z = coefficients(system.z_derivative(line))
         entries = [by_x[0], by_x[0], by_x[1], by_z[0], by_z[1], system.zeros(1) + 1]
         return np.concatenate(entries)[self._places[1]]

@@ -28,8 +28,10 @@ def _relative_derivatives(equations: Equations, voltage: Array) -> tuple[Array, 
 
 def polar_blocks(equations: Equations, by_u: Array, own: Array) -> tuple[Array, Array]:
     """From the derivatives by u and by conj(u), those by log |V| and by the angle."""
-    backend, pattern = equations.backend, equations.network.topology.pattern
-    by_magnitude, difference = by_u.copy(), by_u.copy()
+    backend = equations.backend
+    pattern = equations.network.topology.pattern
+    by_magnitude = by_u.copy()
+    difference = by_u.copy()
     by_magnitude[pattern.diagonal] += own
     difference[pattern.diagonal] -= own
     return by_magnitude, backend.join(-backend.im(difference), backend.re(difference))
@@ -37,14 +39,16 @@ def polar_blocks(equations: Equations, by_u: Array, own: Array) -> tuple[Array, 
 
 def matpower_jacobian(equations: Equations, voltage: Array) -> tuple[Pattern, Array]:
     """The derivatives of P at PV and PQ buses and of Q at PQ buses, by the angles and by |V|."""
-    backend, topology = equations.backend, equations.network.topology
+    backend = equations.backend
+    topology = equations.network.topology
     if len(topology.remote_plants):
         raise HelmError(
             "MATPOWER's Jacobian has no place for the remote voltage control of "
             f"{topology.case.name}: take that of the solution's to_pq() instead."
         )
     by_log, by_angle = polar_blocks(equations, *_relative_derivatives(equations, voltage))
-    i, j = topology.pattern.rows, topology.pattern.columns
+    i = topology.pattern.rows
+    j = topology.pattern.columns
     by_magnitude = backend.divide(by_log, abs(voltage)[j])
     order = np.append(topology.pv, topology.pq)
     size = len(order) + len(topology.pq)
@@ -78,7 +82,8 @@ class _RealJacobian:
             raise singular(equations.network) from None
 
     def solve(self, rhs: Array, held_re: Array) -> Array:
-        backend, places = self._backend, self._places
+        backend = self._backend
+        places = self._places
         x = self.matrix.solve(
             backend.interleaved(rhs)[places.right_side] - self._coupling @ held_re
         )
@@ -95,8 +100,11 @@ class Jacobian:
     """
 
     def __init__(self, equations: Equations, voltage: Array) -> None:
-        self._equations, self._network, self._voltage = equations, equations.network, voltage
-        layout, self._short_cut = equations.layout, None
+        self._equations = equations
+        self._network = equations.network
+        self._voltage = voltage
+        layout = equations.layout
+        self._short_cut = None
         self._derivatives = _relative_derivatives(equations, voltage)
         # Without pools each bus has two rows and two unknowns of its own.
         if not len(layout.pool_buses):
@@ -116,14 +124,16 @@ class Jacobian:
         return self._factors.solve(rhs, held_re)
 
     def is_across_a_singularity_from(self, other: Jacobian) -> bool:
-        ours, theirs = self._short_cut, other._short_cut
+        ours = self._short_cut
+        theirs = other._short_cut
         if ours and theirs and np.array_equal(ours.negative_pivots, theirs.negative_pivots):
             return False
         return self._real.matrix.is_across_a_singularity_from(other._real.matrix)
 
     def check_regular(self) -> None:
         """Refuse a matrix that only rounding keeps from being singular."""
-        network, backend = self._network, self._network.backend
+        network = self._network
+        backend = self._network.backend
         # Errors of the size of the matrix's entries, with no pattern that could cancel.
         noise = patternless(network.topology.size) * network.admittance_sums
         rhs = backend.array(noise) * self._voltage * self._voltage

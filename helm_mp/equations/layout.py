@@ -26,7 +26,8 @@ class Layout:
     """The sets of buses, each in rising order, and the matrices that follow from them."""
 
     def __init__(self, topology: Topology) -> None:
-        self.buses, self._y = topology.size, topology.pattern
+        self.buses = topology.size
+        self._y = topology.pattern
         #: The buses whose voltage is given, and those whose voltage is unknown.
         self.pinned, self.free = topology.slack, topology.free
         #: The free buses whose magnitude is held, by their own generator or by others.
@@ -59,7 +60,8 @@ class Layout:
 
     def _slots(self, widths: Array) -> tuple[Array, Array, int]:
         """Each bus's first place in a sparse order, the place of its pool or -1, and the size."""
-        order, first = self._y.elimination_order, np.empty(self.buses, int)
+        order = self._y.elimination_order
+        first = np.empty(self.buses, int)
         first[order] = np.cumsum(widths[order]) - widths[order]
         pool = np.full(self.buses, -1)
         pool[self.pool_buses] = widths.sum() + np.arange(len(self.pool_buses))
@@ -69,7 +71,9 @@ class Layout:
         self, active: Array, reactive: Array, one: Array, other: Array, size: int
     ) -> tuple[list[Array], list[Array]]:
         """The rows and columns of both balances by one unknown, by the other, and by the pools."""
-        i, j, first_pool = self._y.rows, self._y.columns, size - len(self.pool_buses)
+        i = self._y.rows
+        j = self._y.columns
+        first_pool = size - len(self.pool_buses)
         rows = [active[i], reactive[i]] * 2
         rows += [active[self.active_members], reactive[self.reactive_members]]
         columns = [one[j], one[j], other[j], other[j]]
@@ -81,7 +85,8 @@ class Layout:
         first, pool, size = self._slots(self._is_free.astype(int) + has_magnitude)
         places = PolarPlaces()
         places.size = size
-        angle, magnitude = self._at(self.free, first), np.where(has_magnitude, first + 1, -1)
+        angle = self._at(self.free, first)
+        magnitude = np.where(has_magnitude, first + 1, -1)
         places.active = self._at(self.active, np.where(self._is_free, first, pool))
         places.reactive = self._at(self.reactive, np.where(has_magnitude, first + 1, pool))
         rows, columns = self._balance_entries(
@@ -106,7 +111,9 @@ class Layout:
     def rectangular(self) -> RectangularPlaces:
         first, pool, size = self._slots(np.full(self.buses, 2))
         places = RectangularPlaces()
-        places.size, places.im, places.re = size, first, first + 1
+        places.size = size
+        places.im = first
+        places.re = first + 1
         places.voltage = np.column_stack([places.re, places.im]).ravel()
         places.active = self._at(self.active, np.where(self._is_free, first, pool))
         places.reactive = self._at(self.reactive, first + 1)
@@ -130,7 +137,8 @@ class Layout:
         """
         if copies not in self._bordered:
             places = self.rectangular
-            own, size = np.arange(places.size), places.size + copies
+            own = np.arange(places.size)
+            size = places.size + copies
             border = places.size + places.owners // (self.buses // copies)
             corners = np.arange(places.size, size)
             self._bordered[copies] = Pattern.select(

@@ -47,10 +47,13 @@ class ResponseSeries:
     """
 
     def __init__(self, response: Response, backend: Backend, start: Array) -> None:
-        self._backend, self._start, self._order = backend, start, 0
+        self._backend = backend
+        self._start = start
+        self._order = 0
         self._is_linear = response.exponent == 2
         self._weight = backend.re(backend.number(response.exponent / 2 + 1))
-        self._plain, self._weighted = backend.convolution(), backend.convolution()
+        self._plain = backend.convolution()
+        self._weighted = backend.convolution()
 
     def advance(self, u: Array, response: Array) -> Array | None:
         """Take the next coefficient of both, and give that sum for the order after it."""
@@ -73,7 +76,9 @@ class VoltageLoad:
 
 def voltage_loads(network: Network) -> tuple[VoltageLoad, ...]:
     """The parts of the network's loads that depend on the voltage."""
-    backend, present, loads = network.backend, network.topology.case.bus.extensions(), []
+    backend = network.backend
+    present = network.topology.case.bus.extensions()
+    loads = []
     for columns, exponent in LOAD_PARTS.items():
         if {*columns} & {*present}:
             power = backend.conj(network.bus_power(*columns)) / network.base_mva

@@ -37,7 +37,9 @@ class RectangularSystem:
     is_real = True
 
     def __init__(self, equations: Equations) -> None:
-        self.equations, self.network, self.backend = equations, equations.network, equations.backend
+        self.equations = equations
+        self.network = equations.network
+        self.backend = equations.backend
         self.layout = equations.layout
         self.places, self.buses = self.layout.rectangular, self.layout.buses
         #: The number of equations, and of unknowns without z.
@@ -82,7 +84,8 @@ class RectangularSystem:
         return [(v, self.backend.conj(v))]
 
     def step(self, coordinates: Array) -> Array:
-        re, im = coordinates[self.places.re], coordinates[self.places.im]
+        re = coordinates[self.places.re]
+        im = coordinates[self.places.im]
         return self._point_of(re, im, coordinates[-1:])
 
     def unit(self, index: int) -> Array:
@@ -93,7 +96,9 @@ class RectangularSystem:
 
     def rows(self, balance: Parts, magnitude: Array | None, slack: Parts | None = None) -> Array:
         """Put the three kinds of condition in their places. None stands for zeros."""
-        layout, places, rows = self.layout, self.places, self.zeros(self.size)
+        layout = self.layout
+        places = self.places
+        rows = self.zeros(self.size)
         rows[places.active[layout.active]] = balance[0][layout.active]
         rows[places.reactive[layout.reactive]] = balance[1][layout.reactive]
         if magnitude is not None:
@@ -122,8 +127,10 @@ class RectangularSystem:
 
     def derivative(self, point: Array) -> Array:
         """The entries of the Jacobian, in the order of `places.pattern`."""
-        diagonal, held = self.network.topology.pattern.diagonal, self.layout.held
-        sums, differences = [], []
+        diagonal = self.network.topology.pattern.diagonal
+        held = self.layout.held
+        sums = []
+        differences = []
         for equations, (at,) in self.halves(point):
             by_v, by_w = equations.balance_derivatives(at)
             sums.append(by_v.copy())
@@ -141,7 +148,8 @@ class RectangularSystem:
     def second_derivative(self, point: Array, s: Array, t: Array) -> Array:
         """That of F along the two steps s and t."""
         at, first, second = self.halves(point, s, t)[0][1]
-        magnitude, both = square_slope(first, second, self.layout.held), first.z * second.z
+        magnitude = square_slope(first, second, self.layout.held)
+        both = first.z * second.z
         if (curvature := self.equations.square(at.z, 2)) is not None:
             magnitude = magnitude - curvature * both
         balance = self._parts_of(Equations.balance_curvature, point, s, t)
@@ -157,7 +165,8 @@ class RectangularSystem:
     @cached_property
     def row_scale(self) -> Array:
         """Powers of two that give the rows like sizes, which keeps the pivots on the diagonal."""
-        places, sizes = self.places, np.ones(self.size)
+        places = self.places
+        sizes = np.ones(self.size)
         sums = self.network.admittance_sums
         for rows, buses in (
             (places.active, self.layout.active),
@@ -222,9 +231,12 @@ class Bordered:
     """
 
     def __init__(self, system: RectangularSystem, entries: Array, copies: int = 1) -> None:
-        self._system, pattern, backend = system, system.layout.bordered(copies)[0], system.backend
+        self._system = system
+        pattern = system.layout.bordered(copies)[0]
+        backend = system.backend
         scale = np.append(system.row_scale, np.full(copies, _BORDER_WEIGHT))
-        self._scale, self._borders = backend.re(backend.array(scale)), system.zeros(copies)
+        self._scale = backend.re(backend.array(scale))
+        self._borders = system.zeros(copies)
         self.matrix = Factorised(backend, pattern, entries * self._scale[pattern.rows])
         self.watched = self.matrix if system.is_real else None
 

@@ -13,7 +13,8 @@ _LOG2_SMALL_VOLTAGE = -3
 
 def mismatch(equations: Equations, voltage: Array) -> Array:
     """Those parts of the balance that the layout counts, and zero for the others."""
-    backend, layout = equations.backend, equations.layout
+    backend = equations.backend
+    layout = equations.layout
     balance = equations.balance(equations.real_point(voltage))
     parts = equations.less_pools(backend.re(balance), backend.im(balance))
     active, reactive = backend.zeros((2, layout.buses), real=True)
@@ -24,7 +25,8 @@ def mismatch(equations: Equations, voltage: Array) -> Array:
 
 def _errors(equations: Equations, voltage: Array) -> Array:
     """The mismatch at every bus, then the error in what each bus holds fixed, if anything."""
-    held, pinned = equations.layout.held, equations.layout.pinned
+    held = equations.layout.held
+    pinned = equations.layout.pinned
     slack: Array = equations.slack[0]
     drift = equations.backend.zeros(len(voltage))
     drift[held] = abs(voltage[held]) - equations.final_magnitudes + drift[held]
@@ -49,7 +51,8 @@ def solves(equations: Equations, voltage: Array, log2_tolerance: float) -> bool:
     """
     backend = equations.backend
     with np.errstate(divide="ignore", invalid="ignore"):
-        sizes, errors = backend.log2(voltage), backend.log2(_errors(equations, voltage))
+        sizes = backend.log2(voltage)
+        errors = backend.log2(_errors(equations, voltage))
         smallness = np.minimum(sizes - _LOG2_SMALL_VOLTAGE, 0)
         is_within = errors <= log2_tolerance + np.append(smallness, np.zeros(len(sizes)))
         if not is_within.all():
@@ -59,7 +62,8 @@ def solves(equations: Equations, voltage: Array, log2_tolerance: float) -> bool:
 
 def _log2_rounding(equations: Equations, sizes: Array, smallness: Array) -> Array:
     """What it can do to each of the errors, given log2 of the voltages."""
-    backend, layout = equations.backend, equations.layout
+    backend = equations.backend
+    layout = equations.layout
     powers = 2 * sizes - smallness + np.log2(equations.network.admittance_sums)
     terms = np.concatenate([powers, sizes])
     # A share of a pool carries the rounding of all its members.

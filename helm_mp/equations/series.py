@@ -15,7 +15,8 @@ from helm_mp.equations.system import Equations, Point, square_slope
 
 def _carries_power(equations: Equations, seed: Point) -> Array:
     """False where no power flows at any z, so that I(z) is zero and needs no sums."""
-    layout, power = equations.layout, equations.power
+    layout = equations.layout
+    power = equations.power
     if not isinstance(power, Polynomial):
         return np.ones(layout.buses, dtype=bool)
     flowing = np.zeros(layout.buses, dtype=bool)
@@ -44,8 +45,10 @@ class LowerOrders:
 
     def __init__(self, equations: Equations, seed: Point, is_real: bool = False) -> None:
         """With `is_real`, W is conj(V), so only the real parts count where Q is free."""
-        self._equations, self._seed = equations, seed
-        backend, layout = equations.backend, equations.layout
+        self._equations = equations
+        self._seed = seed
+        backend = equations.backend
+        layout = equations.layout
         self._loads = [_LoadSeries(equations, load, seed) for load in equations.loads]
         flowing = _carries_power(equations, seed)
         both = layout.reactive[flowing[layout.reactive]]
@@ -54,7 +57,8 @@ class LowerOrders:
         # The sums are of W V at each load's buses, of W I, and of W V at the held buses.
         groups = [*(load.buses for load in equations.loads), both, active_only, layout.held]
         ends = np.cumsum([0, *map(len, groups)])
-        self._buses, self._flowing = np.concatenate(groups), np.append(both, active_only)
+        self._buses = np.concatenate(groups)
+        self._flowing = np.append(both, active_only)
         self._parts = [*map(slice, ends, ends[1:])]
         self._currents = slice(ends[-4], ends[-2])
         self._convolution = backend.convolution(int(ends[-3]) if is_real else None)
@@ -109,7 +113,9 @@ class _LoadSeries:
     """The series of one load's response, and of the power that it draws."""
 
     def __init__(self, equations: Equations, load: VoltageLoad, seed: Point) -> None:
-        self.buses, self._seed, self._nominal = load.buses, seed, load.power
+        self.buses = load.buses
+        self._seed = seed
+        self._nominal = load.power
         self._power = [load.power[0], load.power[1]]
         square = seed.v[load.buses] * seed.w[load.buses]
         value, self._slope, _ = load.response.derivatives(equations.backend, square)
@@ -162,7 +168,9 @@ def series_along(
 
 def reactive_power(equations: Equations, terms: list[Array], bus: int, faded: ZFunction) -> Array:
     """The series Q(z) in W I + `faded` = P(z) - j Q(z) at one bus, from the terms of V."""
-    backend, own, result = equations.backend, slice(bus, bus + 1), []
+    backend = equations.backend
+    own = slice(bus, bus + 1)
+    result = []
     convolution = backend.convolution()
     y0: Array = equations.matrices[0]
     for n, voltage in enumerate(terms):

@@ -127,7 +127,8 @@ class Equations:
 
     def balance_curvature(self, at: Point, s: Point, t: Point) -> Array:
         """The second derivative of the balance along the two steps s and t."""
-        z, current_slope = at.z, self.current(at.v, at.z, by_z=1)
+        z = at.z
+        current_slope = self.current(at.v, at.z, by_z=1)
         result = self.balance(at, by_z=2) * (s.z * t.z)
         for one, other in ((s, t), (t, s)):
             by_z = total(product(at.w, self._flow(one.v, z, 1)), product(one.w, current_slope))
@@ -156,8 +157,10 @@ class Equations:
         """The two parts of the balance, after each member has taken its share of its pool."""
         if not len((layout := self.layout).pool_buses):
             return active, reactive
-        pools, shares = self.pools(active, reactive), self.network.pool_shares
-        active, reactive = active.copy(), reactive.copy()
+        pools = self.pools(active, reactive)
+        shares = self.network.pool_shares
+        active = active.copy()
+        reactive = reactive.copy()
         active[layout.active_members] -= pools[layout.active_pools] * shares[0]
         reactive[layout.reactive_members] -= pools[layout.reactive_pools] * shares[1]
         return active, reactive
@@ -172,9 +175,11 @@ class Equations:
 
         There the balance holds at V = 0 whatever the currents are, and that is no solution.
         """
-        log2, found = self.backend.log2, [np.zeros(0, int)]
+        log2 = self.backend.log2
+        found = [np.zeros(0, int)]
         for load in (x for x in self.loads if x.response.reaches_zero):
-            constant, drawn = self.power(z), load.power(z)
+            constant = self.power(z)
+            drawn = load.power(z)
             if constant is not None and drawn is not None:
                 rounding = log2(drawn) + _ROUNDING_BITS - self.backend.bits
                 found.append(load.buses[log2(constant[load.buses]) <= rounding])
@@ -256,7 +261,8 @@ def square_slope(at: Point, step: Point, buses: Array) -> Array:
 def power_flow(network: Network) -> Equations:
     """The network's own equations, in which z does not appear."""
     target = network.magnitude[layout_of(network.topology).held]
-    power, loads = -network.backend.conj(network.power), voltage_loads(network)
+    power = -network.backend.conj(network.power)
+    loads = voltage_loads(network)
     for load in loads:
         power[load.buses] -= load.power[0]
     return Equations(

@@ -34,8 +34,13 @@ def _is_unreached(topology: Topology) -> Array:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import maximum_flow
 
-    size, held, plants = topology.size, topology.remotely_held, topology.remote_plants
-    exits, pools, source, sink = size, 2 * size, 3 * size, 3 * size + 1
+    size = topology.size
+    held = topology.remotely_held
+    plants = topology.remote_plants
+    exits = size
+    pools = 2 * size
+    source = 3 * size
+    sink = 3 * size + 1
     movable = np.flatnonzero(topology.holder < 0)
     starts, ends = np.hstack(
         [
@@ -52,7 +57,8 @@ def _is_unreached(topology: Topology) -> Array:
 
 def _held_between(topology: Topology, bus: int, plants: Array) -> Array:
     """The buses with a held voltage at which the plants' surroundings end, on the bus's side."""
-    rows, columns = topology.pattern.rows, topology.pattern.columns
+    rows = topology.pattern.rows
+    columns = topology.pattern.columns
 
     def joined_to(buses: Array, through: Array) -> Array:
         inside = through[rows] & through[columns]

@@ -11,7 +11,8 @@ from helm_mp.grid.topology import Topology
 
 def side_by_side(topology: Topology, copies: int) -> Topology:
     """Node k of copy c is node k + c * topology.size of the result."""
-    case, rows = topology.case, len(topology.case.bus)
+    case = topology.case
+    rows = len(topology.case.bus)
     offsets = rows * np.arange(copies)[:, None]
 
     def repeated(table: Table, **ends: Array) -> Table:

@@ -66,7 +66,8 @@ def with_zip(topology: Topology, shares: Iterable[object], buses: Iterable[int] 
 
 def with_slack(topology: Topology, weights: object) -> Topology:
     """The imbalance shared by "pmax", by a weight for each bus, or with None not at all."""
-    case, shares = topology.case, np.zeros(len(topology.case.gen), dtype=object)
+    case = topology.case
+    shares = np.zeros(len(topology.case.gen), dtype=object)
     if isinstance(weights, str) and weights.strip().lower() == "pmax":
         pmax = case.gen["Pmax"]
         faulty = topology.gen_rows[~(pmax.floats[topology.gen_rows] < 1e100)]
@@ -147,7 +148,8 @@ def _with_row(table: Table, row: int, values: Mapping[str, object]) -> Table:
                 f"The {table.name} table has no column {name!r}.{suggest(near, names)} Its columns "
                 f"are {', '.join(names)}."
             )
-        value, before = _value(given, name), table[name].cells[row]
+        value = _value(given, name)
+        before = table[name].cells[row]
         # A load keeps its shares of constant current and impedance.
         for part in table.columns.keys() & _PARTS.get(name, ()) if exact.sign(before) else ():
             ratio = exact.combine("/", value, before)
@@ -175,7 +177,8 @@ def _with_new_row(table: Table, values: Mapping[str, object]) -> Table:
 
 def _others_with_rows(case: CaseData, name: str, rows: Array) -> dict[str, Any]:
     """The fields that go with a table, for these of its rows; one past its end is a new row."""
-    others, count = dict(case.others), len(getattr(case, name))
+    others = dict(case.others)
+    count = len(getattr(case, name))
     for key in others.keys() & _ROW_FIELDS[name]:
         cells = others[key]
         if isinstance(cells, np.ndarray) and count and len(cells) in (count, 2 * count):

@@ -20,7 +20,8 @@ class Network:
 
     def __init__(self, topology: Topology, backend: Backend) -> None:
         topology.check()
-        self.topology, self.backend = topology, backend
+        self.topology = topology
+        self.backend = backend
         self.base_mva = backend.real(Column([topology.case.base_mva]))[0]
         self.degree = backend.real(_PI)[0] / 180
         self._build_admittances()
@@ -49,7 +50,9 @@ class Network:
 
     def bus_power(self, active: str, reactive: str) -> Array:
         """Two columns of the bus table as complex numbers, summed over the buses of each node."""
-        topology, backend, bus = self.topology, self.backend, self.topology.case.bus
+        topology = self.topology
+        backend = self.backend
+        bus = self.topology.case.bus
         values = backend.join(
             *(backend.real(bus[x])[topology.live_rows] for x in (active, reactive))
         )
@@ -60,7 +63,8 @@ class Network:
     @cached_property
     def generator_shares(self) -> Array:
         """The part of its island's imbalance that each generator takes, with a shared slack."""
-        backend, island = self.backend, self.topology.island[self.topology.gen_bus]
+        backend = self.backend
+        island = self.topology.island[self.topology.gen_bus]
         totals = backend.accumulate(island, self.gen("share"), self.topology.size)[island]
         totals[backend.is_zero(totals)] += 1
         return backend.divide(self.gen("share"), totals)
@@ -68,16 +72,15 @@ class Network:
     @cached_property
     def pool_shares(self) -> tuple[Array, Array]:
         """The same for each of the topology's `sharers`, and then for its `remote_plants`."""
-        topology, backend = self.topology, self.backend
+        topology = self.topology
+        backend = self.backend
         active = reactive = backend.zeros(0, real=True)
         if len(topology.sharers):
             shares = backend.accumulate(topology.gen_bus, self.generator_shares, topology.size)
             active = shares[topology.sharers]
         if len(plants := topology.remote_plants):
-            weights, pools = (
-                backend.real(Column(topology.q_shares(plants))),
-                topology.regulated[plants],
-            )
+            weights = backend.real(Column(topology.q_shares(plants)))
+            pools = topology.regulated[plants]
             reactive = backend.divide(
                 weights, backend.accumulate(pools, weights, topology.size)[pools]
             )
@@ -94,7 +97,8 @@ class Network:
 
         Its series impedance may differ as seen from the to end, and each terminal may have a shunt.
         """
-        backend, extensions = self.backend, self.topology.case.branch.extensions()
+        backend = self.backend
+        extensions = self.topology.case.branch.extensions()
 
         def pair(re: str, im: str) -> Array:
             return backend.join(self.branch(re), self.branch(im))
@@ -111,9 +115,11 @@ class Network:
         shifted = ~backend.is_zero(shift)
         tap[shifted] *= backend.phasor(shift[shifted] * self.degree)
         charging = backend.join(0, self.branch("b") / 2)
-        yff, ytt = (forward + charging) / (ratio * ratio), backward + charging
+        yff = (forward + charging) / (ratio * ratio)
+        ytt = backward + charging
         if extensions:
-            yff, ytt = yff + pair("g_fr", "b_fr"), ytt + pair("g_to", "b_to")
+            yff = yff + pair("g_fr", "b_fr")
+            ytt = ytt + pair("g_to", "b_to")
         #: Yff, Yft, Ytf and Ytt of each branch.
         self.two_ports = (yff, -forward / backend.conj(tap), -backward / tap, ytt)
         self._shunts = self.bus_power("Gs", "Bs") / self.base_mva
@@ -134,14 +140,17 @@ class Network:
 
     def without_shunts(self) -> Array:
         """The entries of Y with its taps and phase shifts, but without charging or shunts."""
-        backend, series, tap = self.backend, self.series, self.tap
+        backend = self.backend
+        series = self.series
+        tap = self.tap
         across = (-series / backend.conj(tap), -series / tap)
         own = series / (tap * backend.conj(tap))
         return self._assemble(own, *across, series, backend.zeros(self.topology.size))
 
     def without_row_sums(self) -> Array:
         """The entries of Y less the shunts that make a flat profile at the slacks' angles draw."""
-        entries, phase = self.y.copy(), self.slack_phase
+        entries = self.y.copy()
+        phase = self.slack_phase
         entries[self.topology.pattern.diagonal] -= self.backend.divide(
             self.admittance @ phase, phase
         )

@@ -49,7 +49,9 @@ class Topology:
         self._check_values()
         self._find_islands()
         self._classify_buses()
-        f, t, own = self.from_bus, self.to_bus, np.arange(self.size)
+        f = self.from_bus
+        t = self.to_bus
+        own = np.arange(self.size)
         #: The pattern of Y, and the slots in it of Yff, Yft, Ytf, Ytt and the shunts.
         self.pattern, self.slots = Pattern.of(
             np.concatenate([f, f, t, t, own]), np.concatenate([f, t, f, t, own]), (self.size,) * 2
@@ -95,7 +97,8 @@ class Topology:
         order = order[self.kinds[order] != SLACK]
         place = np.full(self.size, -1)
         place[order] = np.arange(len(order))
-        rows, columns = place[self.pattern.rows], place[self.pattern.columns]
+        rows = place[self.pattern.rows]
+        columns = place[self.pattern.columns]
         return order, *Pattern.select(rows, columns, (len(order), len(order)))
 
     def row(self, bus: object) -> int:
@@ -145,7 +148,8 @@ class Topology:
             order[1:][np.diff(ordered) == 0],
             lambda row: f"bus {numbers[row]} is listed twice; give each bus its own number",
         )
-        live, self.row_numbers = self._types != ISOLATED, numbers
+        live = self._types != ISOLATED
+        self.row_numbers = numbers
         if not live.any():
             raise HelmError(f"{self.case.name} has no bus in service: check its bus table.")
 
@@ -273,7 +277,8 @@ class Topology:
 
         vg = gen["Vg"].floats
         regulating = sets & (self.kinds[self.gen_bus] != PQ)
-        rows, buses = self.gen_rows[regulating], self.gen_bus[regulating]
+        rows = self.gen_rows[regulating]
+        buses = self.gen_bus[regulating]
         self._refuse(
             gen,
             self.setter[buses][vg[self.setter[buses]] < 1e-100],
@@ -309,7 +314,8 @@ class Topology:
         self.holder = np.where(self.kinds == SLACK, self.setter, -1)
         self.holder[targets] = self.setter[self.pv]
         for plant in self.remote_plants:
-            row, other = self.setter[plant], self.holder[self.regulated[plant]]
+            row = self.setter[plant]
+            other = self.holder[self.regulated[plant]]
             if (vg := gen["Vg"].floats)[row] != vg[other]:
                 self._refuse_control(
                     row,
@@ -347,7 +353,8 @@ class Topology:
 
     def q_shares(self, plants: Array) -> Array:
         """The exact weights of these PV buses in their pools."""
-        gen, rows = self.case.gen, self.setter[plants]
+        gen = self.case.gen
+        rows = self.setter[plants]
         return np.where(gen["q_share"].floats[rows] > 0, gen["q_share"].cells[rows], Q_SHARE)
 
     def _choose_references(self) -> None:

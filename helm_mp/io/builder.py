@@ -32,7 +32,8 @@ class CaseBuilder:
     """Values are exact numbers or floats, by the names of the case's columns."""
 
     def __init__(self, name: str, base_mva: object) -> None:
-        self.name, self.base_mva = name, exact.from_python(base_mva)
+        self.name = name
+        self.base_mva = exact.from_python(base_mva)
         self.buses: dict[int, Row] = {}
         self.generators: list[Row] = []
         #: Those that inject a fixed power, whatever their bus does.
@@ -127,7 +128,8 @@ class CaseBuilder:
             what if buses == [None] else f"{what} at bus {listing(dict.fromkeys(buses), 4)}"
             for what, buses in self._left_out.items()
         )
-        base, notes = _plain(self.base_mva), tuple(dict.fromkeys(self.notes + self._doubts))
+        base = _plain(self.base_mva)
+        notes = tuple(dict.fromkeys(self.notes + self._doubts))
         return CaseData(
             *(self.name, base, bus, gen, branch, notes, tuple(self.switches), left_out),
             others=self.others,

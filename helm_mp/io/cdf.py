@@ -183,7 +183,8 @@ def _bus_number(values: Values, field: str) -> int:
 
 
 def _add_bus(builder: CaseBuilder, values: Values, line: int) -> None:
-    number, code = _bus_number(values, "bus"), values["type"]
+    number = _bus_number(values, "bus")
+    code = values["type"]
     if code not in _BUS_TYPES:
         raise HelmError(f"the type of bus {number} is {code}; give 0, 1, 2 or 3")
     row = {field: values[field] for field in ("Pd", "Qd", "Vm", "Va", "baseKV")}

@@ -120,7 +120,8 @@ def _exact_cells(place: str, cells: exact.Array, first_column: int = 0) -> exact
 
 
 def _table(name: str, key: str, value: Any, extensions: Mapping[str, Any]) -> Table:
-    cells, layout = _cells(name, key, value), {x: POSITIONS[key][x] for x in USED[key]}
+    cells = _cells(name, key, value)
+    layout = {x: POSITIONS[key][x] for x in USED[key]}
     needed = max(layout.values()) + 1
     lines = value.lines if isinstance(value, Matrix) else None
     if not cells.size:
@@ -190,5 +191,6 @@ def from_fields(name: str, fields: Mapping[str, Any]) -> CaseData:
     switches = tuple((int(start), int(end)) for start, end in extensions.get("switches", ()))
     known = ("version", "name", "baseMVA", "extensions", *USED)
     others = _other_field({key: value for key, value in fields.items() if key not in known})
-    not_modelled, links = matpower_extras.left_out(branch, others), matpower_extras.dc_links(others)
+    not_modelled = matpower_extras.left_out(branch, others)
+    links = matpower_extras.dc_links(others)
     return CaseData(name, base[0, 0], bus, gen, branch, (), switches, not_modelled, others, links)

@@ -60,7 +60,8 @@ def write(case: CaseData, path: files.PathLike) -> Path:
 
 def _without_static_generators(case: CaseData) -> CaseData:
     """MATPOWER would let them regulate, so their output comes off the load instead."""
-    bus, gen = case.bus, case.gen
+    bus = case.bus
+    gen = case.gen
     rows = np.flatnonzero(gen["fixed"].floats)
     for row in rows[gen["status"].floats[rows] > 0]:
         at = np.flatnonzero(bus["bus_i"].floats == gen["bus"].floats[row])
@@ -75,7 +76,8 @@ def _without_static_generators(case: CaseData) -> CaseData:
 
 def _with_end_shunts_at_buses(case: CaseData, path: files.PathLike) -> CaseData:
     """The power flow stays the same, but a branch no longer takes these shunts with it."""
-    bus, branch = case.bus, case.branch
+    bus = case.bus
+    branch = case.branch
     row_of = {number: row for row, number in enumerate(bus["bus_i"].floats.tolist())}
     names = [name for name in _END_SHUNTS if name in branch.columns]
     for name in names:

@@ -219,7 +219,8 @@ def from_net(given: Any, name: str | None = None) -> CaseData:
 
 def _leave_out_controls(net: Any, builder: CaseBuilder) -> list[DcLink]:
     """Report what is not modelled, and give the DC links among it."""
-    links, converters = [], []
+    links = []
+    converters = []
     for key, table in [*net.items()]:
         columns = getattr(table, "columns", ())
         if (
@@ -286,9 +287,11 @@ def _add_buses(net: Any, table: Any, builder: CaseBuilder) -> dict[int, int]:
         return found
 
     rows = {int(row[0]): row for row in table}
-    lookup, numbers = net["_pd2ppc_lookups"]["bus"], dict[int, int]()
+    lookup = net["_pd2ppc_lookups"]["bus"]
+    numbers = dict[int, int]()
     for index, is_on in net.bus.in_service.items():
-        node, number = int(lookup[index]), int(index) + 1
+        node = int(lookup[index])
+        number = int(index) + 1
         if not is_on or node not in rows or rows[node][idx_bus.BUS_TYPE] == ISOLATED:
             builder.add_bus(number, type=ISOLATED)
         elif node in numbers:
@@ -320,7 +323,8 @@ def _add_static_generators(net: Any, numbers: dict[int, int], builder: CaseBuild
     """Its conversion takes their output off the load, where it would grow with that load."""
     for key, sign in (("sgen", 1), ("asymmetric_sgen", 1), ("storage", -1)):
         for index, element in net[key][net[key].in_service.astype(bool)].iterrows():
-            node, scale = int(net["_pd2ppc_lookups"]["bus"][element.bus]), sign * element.scaling
+            node = int(net["_pd2ppc_lookups"]["bus"][element.bus])
+            scale = sign * element.scaling
             phases = ("_a", "_b", "_c") if key == "asymmetric_sgen" else ("",)
             p, q = (
                 sum(element[x.format(phase)] for phase in phases) for x in ("p{}_mw", "q{}_mvar")
@@ -357,7 +361,8 @@ def _add_branches(net: Any, table: Any, numbers: dict[int, int], builder: CaseBu
     origins = _branch_origins(net)
     for k, row in enumerate(table.tolist()):
         if int(row[0]) in numbers and int(row[1]) in numbers:
-            g, b = row[at.BR_G], row[at.BR_B]
+            g = row[at.BR_G]
+            b = row[at.BR_B]
             shunts = (g / 2, b / 2, (g + row[at.BR_G_ASYM]) / 2, (b + row[at.BR_B_ASYM]) / 2)
             builder.branches.append(
                 {

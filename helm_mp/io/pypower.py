@@ -62,7 +62,8 @@ def _is_main_guard(node: ast.stmt) -> bool:
 class _Reader:
     def __init__(self, text: str, name: str) -> None:
         # Python counts columns in bytes.
-        self._lines, self._name = text.encode(errors="replace").split(b"\n"), name
+        self._lines = text.encode(errors="replace").split(b"\n")
+        self._name = name
         self._names: dict[str, Any] = {}
         self._calculator = Calculator()
 

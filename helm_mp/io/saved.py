@@ -76,7 +76,8 @@ def case_from_json(content: dict[str, Any]) -> CaseData:
         tables.append(Table(key, columns, origins=origins and np.array(origins, object)))
     bus, gen, branch = tables
     switches = tuple((int(start), int(end)) for start, end in content.get("switches", ()))
-    notes, not_modelled = tuple(content["notes"]), tuple(content.get("not_modelled", ()))
+    notes = tuple(content["notes"])
+    not_modelled = tuple(content.get("not_modelled", ()))
     base = _cell(content["baseMVA"])
     return CaseData(str(content["name"]), base, bus, gen, branch, notes, switches, not_modelled)
 

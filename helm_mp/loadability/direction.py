@@ -60,7 +60,8 @@ class Direction:
                 {x: Column(map(between, start[x].cells, end[x].cells)) for x in names}
             )
 
-        start, end = self.start.case, self.end.case
+        start = self.start.case
+        end = self.end.case
         return replace(end, bus=moved(start.bus, end.bus), gen=moved(start.gen, end.gen))
 
     def weights(self, z: Scalar) -> tuple[Array, Scalar]:
@@ -102,7 +103,8 @@ def _at_buses(topology: Topology, buses: list[int]) -> Direction:
         raise HelmError(f"{option('load_bus')} is empty: name a bus, or leave it out.")
     for bus in buses:
         topology.position(bus)
-    case, rows = topology.case, [*map(topology.row, buses)]
+    case = topology.case
+    rows = [*map(topology.row, buses)]
     is_loaded = np.any([case.bus[name].floats != 0 for name in INJECTIONS["bus"]], axis=0)
     if not is_loaded[rows].any():
         raise HelmError(
@@ -119,7 +121,8 @@ def _at_buses(topology: Topology, buses: list[int]) -> Direction:
 
 
 def _reactive_at(topology: Topology, bus: int) -> Direction:
-    case, row = topology.case, topology.row(bus)
+    case = topology.case
+    row = topology.row(bus)
     topology.position(bus)
     loaded = case.bus.edited(
         "Qd", [row], [exact.combine("+", case.bus["Qd"].cells[row], case.base_mva)]
@@ -146,7 +149,8 @@ def _towards(topology: Topology, target: CaseData) -> Direction:
 
 def _with_shares_of(case: CaseData, target: CaseData) -> Table:
     """The target's loads, which depend on the voltage as the case's do unless it says how."""
-    table, drifting = target.bus, set[str]()
+    table = target.bus
+    drifting = set[str]()
     is_plain = not any(name in table.columns for pair in LOAD_PARTS for name in pair)
     for pair in LOAD_PARTS:
         for whole, part in zip(("Pd", "Qd"), pair, strict=True):

@@ -9,11 +9,10 @@ _USUAL_LOSSES, _USUAL_SHORTFALL = 0.05, 0.01
 
 def dispatch_hint(topology: Topology) -> str:
     """A sentence that suggests a shared slack, if that is likely to help."""
-    case, rows = topology.case, topology.gen_rows
-    load, generation = (
-        case.bus["Pd"].floats[topology.live_rows].sum(),
-        case.gen["Pg"].floats[rows].sum(),
-    )
+    case = topology.case
+    rows = topology.gen_rows
+    load = case.bus["Pd"].floats[topology.live_rows].sum()
+    generation = case.gen["Pg"].floats[rows].sum()
     others = rows[topology.reference[topology.gen_bus] != topology.gen_bus]
     is_balanced = -_USUAL_SHORTFALL * load <= generation - load <= _USUAL_LOSSES * load
     if is_balanced or len(topology.sharing) or not (case.gen["Pmax"].floats[others] > 0).any():

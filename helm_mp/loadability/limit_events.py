@@ -24,18 +24,20 @@ class Condition:
 
     def linearised(self, system: RectangularSystem, point: Array) -> tuple[Scalar, Array]:
         """The excess of |V|^2 or Q over its target, and the coordinates of its gradient."""
-        backend, equations, node = system.backend, system.equations, self.node
-        target, gradient = backend.real(Column([self.target]))[0], backend.zeros(len(point))
+        backend = system.backend
+        equations = system.equations
+        node = self.node
+        target = backend.real(Column([self.target]))[0]
+        gradient = backend.zeros(len(point))
         if self.setter is not None:
             gradient[node] = 2 * point[node]
             square = backend.re(point[node] * backend.conj(point[node]))
             return square - target * target, system.coordinates(gradient)
-        at, pattern = (
-            equations.real_point(point[:-1], backend.re(point[-1])),
-            system.network.topology.pattern,
-        )
+        at = equations.real_point(point[:-1], backend.re(point[-1]))
+        pattern = system.network.topology.pattern
         by_v, by_w = equations.balance_derivatives(at)
-        own, turn = pattern.rows == node, backend.number(1j)
+        own = pattern.rows == node
+        turn = backend.number(1j)
         # Q is minus the imaginary part of the balance.
         gradient[pattern.columns[own]] = -turn * backend.conj(by_v[own])
         gradient[node] += turn * by_w[node]
@@ -62,7 +64,8 @@ class LimitEvent:
 
 def locate_event(event: LimitEvent, backend: Backend) -> tuple[Array, Array]:
     """The voltages and z there by Newton's method, and their slope by the condition's excess."""
-    topology, condition = event.direction.end, event.condition
+    topology = event.direction.end
+    condition = event.condition
     assert condition
     rough: Array = event.point
     system = RectangularSystem(event.direction(network := Network(topology, backend)))

@@ -58,7 +58,8 @@ def follow_limits(
     starts: Sequence[str] = tuning.LIMITED_STARTS,
 ) -> LimitedPath:
     """From the first of these parts of the load that can be solved, as far as the load can rise."""
-    plants, double = Plants(given.end), get_backend()
+    plants = Plants(given.end)
+    double = get_backend()
     start, voltage, state, base = _solved_start(given, plants, releases, starts)
     # Without a schedule, a plant's output is all that its balance lacks.
     base = base.holding(plants.buses[:0], plants.rows, np.zeros(len(plants.rows), object))
@@ -67,7 +68,8 @@ def follow_limits(
         LimitEvent(int(plants.buses[k]), LIMITS[state[k]], direction, state)
         for k in np.flatnonzero(state != FREE)
     ]
-    points, heading = [np.append(voltage, float(start))], np.append(0 * voltage, 1)
+    points = [np.append(voltage, float(start))]
+    heading = np.append(0 * voltage, 1)
     ending: Ending = "limit"
     crossings: list[float] = []
     # The index of the margin that fails at the last point.
@@ -98,12 +100,14 @@ def follow_limits(
             state = plants.changed(state, side, place)
             direction = base.holding(*plants.held_in(state))
             condition, sign = _condition(plants, state, side, place)
-            bus, is_return = int(plants.buses[place]), bool(state[place] == FREE)
+            bus = int(plants.buses[place])
+            is_return = bool(state[place] == FREE)
             switch = LimitEvent(
                 bus, LIMITS[side], direction, state, points[-1], condition, is_return
             )
             points[-1], slope = locate_event(switch, double)
-            tangent, heading = heading, sign * slope
+            tangent = heading
+            heading = sign * slope
             is_critical = bool(heading[-1].real <= 0)
             if is_critical and releases:
                 # Another plant may take over at this very load, and let it rise again.
@@ -125,7 +129,8 @@ def follow_limits(
 
 def _condition(plants: Plants, state: Array, side: int, plant: int) -> tuple[Condition, int]:
     """What holds where a plant has just entered this state, and the sign of its excess later."""
-    topology, upwards = plants.topology, 1 if side else -1
+    topology = plants.topology
+    upwards = 1 if side else -1
     if state[plant] == FREE:
         return Condition(plants.buses[plant], plants.limit_as_seen_by(plant, side, plant)), upwards
     if (other := plants.partners(state)[plant]) >= 0:
@@ -171,7 +176,8 @@ def _solved_start(
             + (out_of_reach(before) or "Solve it with its limits first, to see why.")
         )
     if state is None:
-        after, gen = outcome.network.topology, outcome.network.topology.case.gen
+        after = outcome.network.topology
+        gen = outcome.network.topology.case.gen
         at_top = (gen["Qg"].cells == gen["Qmax"].cells)[before.setter]
         state = np.where(after.kinds == before.kinds, FREE, ~at_top)[plants.buses]
         cut = np.flatnonzero(gen["Qg"].cells != network.topology.case.gen["Qg"].cells)
@@ -186,8 +192,11 @@ class _Margins:
         self, plants: Plants, state: Array, base: Direction, equations: Equations, releases: bool
     ) -> None:
         self.equations = equations
-        self._plants, self._state, self._releases = plants, state, releases
-        topology, gen = plants.topology, base.end.case.gen
+        self._plants = plants
+        self._state = state
+        self._releases = releases
+        topology = plants.topology
+        gen = base.end.case.gen
         rows = topology.gen_rows[topology.gen_kinds == PQ]
         # Only MATPOWER's rule cuts the output of a generator that regulates nothing.
         self.fixed_rows = rows = rows[
@@ -201,7 +210,8 @@ class _Margins:
         return np.array([self._at(point) for point in points])
 
     def _at(self, point: Array) -> Array:
-        voltage, z = point[:-1], point[-1].real
+        voltage = point[:-1]
+        z = point[-1].real
         output = -self.equations.balance(self.equations.real_point(voltage, z)).imag
         margins = self._plants.margins(self._state, output[self._plants.buses], voltage)
         margins[:, (self._state != FREE) & (not self._releases)] = np.inf

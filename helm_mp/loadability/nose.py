@@ -65,7 +65,8 @@ class Nose:
 
     @property
     def remark(self) -> str:
-        topology, near = self.network.topology, self.backend.approximate
+        topology = self.network.topology
+        near = self.backend.approximate
         node = (
             int(np.abs(near(self.voltage)).argmin()) if self.limited_by == "zero_voltage" else None
         )
@@ -89,13 +90,15 @@ class Nose:
 
     def weakest_buses(self, count: int) -> dict[int, float]:
         """The buses whose |V| falls fastest, with their share of the first one's fall."""
-        topology, voltage = self.network.topology, self.backend.approximate(self.voltage)
+        topology = self.network.topology
+        voltage = self.backend.approximate(self.voltage)
         radial = np.exp(1j * np.angle(np.where(voltage == 0, self.direction, voltage)))
         change = topology.per_bus(np.abs((self.direction / radial).real))
         # Where every magnitude is held, only angles can give way.
         if change.max() < 1e-6 * np.abs(self.direction).max():
             change = topology.per_bus(np.abs(self.direction))
-        shares, buses = (change / change.max()).round(_SHARE_DECIMALS), topology.buses
+        shares = (change / change.max()).round(_SHARE_DECIMALS)
+        buses = topology.buses
         ranked = np.argsort(-shares, kind="stable")[:count]
         return {buses[k]: float(shares[k]) for k in ranked if shares[k]}
 
@@ -105,7 +108,8 @@ class Nose:
 
         The upper branch comes first. A branch ends at no load, or where it turns again.
         """
-        rough, near = in_double(self.network), self.backend.approximate
+        rough = in_double(self.network)
+        near = self.backend.approximate
         factor = near(self.load_factor).real
         tip = np.append(near(self.voltage), 1)
         with rough.backend.active():
@@ -166,7 +170,8 @@ def _no_nose(direction: Direction) -> HelmError:
         equations = direction(Network(direction.end, double))
     rises = [(np.arange(direction.end.size), equations.power(0, 1))]
     rises += [(load.buses, load.power(0, 1)) for load in equations.loads]
-    name, meaning = direction.end.case.name, f" {direction.meaning}".rstrip()
+    name = direction.end.case.name
+    meaning = f" {direction.meaning}".rstrip()
     if not any(
         rise is not None and np.any(rise[np.isin(buses, direction.end.free)])
         for buses, rise in rises
@@ -196,7 +201,8 @@ def _not_located(direction: Direction, factor: float) -> HelmError:
 def _fold_near(
     direction: Direction, network: Network, last: Array, heading: Array | None, method: str
 ) -> Nose:
-    backend, rough = network.backend, in_double(network)
+    backend = network.backend
+    rough = in_double(network)
     with rough.backend.active():
         system = RectangularSystem(direction(rough))
         before = system.point(last[:-1], last[-1].real)
@@ -207,12 +213,14 @@ def _fold_near(
         method += f", in double precision; then Newton at {fine.digits} digits"
     if fold is None or refined is None:
         raise _not_located(direction, last[-1].real)
-    size, point = network.topology.size, backend.array(refined.point)
+    size = network.topology.size
+    point = backend.array(refined.point)
     digits, checked = fold_digits(network, direction, fold, point)
     tangent = rough.backend.array((checked or fold).tangent)[:-1]
     way_back = before - fold.point if heading is None else -heading
     upwards = tangent * np.vdot(tangent, way_back[:-1]).real
-    factor, is_simple = backend.re(point[-1]), (checked or fold).is_simple
+    factor = backend.re(point[-1])
+    is_simple = (checked or fold).is_simple
     nose = Nose(direction, network, factor, digits, point[:size], upwards, method, is_simple)
     return nose if fold.vanishing is None else replace(nose, limited_by="zero_voltage")
 
@@ -220,7 +228,8 @@ def _fold_near(
 def _with_limits(given: Direction, backend: Backend, releases: bool) -> Nose:
     with get_backend().active():
         path = follow_limits(given, releases)
-    direction, last = path.direction, path.points[-1]
+    direction = path.direction
+    last = path.points[-1]
     if path.ending in ("arrived", "lost"):
         raise (
             _no_nose(given) if path.ending == "arrived" else _not_located(direction, last[-1].real)
@@ -260,7 +269,8 @@ def _with_limits(given: Direction, backend: Backend, releases: bool) -> Nose:
         digits = int(right_digits(backend, point[-1:], better[-1:])[0])
         if backend.adjustable:
             method += f", in double precision; then Newton at {fine.digits} digits"
-        factor, upwards = backend.re(point[-1]), -path.heading[:-1]
+        factor = backend.re(point[-1])
+        upwards = -path.heading[:-1]
         nose = Nose(direction, network, factor, digits, point[:-1], upwards, method, True, "limit")
     doubt = _doubt_of_start(given, path) if releases else ""
     return replace(nose, switched=tuple(switched), path=path, crossings=path.crossings, doubt=doubt)

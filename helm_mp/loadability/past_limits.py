@@ -58,7 +58,8 @@ def past_the_limits(
 
     Switching all at once can take a bus too many. If this way gets to the load, it is solved.
     """
-    backend, method = failed.network.backend, f"{failed.method}; then "
+    backend = failed.network.backend
+    method = f"{failed.method}; then "
     remark = (
         failed.remark
         if releases and failed.status != "collapse"

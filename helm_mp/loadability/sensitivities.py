@@ -38,9 +38,14 @@ def _check_smooth(nose: Nose) -> None:
 def sensitivities(nose: Nose) -> dict[str, tuple[Array, Array]]:
     """For each parameter, the bus numbers or rows, and the derivatives there."""
     _check_smooth(nose)
-    network, backend, v, z = nose.network, nose.backend, nose.voltage, nose.load_factor
-    topology, system = network.topology, RectangularSystem(nose.loading(network))
-    point, places = system.point(v, z), system.places
+    network = nose.network
+    backend = nose.backend
+    v = nose.voltage
+    z = nose.load_factor
+    topology = network.topology
+    system = RectangularSystem(nose.loading(network))
+    point = system.point(v, z)
+    places = system.places
     condition = (
         nose.path.switches[-1].condition if nose.path and nose.limited_by == "limit" else None
     )
@@ -50,10 +55,12 @@ def sensitivities(nose: Nose) -> dict[str, tuple[Array, Array]]:
         border = FoldSystem(system, system.point(backend.array(nose.direction))).border
     # The gain of z for a rise in each equation. The index -1, of no equation, picks the zero.
     gains = np.append(-system.linearise(point, border).z_sensitivity(), system.zeros(1))
-    by_active, by_reactive = gains[places.active], gains[places.reactive]
+    by_active = gains[places.active]
+    by_reactive = gains[places.reactive]
 
     by_vg = system.zeros(len(topology.case.gen))
-    held, slack = topology.held, topology.slack
+    held = topology.held
+    slack = topology.slack
     by_vg[topology.holder[held]] = -2 * network.magnitude[held] * gains[places.magnitude]
     by_slack = backend.join(gains[places.re], -gains[places.im]) * network.slack_phase
     by_vg[topology.holder[slack]] = -backend.re(by_slack)[slack]
@@ -63,8 +70,10 @@ def sensitivities(nose: Nose) -> dict[str, tuple[Array, Array]]:
         by_reactive[condition.node] -= gains[-2]
 
     loads, outputs = nose.loading.weights(z)
-    rows, numbers = topology.shown_rows, np.array(topology.buses)
-    nodes, base = topology.node_of_row[rows], network.base_mva
+    rows = topology.shown_rows
+    numbers = np.array(topology.buses)
+    nodes = topology.node_of_row[rows]
+    base = network.base_mva
     drawn = [loads[rows] * _response(nose, rows, k) / base for k in range(2)]
     found = {
         "Pd": (numbers, by_active[nodes] * drawn[0]),
@@ -82,10 +91,14 @@ def sensitivities(nose: Nose) -> dict[str, tuple[Array, Array]]:
 
 def _response(nose: Nose, rows: Array, part: int) -> Array | Scalar:
     """What more Pd (part 0) or Qd (1) draws at the nose's voltage, as a load keeps its shares."""
-    backend, topology, loading = nose.backend, nose.network.topology, nose.loading
+    backend = nose.backend
+    topology = nose.network.topology
+    loading = nose.loading
     bus = (loading.start if loading.start and not loading.present else loading.end).case.bus
-    whole, factor = backend.real(bus[("Pd", "Qd")[part]])[rows], 1
-    is_loaded, sizes = ~backend.is_zero(whole), abs(nose.voltage)[topology.node_of_row[rows]]
+    whole = backend.real(bus[("Pd", "Qd")[part]])[rows]
+    factor = 1
+    is_loaded = ~backend.is_zero(whole)
+    sizes = abs(nose.voltage)[topology.node_of_row[rows]]
     for names, exponent in LOAD_PARTS.items():
         if names[part] in bus.columns:
             share = backend.divide(
@@ -99,9 +112,14 @@ def _response(nose: Nose, rows: Array, part: int) -> Array | Scalar:
 
 def _by_reactance(network: Network, v: Array, gains: Array) -> Array:
     """A change d in the balances changes z by the real part of the sum of gains times d."""
-    backend, f, t = network.backend, network.topology.from_bus, network.topology.to_bus
-    tap, weights = network.tap, gains * backend.conj(v)
-    forward, backward, drop = network.series, -network.two_ports[2] * tap, v[f] / tap - v[t]
+    backend = network.backend
+    f = network.topology.from_bus
+    t = network.topology.to_bus
+    tap = network.tap
+    weights = gains * backend.conj(v)
+    forward = network.series
+    backward = -network.two_ports[2] * tap
+    drop = v[f] / tap - v[t]
     # An admittance y has the derivative -j y^2 by its reactance.
     change = weights[f] * forward * forward / backend.conj(tap) - weights[t] * backward * backward
     return backend.im(change * drop)

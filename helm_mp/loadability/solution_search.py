@@ -45,7 +45,8 @@ class _Task(NamedTuple):
 
 def _every_equation(network: Network) -> Array:
     """For each way to free an equation, what z adds to each bus's balance and to its |V|^2."""
-    layout, own = layout_of(network.topology), np.eye(network.topology.size)
+    layout = layout_of(network.topology)
+    own = np.eye(network.topology.size)
     # With this scale, z moves about as fast as the voltages do.
     power = own * network.admittance_sums
     balances = np.vstack([power[layout.active], 1j * power[layout.reactive], 0 * own[layout.held]])
@@ -54,17 +55,16 @@ def _every_equation(network: Network) -> Array:
     if not len(single):
         return single
     # Mixtures of equations give other curves, which join solutions that these leave apart.
-    count, rng = (
-        max(tuning.LEAST_CURVES - len(single), tuning.LEAST_MIXTURES),
-        np.random.default_rng(0),
-    )
+    count = max(tuning.LEAST_CURVES - len(single), tuning.LEAST_MIXTURES)
+    rng = np.random.default_rng(0)
     weights = rng.normal(size=(count, len(single))) / np.sqrt(len(single))
     return np.concatenate([single, np.tensordot(weights, single, 1)])
 
 
 def _heavier_loads(network: Network, voltage: Array) -> Array:
     """The same for loads that grow: all together, and at each of the weakest buses alone."""
-    topology, equations = network.topology, power_flow(network)
+    topology = network.topology
+    equations = power_flow(network)
     buses = topology.pq if len(topology.pq) else topology.free
     unit = (1 - 1j) * np.isin(np.arange(topology.size), buses)
     response = Jacobian(equations, voltage).solve(-unit)
@@ -79,8 +79,10 @@ def _heavier_loads(network: Network, voltage: Array) -> Array:
 
 def from_scattered_starts(network: Network) -> Array:
     """The solutions that Newton's method finds from fixed, scattered voltages."""
-    system, rng = RectangularSystem(power_flow(network)), np.random.default_rng(0)
-    topology, found = network.topology, np.empty((0, network.topology.size), complex)
+    system = RectangularSystem(power_flow(network))
+    rng = np.random.default_rng(0)
+    topology = network.topology
+    found = np.empty((0, network.topology.size), complex)
     starts = tuning.SCATTERED_STARTS * min(tuning.SEARCHED_BUSES / topology.size, 1)
     for k in range(int(starts) + 1):
         # Narrow spreads suit large grids, and the widest reaches every angle.
@@ -103,13 +105,15 @@ class SolutionSearch:
     """It works in double. `voltages` has the solutions so far, starting with the given ones."""
 
     def __init__(self, network: Network, voltages: Array) -> None:
-        self.voltages, voltage = voltages, voltages[0]
+        self.voltages = voltages
+        voltage = voltages[0]
         #: The pieces of curve that were followed, and those of them that had to be given up.
         self.followed = self.lost = 0
         #: Whether a curve met a solution that is singular, and so perhaps one of infinitely many.
         self.met_singular = False
         self.is_partial = network.topology.size > tuning.SEARCHED_BUSES
-        self._network, self._system = network, RectangularSystem(power_flow(network))
+        self._network = network
+        self._system = RectangularSystem(power_flow(network))
         self._freed = (
             _heavier_loads(network, voltage) if self.is_partial else _every_equation(network)
         )
@@ -134,7 +138,8 @@ class SolutionSearch:
         copies = min(max(tuning.BATCH_BUSES // topology.size, 1), 2 * len(self._waiting))
         equations = power_flow(Network(side_by_side(topology, copies), self._network.backend))
         held = self._system.layout.held
-        power, square = np.zeros((copies, topology.size), complex), np.zeros((copies, len(held)))
+        power = np.zeros((copies, topology.size), complex)
+        square = np.zeros((copies, len(held)))
         equations = replace(
             equations,
             power=Polynomial(equations.power[0], power.reshape(-1)),
@@ -162,7 +167,9 @@ class SolutionSearch:
                     return True
                 # A leap to another curve does no harm here, since every solution is checked.
                 arc = curves.arc(points, headings, curves.linearise(points, headings))
-                points, headings, steps = arc.terms.sum(axis=0), arc.tangent(1), steps + 1
+                points = arc.terms.sum(axis=0)
+                headings = arc.tangent(1)
+                steps = steps + 1
                 has_crossed, crossings = _first_zeros(arc, signs)
                 is_lost = (arc.lengths == 0) | (steps >= tuning.MOST_STEPS)
                 has_left = np.abs(points[:, :-1]).max(axis=1) > tuning.FARTHEST_VOLTAGE
@@ -193,7 +200,8 @@ class SolutionSearch:
                 return
             solution = refined.point[:-1]
             if (index := self._known(solution)) is None:
-                index, self.voltages = len(self.voltages), np.vstack([self.voltages, solution])
+                index = len(self.voltages)
+                self.voltages = np.vstack([self.voltages, solution])
                 self._waiting += self._tasks_of(index)
         # From its other end, this is the same piece of curve.
         self._done.add(task._replace(solution=index))

@@ -39,7 +39,8 @@ def right_digits(backend: Backend, values: Array, better: Array) -> Array:
     """Entry by entry, relative to the modulus."""
     fine = checking_backend(backend)
     with fine.active():
-        ours, theirs = fine.array(values.reshape(-1)), fine.array(better.reshape(-1))
+        ours = fine.array(values.reshape(-1))
+        theirs = fine.array(better.reshape(-1))
         digits = whole_digits(backend, fine.log2(ours - theirs), fine.log2(theirs))
     return digits.reshape(values.shape)
 
@@ -78,11 +79,13 @@ def _log2_error(
 
 def solution_decimals(network: Network, voltage: Array) -> int:
     """The decimals to which converged voltages agree with the exact solution next to them."""
-    size, slack = network.topology.size, network.topology.slack
+    size = network.topology.size
+    slack = network.topology.slack
     near = away_from_zero(network.backend.approximate(voltage))
 
     def residual(fine: Network) -> Array:
-        backend, point = fine.backend, fine.take(voltage)
+        backend = fine.backend
+        point = fine.take(voltage)
         balance, drift = newton_errors(power_flow(fine), point)
         slack_errors = (backend.array(voltage) - point)[slack]
         return np.concatenate([slack_errors, balance, backend.join(drift, 0)])
@@ -97,7 +100,8 @@ def solution_decimals(network: Network, voltage: Array) -> int:
 
 def approximation_decimals(network: Network, voltage: Array) -> int:
     """The same for voltages that have not converged: 0 unless Newton finds a solution nearby."""
-    rough, near = in_double(network), network.backend.approximate(voltage)
+    rough = in_double(network)
+    near = network.backend.approximate(voltage)
     with rough.backend.active():
         try:
             found = polar_newton(rough, rough.take(near), -np.inf)

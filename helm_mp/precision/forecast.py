@@ -68,7 +68,8 @@ class Forecast:
 
 def _trends(expansion: Expansion, orders: int) -> tuple[Array, Array]:
     """For each diagonal order from 1, log10 of the residual, and the digits that rounding costs."""
-    backend, equations = expansion.backend, power_flow(expansion.network)
+    backend = expansion.backend
+    equations = power_flow(expansion.network)
     voltages = one_series.step_values(expansion, Pade(), 1, orders)
     residuals = np.array([backend.log2(residual(equations, voltage)) for voltage in voltages])
     _, noise = one_series.rounding_by_step(expansion, Pade(), orders, voltages)
@@ -80,7 +81,9 @@ def forecast(
     expansion: Expansion, with_digits: Callable[[int], Expansion], terms: int, tolerance: Fraction
 ) -> Forecast:
     """Where rounding hides the trend, the same terms are computed again `with_digits`."""
-    orders, goal, given = (terms - 1) // 2, log2_of(tolerance) * _LOG10_2, expansion.backend
+    orders = (terms - 1) // 2
+    goal = log2_of(tolerance) * _LOG10_2
+    given = expansion.backend
     # An error in a voltage shows in the residual times an admittance.
     gain = math.log10(max(expansion.network.admittance_sums.max(), 1)) + _SPARE_DIGITS
     while True:
@@ -93,7 +96,8 @@ def forecast(
         expansion = with_digits(min(2 * max(backend.digits, orders), limits.MAX_DIGITS))
 
     n = np.arange(1, (max(reached[0] + 1, LEAST_ORDERS) if len(reached) else orders) + 1)
-    n, basis = n[int(_TRANSIENT * len(n)) :], f"From {terms} terms"
+    n = n[int(_TRANSIENT * len(n)) :]
+    basis = f"From {terms} terms"
     basis += "" if backend is given else f", recomputed at {backend.digits} digits"
     seen = np.maximum(logs, floors - _SPARE_DIGITS)[n - 1]
     slope, start = np.polyfit(n, seen, 1)

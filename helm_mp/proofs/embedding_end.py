@@ -80,7 +80,8 @@ def doubt_of_end(definition: Definition, topology: Topology) -> str:
 
     a and b need no check, since the equations multiply them by z - 1.
     """
-    layout, everywhere = layout_of(topology), range(topology.size)
+    layout = layout_of(topology)
+    everywhere = range(topology.size)
     ends = [("injection", "S", everywhere), ("L", "M", layout.held.tolist())]
     ends += [("slack", "slack", layout.pinned.tolist())]
     ends += [("growth", "1", everywhere)] if definition.matrix != "Y" else []
@@ -88,7 +89,8 @@ def doubt_of_end(definition: Definition, topology: Topology) -> str:
         role: {k if k == OTHERS else topology.position(k): x for k, x in formulas.items()}
         for role, formulas in definition.formulas.items()
     }
-    grid, at_any_bus = cache(lambda: _UnroundedGrid(topology, 0)), cache(_ends_exactly)
+    grid = cache(lambda: _UnroundedGrid(topology, 0))
+    at_any_bus = cache(_ends_exactly)
     any_bus = cache(_any_bus)
 
     def formula_of(role: str, node: int) -> Formula:
@@ -98,7 +100,8 @@ def doubt_of_end(definition: Definition, topology: Topology) -> str:
         for node in nodes:
             is_slack = node in layout.pinned
             steps = ["seed"] * ("seed" in by_node) + ["slack"] * is_slack
-            formula, seeds = formula_of(role, node), tuple(formula_of(x, node) for x in steps)
+            formula = formula_of(role, node)
+            seeds = tuple(formula_of(x, node) for x in steps)
             if not (
                 at_any_bus(role, formula, seeds, any_bus(is_slack))
                 or _ends_exactly(role, formula, seeds, _bus_of(grid(), topology, node))

@@ -77,17 +77,22 @@ def _quotient(grid: ExactGrid, above: Any, below: Any, terms: int) -> Any:
 
 def _composed(grid: ExactGrid, function: Any, argument: Any, terms: int) -> Any:
     inner = _series(grid, argument, terms)
-    derivative, rest, power, result = function(Z), inner - poly(inner.nth(0)), poly(1), poly(0)
+    derivative = function(Z)
+    rest = inner - poly(inner.nth(0))
+    power = poly(1)
+    result = poly(0)
     for n in range(terms):
         result += power * poly(grid.rational(derivative.subs(Z, inner.nth(0))) / sympy.factorial(n))
-        derivative, power = derivative.diff(Z), (power * rest).rem(poly(Z**terms))
+        derivative = derivative.diff(Z)
+        power = (power * rest).rem(poly(Z**terms))
     return result
 
 
 def _no_load(grid: ExactGrid, topology: Topology, slack: list[Any]) -> list[Any]:
     from sympy.polys.matrices import DomainMatrix
 
-    size, pinned = topology.size, topology.slack.tolist()
+    size = topology.size
+    pinned = topology.slack.tolist()
     rows = [
         [int(i == k) for k in range(size)] + [slack[i]]
         if i in pinned
@@ -102,7 +107,9 @@ def own_equations(
     grid: ExactGrid, topology: Topology, model: Definition, v: list[Any], terms: int
 ) -> list[list[Any]]:
     """For each bus, its balance before any share of a pool; then what else must vanish there."""
-    size, z, seed = topology.size, poly(Z), [series.nth(0) for series in v]
+    size = topology.size
+    z = poly(Z)
+    seed = [series.nth(0) for series in v]
     slack = [grid.phase[i] * grid.magnitude[topology.reference[i]] for i in range(size)]
     no_load = _no_load(grid, topology, slack) if model.uses("no_load") else slack
     start = [dict(row) for row in (grid.laplacian if model.matrix == "laplacian" else grid.y)]
@@ -137,7 +144,8 @@ def own_equations(
 
     stated = []
     for i, own in enumerate(v):
-        first, injection = current(start[i], v), value("injection", i)
+        first = current(start[i], v)
+        injection = value("injection", i)
         drawn = (
             first + value("growth", i) * (current(grid.y[i], v) - first) + (z - 1) * value("a", i)
         )

@@ -20,8 +20,10 @@ class ExactGrid:
         base = self.number(topology.case.base_mva)
         self.y: list[dict[int, Any]] = [defaultdict(int) for _ in range(topology.size)]
         self.laplacian: list[dict[int, Any]] = [defaultdict(int) for _ in range(topology.size)]
-        self.magnitude, self.phase = [], []
-        self.power, self.demand = [0] * topology.size, [0] * topology.size
+        self.magnitude = []
+        self.phase = []
+        self.power = [0] * topology.size
+        self.demand = [0] * topology.size
         #: For each power of |V|, the part of each load that goes with it.
         self.parts = {exponent: [0] * topology.size for exponent in LOAD_PARTS.values()}
         self.weight = [0] * topology.size
@@ -88,7 +90,8 @@ def bar(series: Any) -> Any:
 def power_of(grid: ExactGrid, square: Any, exponent: Any, terms: int) -> Any:
     """The first terms of a power, by the binomial series."""
     rest = square * poly(1 / square.nth(0)) - poly(1)
-    total, power = poly(0), poly(grid.rational(square.nth(0) ** exponent))
+    total = poly(0)
+    power = poly(grid.rational(square.nth(0) ** exponent))
     for n in range(terms):
         total += power * poly(sympy.binomial(exponent, n))
         power = (power * rest).rem(poly(Z**terms))

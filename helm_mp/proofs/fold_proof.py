@@ -42,7 +42,8 @@ def certify_nose(nose: Nose) -> Certificate:
             "Not verified: the fold is not simple, since several parts of the grid collapse at "
             "this load, and the proof holds only for a simple one.",
         )
-    backend, export = BallBackend(nose.backend.digits + EXTRA_DIGITS), nose.backend.export
+    backend = BallBackend(nose.backend.digits + EXTRA_DIGITS)
+    export = nose.backend.export
     polar = [*map(export, nose.network.polar(nose.voltage))]
     with backend.active():
         network = Network(nose.network.topology, backend)

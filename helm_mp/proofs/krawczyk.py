@@ -67,7 +67,9 @@ class Inverse:
     """C, for a matrix of real balls. Raises ZeroDivisionError if there is no guess."""
 
     def __init__(self, pattern: Pattern, entries: Array) -> None:
-        self._pattern, size, double = pattern, pattern.shape[0], get_backend()
+        self._pattern = pattern
+        size = pattern.shape[0]
+        double = get_backend()
         with double.active():
             factors = double.factorise(pattern, _midpoints_and_radii(entries)[0])
             guess = factors.solve(np.eye(size, order="F"))
@@ -88,7 +90,8 @@ class Inverse:
 
     def defect(self, terms: Iterable[Array]) -> Any:
         """alpha: an upper bound of |1 - C J|, for J = the sum of terms[k] t^k and all |t| <= 1."""
-        pattern, total = self._pattern, 0.0
+        pattern = self._pattern
+        total = 0.0
         rounding = (np.diff(pattern.starts).max() + 1) * _ROUNDING
 
         def crude(sizes: Array) -> Any:
@@ -100,7 +103,8 @@ class Inverse:
                 if order and (rows := crude(np.abs(midpoints) + radii)).max() < _NEGLIGIBLE:
                     total += rows
                     continue
-                matrix, sums = pattern.to_scipy(midpoints), []
+                matrix = pattern.to_scipy(midpoints)
+                sums = []
                 for first, block in self._blocks.items():
                     product = block @ matrix
                     product[np.arange(len(block)), first + np.arange(len(block))] -= order == 0

@@ -44,7 +44,9 @@ def prove_link(
     `terms` are those of the guess at the points. Its coordinate of this index is the parameter,
     and must start at exactly the value that the solution has. The tube's radius is `least` or more.
     """
-    guess, border, with_z = TaylorModel.array(terms), system.unit(index), index != -1
+    guess = TaylorModel.array(terms)
+    border = system.unit(index)
+    with_z = index != -1
     gaps = system.coordinates(start - np.array([x.polynomial(acb(-1)) for x in guess]))
     if not (with_z or gaps[-1].is_zero()):
         return None

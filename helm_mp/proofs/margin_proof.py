@@ -74,7 +74,8 @@ class _Cap:
 
     def _is_concave(self, link: Link) -> bool:
         """The curve's derivatives solve systems with the link's matrix, so residuals bound them."""
-        system, pattern = self.system, self.system.layout.bordered()[0]
+        system = self.system
+        pattern = self.system.layout.bordered()[0]
         tube = widened(link.guess, link.error, with_z=True)
         entries = system.bordered_entries(tube, system.unit(self.index))
 
@@ -91,7 +92,8 @@ class _Cap:
 
         orders = np.arange(1, len(self.coordinates), dtype=object)[:, None]
         slopes = self.coordinates[1:] * orders
-        first, second = TaylorModel.array(slopes), TaylorModel.array(slopes[1:] * orders[:-1])
+        first = TaylorModel.array(slopes)
+        second = TaylorModel.array(slopes[1:] * orders[:-1])
         steps = TaylorModel.array(self.terms[1:] * orders)
         tangent = widened(steps, error(first, None), with_z=True)
         doubt = error(second, system.second_derivative(tube, tangent, tangent))
@@ -129,7 +131,8 @@ def _cap(nose: Nose, system: RectangularSystem, fold: Array) -> _Cap | None:
 
 def _start(nose: Nose, system: RectangularSystem) -> tuple[Chain, Guide] | None:
     """The solution that `solve` gives for the case as given, once it is proved to be one."""
-    direction, present = nose.loading, nose.loading.present
+    direction = nose.loading
+    present = nose.loading.present
     given = direction.start if direction.start and not present else direction.end
     with (rough := get_backend(DIGITS)).active():
         try:
@@ -165,12 +168,14 @@ def certify_margin(nose: Nose, local: Certificate) -> Certificate:
 
     if nose.path:
         return refused("the inequalities of reactive limits are outside it, so ask without them")
-    end, present = float(nose.backend.approximate(nose.load_factor).real), nose.loading.present
+    end = float(nose.backend.approximate(nose.load_factor).real)
+    present = nose.loading.present
     with (balls := BallBackend(max(nose.backend.digits, DIGITS) + EXTRA_DIGITS)).active():
         system = RectangularSystem(nose.loading(nose.network.on(balls)))
         if end <= present or not (start := _start(nose, system)):
             return refused("the case as given has no proved solution to start from, so lighten it")
-        cap, fold = None, system.point(system.network.take(nose.voltage), nose.load_factor)
+        cap = None
+        fold = system.point(system.network.take(nose.voltage), nose.load_factor)
         if local.radius:
             fold = widened(fold, exact.ball(local.radius, balls.bits), with_z=True)
             cap = _cap(nose, system, fold)

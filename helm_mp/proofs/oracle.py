@@ -21,8 +21,12 @@ from helm_mp.proofs.exact_grid import ExactGrid, Z, bar, poly, power_of
 
 def _equations(grid: ExactGrid, topology: Topology, model: str, v: list[Any], i: int) -> list[Any]:
     """One bus's balance, before any share of an imbalance; then what else must vanish there."""
-    z, own, kind = poly(Z), v[i], topology.kinds[i]
-    target, phase, reference = grid.magnitude[i], grid.phase[i], topology.reference
+    z = poly(Z)
+    own = v[i]
+    kind = topology.kinds[i]
+    target = grid.magnitude[i]
+    phase = grid.phase[i]
+    reference = topology.reference
     flat = [grid.phase[k] * grid.magnitude[reference[k]] for k in range(topology.size)]
     set_points = [p * m for p, m in zip(grid.phase, grid.magnitude, strict=True)]
     from_unity = model.startswith("subr")
@@ -30,7 +34,9 @@ def _equations(grid: ExactGrid, topology: Topology, model: str, v: list[Any], i:
     def current(voltages: list[Any], matrix: list[dict[int, Any]] = grid.y) -> Any:
         return sum((poly(y) * poly(voltages[k]) for k, y in matrix[i].items()), poly(0))
 
-    drawn, extra, load = current(v), poly(0), z * poly(conjugate(grid.power[i]))
+    drawn = current(v)
+    extra = poly(0)
+    load = z * poly(conjugate(grid.power[i]))
     for exponent, parts in grid.parts.items():
         if parts[i]:
             terms = max(each.degree() for each in v) + 1
@@ -60,7 +66,8 @@ def _equations(grid: ExactGrid, topology: Topology, model: str, v: list[Any], i:
     if model in ("3", "trias"):
         starts_right = poly(drawn.nth(0))
     if model == "load":
-        starts_right, seed = poly(0), target
+        starts_right = poly(0)
+        seed = target
     if i not in topology.held:
         return [power, starts_right]
     if model == "subr1":
@@ -80,7 +87,8 @@ def _complex_cubic(grid: ExactGrid, topology: Topology, v: list[Any]) -> Iterato
             continue
         flat = poly(sum(y * grid.phase[k] for k, y in grid.y[i].items()))
         others = sum((poly(y) * v[k] for k, y in grid.y[i].items() if k != i), poly(0))
-        current, square = others + poly(grid.y[i][i]) * own, grid.magnitude[i] ** 2
+        current = others + poly(grid.y[i][i]) * own
+        square = grid.magnitude[i] ** 2
         if topology.kinds[i] == PQ:
             yield (current - flat + z * flat) * bar(own) - z * poly(conjugate(grid.power[i]))
         else:

@@ -47,9 +47,11 @@ class Guide:
 
     def __init__(self, embedding: Embedding, z: float = 0) -> None:
         """The seed is the solution at this z."""
-        self._equations, self._backend = embedding.equations, embedding.equations.backend
+        self._equations = embedding.equations
+        self._backend = embedding.equations.backend
         self._system = RectangularSystem(self._equations)
-        self._z, self._terms = z, embedding.seed[None]
+        self._z = z
+        self._terms = embedding.seed[None]
         self._latest = self._z, self._terms
         self.about(z, 0)
         self.accept()
@@ -60,7 +62,8 @@ class Guide:
 
     def about(self, z: float, half_width: float) -> Array | None:
         """The terms of V in t, where the embedding's parameter is z + t half_width."""
-        backend, system = self._backend, self._system
+        backend = self._backend
+        system = self._system
         with backend.active():
             here, step, half = backend.re(backend.array([*map(arb, (z, z - self._z, half_width))]))
             found = correct(system, system.point(polynomials.evaluate([*self._terms], step), here))
@@ -91,27 +94,34 @@ def exactly(balls: Backend, values: Array) -> Array:
 
 def _line(start: float, end: float) -> list[Any]:
     """The terms of z in t. In doubles they would be rounded, and the links would not meet."""
-    first, last = acb(start), acb(end)
+    first = acb(start)
+    last = acb(end)
     return [(last + first) / 2, (last - first) / 2, *[acb(0)] * (TERMS - 2)]
 
 
 def prove_chain(system: RectangularSystem, start: Chain, end: float, guide: Guide) -> Chain:
     """Prove links with z for their parameter, up to the end or as far as they hold."""
-    z, known, links = start.z, start.point, start.links
-    width, cause = _FIRST_WIDTH * max(z, min(end, 1)), ""
+    z = start.z
+    known = start.point
+    links = start.links
+    width = _FIRST_WIDTH * max(z, min(end, 1))
+    cause = ""
     with progress("Path proof") as advance:
         for _ in range(_MOST_TRIES):
             if z == end or width < _LEAST_WIDTH * max(z, min(end, 1)):
                 return Chain(z, known, links, "" if z == end else cause)
             following = min(z + width, end)
-            width, link = following - z, None
+            width = following - z
+            link = None
             cause = "the curve could not be followed any further"
             if (voltages := guide.about(z + width / 2, width / 2)) is not None:
                 terms = np.column_stack([exactly(system.backend, voltages), _line(z, following)])
                 link = prove_link(system, terms, known)
                 cause = "no interval from there passes the test, as near a singular Jacobian"
             if link:
-                z, known, links = following, link.at(1), links + 1
+                z = following
+                known = link.at(1)
+                links = links + 1
                 guide.accept()
             width *= min(_AIMED_ALPHA / link.alpha, _MOST_GROWTH) if link else 0.5
             advance()

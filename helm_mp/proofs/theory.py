@@ -38,8 +38,10 @@ class TheoryCheck:
 
 def check_theory(system: DoubledSystem, table: Array) -> TheoryCheck:
     """The check of a series whose terms are the rows of the table."""
-    backend, both = system.backend, doubled_series(system, table[0], len(table))
-    v, w = both[:, : system.buses], both[:, system.buses :]
+    backend = system.backend
+    both = doubled_series(system, table[0], len(table))
+    v = both[:, : system.buses]
+    w = both[:, system.buses :]
     gaps = [relative_gap(backend, v, other) for other in (backend.conj(w), table)]
     return TheoryCheck(*map(backend.export, (*gaps, jacobian_gap(system, table[0]))))
 
@@ -66,14 +68,16 @@ def jacobian_gap(system: DoubledSystem, voltage: Array) -> Scalar:
     A central difference over a third of the digits gives that derivative to two thirds of them,
     and exactly where the equations are quadratic. Random directions test every entry at once.
     """
-    backend, seed = system.backend, system.point(voltage, 0)
+    backend = system.backend
+    seed = system.point(voltage, 0)
     matrix = backend.matrix(system.places.pattern, system.derivative(seed))
     is_quadratic = not any(
         (x := load.power[0]) is not None and np.any(~backend.is_zero(x))
         for load in system.equations.loads
     )
     length = backend.power_of_two(-6 if is_quadratic else -backend.bits // 3)
-    products, differences = [], []
+    products = []
+    differences = []
     for numbers in np.random.default_rng(0).integers(-64, 65, (_DIRECTIONS, 2 * system.buses)):
         step = backend.array([*numbers, 0]) * length
         ahead, behind = (system.residual(seed + x, pooled=False) for x in (step, -step))

@@ -173,7 +173,8 @@ def finish(ax: Axes, title: str, x: str, y: str, notes: tuple[str, ...] = ()) ->
     from matplotlib.transforms import offset_copy
 
     size = setting("legend.fontsize") if _is_styled("legend.fontsize") else "small"
-    room, symbol = _characters(ax, size), _SYMBOL / _CHARACTER
+    room = _characters(ax, size)
+    symbol = _SYMBOL / _CHARACTER
 
     labels = [re.sub(r"[$_{}]", "", label) for label in labels]
 

@@ -44,7 +44,8 @@ def _character(character: str, in_key: bool) -> str:
     if character.isascii():
         return character if character.isprintable() else " "
     decomposed = unicodedata.normalize("NFD", character)
-    letter, accent = decomposed[0], decomposed[1:]
+    letter = decomposed[0]
+    accent = decomposed[1:]
     if letter.isascii() and letter.isalpha() and accent in _ACCENTS:
         return f"\\{_ACCENTS[accent]}{{{letter}}}"
     return f"[U+{ord(character):04X}]"
@@ -65,7 +66,8 @@ def _pattern(names: Iterable[str]) -> re.Pattern[str]:
 
 def _typeset(text: str, pattern: re.Pattern[str]) -> str:
     """With its numbers and symbols as mathematics, and its names as they were given."""
-    pieces, end = [], 0
+    pieces = []
+    end = 0
     for found in pattern.finditer(text):
         if found["name"] is None:
             pieces += [escaped(text[end : found.start()]), _SYMBOLS.get(found[0]) or _number(found)]
@@ -87,7 +89,8 @@ def _tabulars(table: Table, pattern: re.Pattern[str]) -> list[str]:
     head, *body = (" & ".join(row) + r" \\" for row in rows)
     sides = ("l" if any(x[:1].isalpha() for x in column[1:]) else "r" for column in kept)
     begin = rf"\begin{{tabular}}{{@{{}}{''.join(sides)}@{{}}}}"
-    height, lines = math.ceil(len(body) / math.ceil(len(body) / _MOST_ROWS)), []
+    height = math.ceil(len(body) / math.ceil(len(body) / _MOST_ROWS))
+    lines = []
     for first in range(0, len(body), height):
         lines += [
             r"\pagebreak[0]" if first else r"\nopagebreak",

@@ -63,10 +63,8 @@ def convergence(
 ) -> Axes:
     """The legend names each group once and each style once, however they are combined."""
     ax = axes(ax)
-    groups, styles = (
-        [*dict.fromkeys(x.group for x in curves)],
-        [*dict.fromkeys(x.style for x in curves)],
-    )
+    groups = [*dict.fromkeys(x.group for x in curves)]
+    styles = [*dict.fromkeys(x.style for x in curves)]
     for curve in curves:
         rank = styles.index(curve.style)
         style = line_style(groups.index(curve.group)) | {"linestyle": DASHES[rank % len(DASHES)]}
@@ -127,7 +125,8 @@ def trace(
     is_doubtful: Array,
 ) -> Axes:
     """Doubtful points are shaded, and their spikes do not set the scale."""
-    ax, notes = axes(ax), tuple[str, ...]()
+    ax = axes(ax)
+    notes = tuple[str, ...]()
     if is_doubtful.any():
         halves = z + np.abs(np.gradient(z)) * np.array([[-0.5], [0.5]])
         shade = {"color": "0.5", "alpha": 0.2, "linewidth": 0, "label": "not a solution"}
@@ -165,7 +164,8 @@ def nose(
     switches: Sequence[tuple[int, float, bool]],
 ) -> Axes:
     """A switch is a bus, the load factor at which it met a limit, and whether it left it there."""
-    ax, upper = axes(ax), slice(tip + 1)
+    ax = axes(ax)
+    upper = slice(tip + 1)
     span = factors[tip] - factors[0]
     left = factors[0] - 0.03 * span if switches and span > 0 else 0
     # The operating branch is what matters, so the lower one gets no more room than it.

@@ -139,7 +139,8 @@ class PolePlot:
     def _magnify_cluster(self, ax: figures.Axes, poles: Array) -> bool:
         """Show one set's densest cluster again in an empty corner, if it holds a third of it."""
         box = self.window
-        width, height = box.right - box.left, box.top - box.bottom
+        width = box.right - box.left
+        height = box.top - box.bottom
         if len(poles) < 15 or not 0.7 < width / height < 1.4:
             return False
         close = np.abs(poles[:, None] - poles) < _CROWDED * width / 2
@@ -149,7 +150,8 @@ class PolePlot:
             return False
         x, y = ((part.min() + part.max()) / 2 for part in (cluster.real, cluster.imag))
         everything = np.concatenate([layer.points for layer in self.layers if layer.kind != "cut"])
-        u, v = (everything.real - box.left) / width, (everything.imag - box.bottom) / height
+        u = (everything.real - box.left) / width
+        v = (everything.imag - box.bottom) / height
         for left, bottom in ((0.1, 0.62), (0.62, 0.62), (0.1, 0.07), (0.62, 0.07)):
             if not np.any((np.abs(u - left - 0.15) < 0.23) & (np.abs(v - bottom - 0.16) < 0.22)):
                 inset = ax.inset_axes([left, bottom, 0.35, 0.35])
@@ -188,10 +190,8 @@ def draw_points(
             )
             continue
         # Poles are filled and zeros open, so shape alone tells sets and kinds apart.
-        shape, ink = (
-            figures.MARKERS[layer.group % len(figures.MARKERS)],
-            figures.colour(layer.group),
-        )
+        shape = figures.MARKERS[layer.group % len(figures.MARKERS)]
+        ink = figures.colour(layer.group)
         marker, size, colour = {
             "zero": (shape, 6.5, ink),
             "pole": (shape, 2.8, ink),

@@ -43,7 +43,8 @@ class Table:
 
         if self.length <= most:
             return texts(range(self.length))
-        head, tail = range(most // 2), range(self.length - most // 2, self.length)
+        head = range(most // 2)
+        tail = range(self.length - most // 2, self.length)
         return [*texts(head), ["..."] * len(self.headers), *texts(tail)]
 
 

@@ -177,7 +177,8 @@ def find_branch_points(
     with (fine := guide.backend).active():
         table = guide.table(2 * searched_order(count, network.topology.size) + 1)
         guide.forget_sums()
-        estimates, radius = _estimates(fine, table), series_radius(fine, table)
+        estimates = _estimates(fine, table)
+        radius = series_radius(fine, table)
         fractions = RoundedFractions(fine, table)
     rough = in_double(network)
     with rough.backend.active():
@@ -213,7 +214,9 @@ def _is_listed(backend: Backend, point: BranchPoint, other: BranchPoint) -> bool
 
 def _refined_fold(network: Network, found: RoughFold) -> tuple[Scalar, int]:
     """Its z at the network's precision, and the right digits of that."""
-    backend, fold, equations_of = network.backend, found.fold, found.equations_of
+    backend = network.backend
+    fold = found.fold
+    equations_of = found.equations_of
     refined = refine_fold(network, equations_of, fold)[0] if backend.adjustable else fold
     if refined is None:
         return backend.number(found.z), 0
@@ -237,7 +240,8 @@ def _refined(
         return []
     is_real = backend.log2(backend.im(z)) < backend.log2(z) - backend.bits / 2
     pair = [z, backend.conj(z)] if found.z.imag > 0 else [backend.conj(z), z]
-    bus, points = int(network.topology.numbers[node]), []
+    bus = int(network.topology.numbers[node])
+    points = []
     for each in [backend.join(backend.re(z), 0)] if is_real else pair:
         near = complex(backend.approximate(each))
         close = [x for x in estimates.tolist() if abs(x / near - 1) < 0.1]

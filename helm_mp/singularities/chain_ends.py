@@ -41,7 +41,9 @@ def chain_ends(fractions: RoundedFractions, buses: Array) -> list[ChainEnd]:
     for n in (last - 2, last - 4):
         moved = fractions.distances_to_poles(n, poles, columns.real.astype(int))
         stays = persists(poles, np.abs(links), moved, 0, _STRICTNESS)
-        poles, links, columns = poles[stays], links[stays], columns[stays]
+        poles = poles[stays]
+        links = links[stays]
+        columns = columns[stays]
     pairs = zip((poles - links / 3).tolist(), links.tolist(), strict=True)
     return _distinct(
         [
@@ -55,7 +57,8 @@ def _distinct(found: list[ChainEnd]) -> list[ChainEnd]:
     # The shortest links come from the buses that show a chain best.
     found.sort(key=lambda end: abs(end.link / end.z))
     places, links = np.array(found, complex).reshape(-1, 2).T
-    ends, is_new = [], np.ones(len(found), dtype=bool)
+    ends = []
+    is_new = np.ones(len(found), dtype=bool)
     for k, end in enumerate(found):
         if is_new[k]:
             ends.append(end)

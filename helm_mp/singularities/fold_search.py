@@ -87,7 +87,9 @@ class FoldSearch:
     ) -> None:
         self.found: list[RoughFold | FormulaPoint] = [*own_points]
         self._own_points = own_points
-        self._network, self._equations_of, self._fractions = network, equations_of, fractions
+        self._network = network
+        self._equations_of = equations_of
+        self._fractions = fractions
         self._systems: dict[int, DoubledSystem] = {}
 
     def reach(self, count: int) -> float:
@@ -114,8 +116,10 @@ class FoldSearch:
 
     def _made_real(self, fold: Fold) -> Fold:
         """Where W = conj(V), a simple fold is one of the real system, which is half the size."""
-        size, z = self._network.topology.size, fold.point[-1]
-        v, w = fold.point[:size], fold.point[size:-1]
+        size = self._network.topology.size
+        z = fold.point[-1]
+        v = fold.point[:size]
+        w = fold.point[size:-1]
         if not len(w) or fold.start is not None:
             return fold
         if np.abs(np.append(v - w.conj(), z.imag)).max() > _REAL:
@@ -124,7 +128,8 @@ class FoldSearch:
 
     def is_clear_up_to(self, z: float) -> bool:
         """Whether every approximant converges all the way there, which a fold would stop."""
-        points, values = z * np.linspace(0, 1, _SAMPLES)[:, None], self._fractions.values
+        points = z * np.linspace(0, 1, _SAMPLES)[:, None]
+        values = self._fractions.values
         return bool(np.abs(values(points) - values(points, fewer=2)).max() < _CONVERGED)
 
     def along_the_way_to(self, z: complex, must_stop: bool) -> None:
@@ -163,7 +168,8 @@ class FoldSearch:
 
     def _on_curve(self, system: DoubledSystem, unit: float, z: complex) -> Array | None:
         """The solution that the approximants are close to at this z, if there is one."""
-        v, w = self._fractions.values(z), self._fractions.values(z.conjugate()).conj()
+        v = self._fractions.values(z)
+        w = self._fractions.values(z.conjugate()).conj()
         guess = np.concatenate([v, w, [z / unit]])
         found = correct(system, guess, log2_accuracy=tuning.LOG2_PATH_ERROR)
         is_close = np.abs(found.point - guess).max() < _CLOSE * np.abs(guess).max()
@@ -176,7 +182,8 @@ class FoldSearch:
 
         Behind a cut there are folds of other solutions, which are no branch points of the series.
         """
-        z, values = fold.point[-1], self._fractions.values
+        z = fold.point[-1]
+        values = self._fractions.values
         ring = z * unit + link * np.exp(2j * np.pi * np.arange(_SIDES) / _SIDES)
         change = np.abs(values(ring[:, None]) - values(ring[:, None], fewer=2))
         best = np.argmin(np.log(change + np.finfo(float).eps).mean(axis=1))

@@ -78,7 +78,8 @@ class _Formulas:
 
     def _step(self, point: Array) -> tuple[Array, tuple[complex, int]]:
         """To the nearest singular point, with its exponent and its node."""
-        backend, n = self._backend, _RATIO_TERM
+        backend = self._backend
+        n = _RATIO_TERM
         # At the point itself there is no series.
         offset = -point * backend.power_of_two(-backend.bits // 2)
         try:
@@ -141,7 +142,8 @@ def refine_point(
     network: Network, equations_of: EquationsOf, point: FormulaPoint
 ) -> tuple[Scalar, int]:
     """Its z at the network's precision, and the right digits of that."""
-    located, z = [], point.z
+    located = []
+    z = point.z
     for extra_digits in (0, _CHECKING_DIGITS):
         with (fine := guarded(network, extra_digits)).active():
             found = _Formulas(equations_of(network.on(fine))).locate(z)

@@ -59,18 +59,21 @@ def solve_automatically(
         found = _search(network, log2_tolerance, usual_load)
     if found.nose:
         point = backend.array(found.nose.point)
-        voltage, factor = point[: network.topology.size], backend.re(point[-1])
+        voltage = point[: network.topology.size]
+        factor = backend.re(point[-1])
         ended = Outcome(network, voltage, "collapse", found.method, load_factor=factor)
         return ended.remarking(
             vanishing_remark(network.topology, found.nose.vanishing), found.crossing
         )
-    voltage, remark = network.take(found.voltage), found.remark
+    voltage = network.take(found.voltage)
+    remark = found.remark
     if backend.adjustable or not found.converged:
         converged = solves(power_flow(network), voltage, log2_tolerance)
     else:
         converged = True
     if converged and found.branch in _DOUBTS:
-        converged, remark = found.branch is Branch.UNCLEAR, _DOUBTS[found.branch]
+        converged = found.branch is Branch.UNCLEAR
+        remark = _DOUBTS[found.branch]
         warn(f"{network.topology.case.name}: {remark}")
     elif converged or found.converged:
         remark = "" if converged else f"Rounding to {backend} hides the solution: use more digits."
@@ -81,7 +84,8 @@ def solve_automatically(
 
 def polished(network: Network, voltage: Array) -> Array:
     """In double. Voltages that meet a loose tolerance are not yet where their solution is."""
-    rough, near = in_double(network), network.backend.approximate(voltage)
+    rough = in_double(network)
+    near = network.backend.approximate(voltage)
     with rough.backend.active(), suppress(BreakdownError):
         if (found := polar_newton(rough, near, tuning.LOG2_ROUGH_TOLERANCE)).converged:
             return found.point
@@ -90,7 +94,8 @@ def polished(network: Network, voltage: Array) -> Array:
 
 def branch_doubt(network: Network, voltage: Array) -> str:
     """Why a solution that was found in another way is not plain `solve`'s, if it is not."""
-    rough, near = in_double(network), polished(network, voltage)
+    rough = in_double(network)
+    near = polished(network, voltage)
     with rough.backend.active():
         try:
             found = _search(rough, tuning.LOG2_ROUGH_TOLERANCE, 1)

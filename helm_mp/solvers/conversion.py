@@ -10,7 +10,8 @@ from helm_mp.grid.network import Network
 
 def at_solved_q(network: Network, voltage: Array) -> CaseData:
     """The all-PQ case that these voltages solve. They become its stored voltages."""
-    backend, topology = network.backend, network.topology
+    backend = network.backend
+    topology = network.topology
 
     def texts(values: Array) -> list[str]:
         return [exported.decimal(value) for value in backend.export(values)]

@@ -166,7 +166,9 @@ class _Parabola:
     """The curve near a point, as a function of the parameter of a bordered matrix."""
 
     def __init__(self, system: RectangularSystem, point: Array, factors: Bordered) -> None:
-        self._backend, self._point, self.tangent = system.backend, point, factors.tangent()
+        self._backend = system.backend
+        self._point = point
+        self.tangent = factors.tangent()
         self._curvature = factors.solve(
             -system.second_derivative(point, self.tangent, self.tangent)
         )
@@ -183,8 +185,10 @@ class _Parabola:
 
 def _step_back(system: RectangularSystem, point: Array, border: Array) -> Array:
     """A point of the curve that is clearly before the fold, where this one may be almost on it."""
-    backend, parabola = system.backend, _Parabola(system, point, system.linearise(point, border))
-    guess, distance = point, parabola.distance_to_fold
+    backend = system.backend
+    parabola = _Parabola(system, point, system.linearise(point, border))
+    guess = point
+    distance = parabola.distance_to_fold
     if -np.inf < (size := backend.log2(distance)) < tuning.LOG2_BEFORE_FOLD:
         guess = parabola(-distance * backend.power_of_two(round(tuning.LOG2_BEFORE_FOLD - size)))
     found = correct(system.along(border), guess)
@@ -224,12 +228,14 @@ def _approach(system: RectangularSystem, start: Array, vanishing: int | None = N
             border = _radial(system, found.point, vanishing)
         if not (found := correct(system.along(border), found.point)).converged:
             break
-        point, parabola = found.point, _Parabola(system, found.point, found.by_product)
+        point = found.point
+        parabola = _Parabola(system, found.point, found.by_product)
         distance = parabola.distance_to_fold if vanishing is None else -abs(point[vanishing])
         if (size := float(backend.log2(distance))) > 0:
             break
         if size < nearest + 2:
-            tip, tangent = parabola(distance), parabola.slope(distance)
+            tip = parabola(distance)
+            tangent = parabola.slope(distance)
             if vanishing is not None:
                 tip[vanishing] = backend.number(0)
                 return Fold(tip, tangent, start, vanishing=vanishing)

@@ -97,16 +97,22 @@ def raise_load(
     loading: Equations, voltage: Array, start: float, end: float, log2_tolerance: float
 ) -> RaisedLoad:
     """Along the arclength in double, and by staged continuation where that cannot be used."""
-    backend, stages, crossings = loading.backend, 0, list[float]()
+    backend = loading.backend
+    stages = 0
+    crossings = list[float]()
     if start < end and not backend.adjustable:
-        point, upwards = np.append(voltage, start), np.append(0 * voltage, 1)
+        point = np.append(voltage, start)
+        upwards = np.append(0 * voltage, 1)
         followed = follow_until(loading, point, upwards, end)
         if followed.event is not None:
-            point, stages, crossings = followed.points[-1], followed.steps, followed.crossings
+            point = followed.points[-1]
+            stages = followed.steps
+            crossings = followed.crossings
             if followed.event == "fold" or end >= tuning.HIGHEST_LOAD_FACTOR:
                 arrived = followed.event == "arrived"
                 return RaisedLoad(point, arrived, stages, crossings, followed.tangent)
-            voltage, start = point[:-1], min(point[-1].real, end)
+            voltage = point[:-1]
+            start = min(point[-1].real, end)
         elif end >= tuning.HIGHEST_LOAD_FACTOR:
             return RaisedLoad(
                 [point, *followed.points][-1], False, followed.steps, followed.crossings
@@ -148,8 +154,10 @@ def branch_of(loading: Equations, voltage: Array, factor: float) -> Branch:
 
 def _looks_low(network: Network, voltage: Array, least_voltage: float) -> bool:
     """Whether there is a low voltage, a bus past its own nose, or 90 degrees across a branch."""
-    topology, near = network.topology, network.backend.approximate
-    v, pq = near(voltage), topology.pq
+    topology = network.topology
+    near = network.backend.approximate
+    v = near(voltage)
+    pq = topology.pq
     own_current = np.abs(near(network.y[topology.pattern.diagonal]) * v)
     across = v[topology.from_bus] * np.conj(v[topology.to_bus] * near(network.tap))
     return bool(

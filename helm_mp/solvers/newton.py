@@ -113,7 +113,9 @@ def correct(
 
 def stored_voltage(network: Network) -> Array:
     """The voltages in the case file, with the set magnitudes where there are any."""
-    backend, topology, stored = network.backend, network.topology, network.bus("Vm")
+    backend = network.backend
+    topology = network.topology
+    stored = network.bus("Vm")
     usable = ~backend.is_zero(stored)
     usable[np.append(topology.held, topology.slack)] = False
     magnitude = np.where(usable, stored, network.magnitude)
@@ -122,7 +124,8 @@ def stored_voltage(network: Network) -> Array:
 
 def polar_newton(network: Network, voltage: Array, log2_tolerance: float) -> Iteration[None]:
     """In polar form, step for step as in MATPOWER. A singular matrix at the start is an error."""
-    backend, equations = network.backend, power_flow(network)
+    backend = network.backend
+    equations = power_flow(network)
     with progress("Newton") as advance:
 
         def step_at(at: Array) -> tuple[Array, None]:

@@ -35,7 +35,8 @@ def _by_blocks(
 ) -> Array:
     """function(backend, table, *arguments) for a block of buses at a time, which saves memory."""
     size = expansion.network.topology.size
-    width, blocks = tuning.BLOCK_BUSES if summation.is_columnwise else size, []
+    width = tuning.BLOCK_BUSES if summation.is_columnwise else size
+    blocks = []
     expansion.extend(terms)
     with progress("Approximants", len(starts := range(0, size, width))) as advance:
         for start in starts:
@@ -94,7 +95,8 @@ def log2_rounding_error(
     expansion: Expansion, summation: Summation, terms: int, voltage: Array
 ) -> float:
     """A quick estimate of what rounding does to these approximants' values, at the worst buses."""
-    backend, badness = expansion.backend, mismatch(power_flow(expansion.network), voltage)
+    backend = expansion.backend
+    badness = mismatch(power_flow(expansion.network), voltage)
     try:
         plain, moved = _with_twins(
             expansion, summation, terms, badness, lambda x: summation.values(backend, x, [1])
@@ -148,7 +150,9 @@ def converge(
     with `persist`, only at the most terms.
     """
     search = _Search(expansion, summation, log2_tolerance, reference)
-    result, logs, goal = search.result, search.logs, 0
+    result = search.result
+    logs = search.logs
+    goal = 0
     highest = max(((most_terms or summation.most_terms) - 1) // summation.stride, 1)
     blocked: OtherSheetError | None = None
     while goal < highest and result.ending == "order":
@@ -162,7 +166,8 @@ def converge(
         try:
             expansion.extend(result.terms_at(goal))
         except BreakdownError:
-            goal, result.ending = (len(expansion.terms) - 1) // summation.stride, "overflow"
+            goal = (len(expansion.terms) - 1) // summation.stride
+            result.ending = "overflow"
             if goal <= len(logs):
                 break
         try:
@@ -207,8 +212,10 @@ class _Search:
         log2_tolerance: float,
         reference: Array | None,
     ) -> None:
-        self._expansion, self._equations = expansion, power_flow(expansion.network)
-        self._log2_tolerance, self._reference = log2_tolerance, reference
+        self._expansion = expansion
+        self._equations = power_flow(expansion.network)
+        self._log2_tolerance = log2_tolerance
+        self._reference = reference
         self.result = Convergence(summation, expansion.terms[0])
         #: log2 of each step's residual.
         self.logs: list[float] = []
@@ -230,15 +237,18 @@ class _Search:
 
     def take(self, voltages: Array) -> bool:
         """Record the next steps, up to the first that converges. Tell whether one does."""
-        backend, result = self._expansion.backend, self.result
+        backend = self._expansion.backend
+        result = self.result
         for step, voltage in enumerate(voltages, len(self.logs) + 1):
-            error, terms = residual(self._equations, voltage), result.terms_at(step)
+            error = residual(self._equations, voltage)
+            terms = result.terms_at(step)
             delta = None if self._reference is None else backend.largest(voltage - self._reference)
             result.steps.append(Step(terms, error, delta))
             self.logs.append(float(backend.log2(error)))
             converged = self._has_converged(terms, voltage)
             if converged or self.logs[-1] <= min(self.logs):
-                result.voltage, result.best = voltage, step
+                result.voltage = voltage
+                result.best = step
             if converged:
                 result.ending = "converged"
                 return True
@@ -267,7 +277,8 @@ def rounding_by_step(
 
     `voltages` ends in the last two of them at every bus.
     """
-    backend, counts = expansion.backend, _counts(summation, 0, last)
+    backend = expansion.backend
+    counts = _counts(summation, 0, last)
     plain, moved = _with_twins(
         expansion,
         summation,
@@ -318,7 +329,8 @@ def _best(convergence: Convergence, expansion: Expansion) -> str:
 
 def verdict(convergence: Convergence, expansion: Expansion) -> str:
     """How the search ended, in plain words."""
-    backend, summation = expansion.backend, convergence.summation
+    backend = expansion.backend
+    summation = convergence.summation
     reached = f"residual {_best(convergence, expansion)} at {summation.size(convergence.terms)}"
 
     if convergence.ending == "converged":

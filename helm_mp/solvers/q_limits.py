@@ -19,9 +19,12 @@ def enforce_q_limits(network: Network, solve: Callable[[Network], Outcome]) -> O
     switched: list[int] = []
     rounds = 0
     while (outcome := solve(network)).status == "converged":
-        topology, backend, gen = network.topology, network.backend, network.topology.case.gen
+        topology = network.topology
+        backend = network.backend
+        gen = network.topology.case.gen
         mvar = backend.approximate(generator_outputs(network, outcome.voltage)).imag
-        at, kinds = topology.gen_bus, topology.gen_kinds
+        at = topology.gen_bus
+        kinds = topology.gen_kinds
         over = mvar > gen["Qmax"].floats[topology.gen_rows] + tuning.Q_VIOLATION
         under = mvar < gen["Qmin"].floats[topology.gen_rows] - tuning.Q_VIOLATION
         # With its limits the wrong way round, a fixed output would go to and fro for ever.

@@ -44,7 +44,9 @@ class Plants:
     """The PV buses of a case, each with all its regulating units. Arrays follow `buses`."""
 
     def __init__(self, topology: Topology) -> None:
-        self.topology, self.buses, gen = topology, topology.pv, topology.case.gen
+        self.topology = topology
+        self.buses = topology.pv
+        gen = topology.case.gen
         self._regulating = topology.gen_kinds == PV
         #: The rows of the units, and the plant of each.
         self.rows = topology.gen_rows[self._regulating]
@@ -71,13 +73,15 @@ class Plants:
 
     def held_in(self, state: Array) -> tuple[Array, Array, Array]:
         """The nodes at a limit, the rows of their units, and the outputs of those in MVAr."""
-        gen, sides = self.topology.case.gen, state[self._plant]
+        gen = self.topology.case.gen
+        sides = state[self._plant]
         mvar = np.where(sides, gen["Qmin"].cells[self.rows], gen["Qmax"].cells[self.rows])
         return self.buses[state != FREE], self.rows[sides != FREE], mvar[sides != FREE]
 
     def partners(self, state: Array) -> Array:
         """For each plant, a free one that holds the same bus, or -1."""
-        holders, free = np.full(self.topology.size, -1), np.flatnonzero(state == FREE)
+        holders = np.full(self.topology.size, -1)
+        free = np.flatnonzero(state == FREE)
         holders[self.regulated[free]] = free
         return holders[self.regulated]
 
@@ -123,11 +127,14 @@ def regulate(
 
     Once a state comes again, only the worst plant changes in each round.
     """
-    given, backend, plants = network.topology, network.backend, Plants(network.topology)
+    given = network.topology
+    backend = network.backend
+    plants = Plants(network.topology)
     state = plants.first_state() if state is None else state
     tolerance = tuning.Q_VIOLATION / exact.to_float(given.case.base_mva)
     seen: set[tuple[bool, bytes]] = set()
-    singly, rounds = False, 0
+    singly = False
+    rounds = 0
     while True:
         seen.add((singly, state.tobytes()))
         buses, rows, mvar = plants.held_in(state)
@@ -150,7 +157,8 @@ def regulate(
             )
             outcome = replace(outcome, status="not_converged", remark=remark)
             break
-        state, rounds = after, rounds + 1
+        state = after
+        rounds = rounds + 1
     method = f"{outcome.method}; after {counted(rounds, 'round')} of switching regulators"
     if outcome.status == "converged":
         method += ", whose conditions were checked"

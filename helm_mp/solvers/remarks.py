@@ -32,10 +32,12 @@ def vanishing_remark(topology: Topology, node: int | None) -> str:
 
 def wrong_side_remark(given: Topology, network: Network, voltage: Array) -> str:
     """`network` is the `given` case after any switching at reactive limits."""
-    sizes, after = np.abs(network.backend.approximate(voltage)), network.topology
+    sizes = np.abs(network.backend.approximate(voltage))
+    after = network.topology
     gen = after.case.gen
     plants = given.pv[after.regulated[given.pv] < 0]
-    rows, held = given.setter[plants], given.regulated[plants]
+    rows = given.setter[plants]
+    held = given.regulated[plants]
     output, high, low, target = (gen[x].floats[rows] for x in ("Qg", "Qmax", "Qmin", "Vg"))
     excess = np.where(output == high, sizes[held] - target, target - sizes[held])
     wrong = np.flatnonzero((excess > tuning.SET_POINT_TOLERANCE) & (low < high))
@@ -54,8 +56,11 @@ def wrong_side_remark(given: Topology, network: Network, voltage: Array) -> str:
 
 def voltage_remarks(given: Topology, network: Network, voltage: Array) -> list[str]:
     """On voltages that are far from the set points."""
-    sizes, gen, remarks = np.abs(network.backend.approximate(voltage)), given.case.gen, []
-    highest, setting = np.zeros(given.size), np.flatnonzero(given.setter >= 0)
+    sizes = np.abs(network.backend.approximate(voltage))
+    gen = given.case.gen
+    remarks = []
+    highest = np.zeros(given.size)
+    setting = np.flatnonzero(given.setter >= 0)
     np.maximum.at(highest, given.island[setting], gen["Vg"].floats[given.setter[setting]])
     far = np.flatnonzero(sizes > tuning.FAR_ABOVE_SET_POINTS * highest[given.island])
     if len(far):

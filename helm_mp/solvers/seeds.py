@@ -37,7 +37,8 @@ def _rounded(equations: Equations, backend: Backend) -> Equations:
 
 def _solve_start(start: Equations, guess: Array | None) -> Array | None:
     """The branch is found in double, and every digit then comes from the equations themselves."""
-    backend, nothing = start.backend, Polynomial(start.backend.zeros(start.layout.buses))
+    backend = start.backend
+    nothing = Polynomial(start.backend.zeros(start.layout.buses))
     loads = tuple(load for load in start.loads if load.power[0] is not None)
     start = replace(start, power=start.power + nothing, loads=loads)
     if isinstance(backend, BallBackend):

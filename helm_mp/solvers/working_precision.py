@@ -15,5 +15,6 @@ def in_double(network: Network) -> Network:
 def guarded(network: Network, extra_digits: int = 0) -> Backend:
     """A backend with enough extra digits to absorb the conditioning of the network."""
     stiffness = np.log10(max(network.admittance_sums.max(), 1.0))
-    backend, guard = network.backend, tuning.GUARD_DIGITS + round(stiffness) + extra_digits
+    backend = network.backend
+    guard = tuning.GUARD_DIGITS + round(stiffness) + extra_digits
     return backend.with_guard(guard) if backend.adjustable else backend.for_checking(guard)

@@ -102,7 +102,8 @@ class Approximation:
         If all within reach are equal, as for a rational function, it is the next of them.
         """
         top, bottom = self.rational.order
-        reach, equal = max(top, bottom) // 2 + _LEAST_REACH, None
+        reach = max(top, bottom) // 2 + _LEAST_REACH
+        equal = None
         for steps in (range(1, reach + 1), range(-1, -min(max(top // 2, 1), top, bottom) - 1, -1)):
             for step in steps if top > 1 or not equal else ():
                 try:
@@ -130,9 +131,11 @@ class Approximation:
 
     def digits_of(self, kind: str) -> Array:
         """Of the poles, zeros or residues, each against its counterpart at the nearest root."""
-        located_by, fine = kind.replace("residues", "poles"), self.finer.backend
+        located_by = kind.replace("residues", "poles")
+        fine = self.finer.backend
         with fine.active():
-            better, places = getattr(self.finer, kind), getattr(self.finer, located_by)
+            better = getattr(self.finer, kind)
+            places = getattr(self.finer, located_by)
         ours = self.roots(kind)
         if not (len(ours) and len(better)):
             return np.zeros(len(ours), dtype=int)

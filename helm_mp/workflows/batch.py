@@ -83,9 +83,11 @@ def run_batch(
     Neighbouring runs of one group go to the same process. A run that fails costs only its row.
     `on_start` gets the same pair beforehand, and its rows grow as the runs finish.
     """
-    processes, journal = job_count(jobs), None if out is None else _Journal(Path(out, "runs"))
+    processes = job_count(jobs)
+    journal = None if out is None else _Journal(Path(out, "runs"))
     rows = {run: row for run, case in cases.items() if journal and (row := journal.find(run, case))}
-    pending, reused = [run for run in cases if run not in rows], len(rows)
+    pending = [run for run in cases if run not in rows]
+    reused = len(rows)
     _log.info("%d runs: %d finished before, %d to do", len(cases), reused, len(pending))
     if on_start:
         on_start(rows, reused)

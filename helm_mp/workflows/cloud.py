@@ -49,10 +49,13 @@ class Cloud:
 
 
 def _cloud(series: VoltageSeries, owner: VoltageSeries, order: Order) -> Cloud:
-    topology, terms, blocks = series.topology, sum(order) + 1, []
+    topology = series.topology
+    terms = sum(order) + 1
+    blocks = []
     is_free = topology.per_bus(topology.kinds) != SLACK
     nodes = topology.per_bus(np.arange(topology.size))[is_free]
-    starts, fine = range(0, max(len(nodes), 1), tuning.BLOCK_BUSES), series.finer
+    starts = range(0, max(len(nodes), 1), tuning.BLOCK_BUSES)
+    fine = series.finer
     with progress("Poles", len(starts)) as advance:
         for start in starts:
             table, better = (

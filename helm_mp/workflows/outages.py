@@ -55,7 +55,8 @@ def _without(case: CaseData, row: int) -> CaseData:
 
 
 def outage_row(options: CollapseOptions, islands: int, case: CaseData, run: _Outage) -> Document:
-    topology, backend = Topology(_without(case, run.row)), get_backend(run.digits, run.backend, 1)
+    topology = Topology(_without(case, run.row))
+    backend = get_backend(run.digits, run.backend, 1)
     if topology.island.max() + 1 > islands:
         return {"status": "islanded"}
     target = options.target and _without(options.target, run.row)

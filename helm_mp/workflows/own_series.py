@@ -137,7 +137,8 @@ class OwnSeries:
                 others.append(
                     fine.array(differential_singularities(fine, fine.array(self.given[:terms])))
                 )
-            near, digits = self.backend.approximate(found), []
+            near = self.backend.approximate(found)
+            digits = []
             for other in others:
                 rough = np.array([*map(complex, other), np.inf])
                 partners = np.append(other, 0)[correct.nearest(near, rough)]

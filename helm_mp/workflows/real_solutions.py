@@ -42,7 +42,8 @@ class RealSolution:
     @cached_property
     def negative_dv_dq(self) -> int:
         """At how many PQ buses that have a voltage. A sign needs no more than double."""
-        rough, near = in_double(self.solved.network), self.solved.backend.approximate
+        rough = in_double(self.solved.network)
+        near = self.solved.backend.approximate
         buses = np.setdiff1d(rough.topology.pq, self.zero_voltages)
         with rough.backend.active():
             return int(np.sum(dv_dq(rough, away_from_zero(near(self.solved.voltage)), buses) < 0))
@@ -70,7 +71,8 @@ def solutions(
         krawczyk.check_size(topology)
     warn_of_stored_limits(topology)
     topology = Topology(replace(topology.case, enforces_limits=False))
-    name, double = topology.case.name, get_backend()
+    name = topology.case.name
+    double = get_backend()
     if topology.size > tuning.SEARCHED_BUSES:
         warn(
             f"{name} has {topology.size:,} buses, and a search for all solutions will not finish "
@@ -121,7 +123,9 @@ def _without_proofs(searched: RealSolutionsResult) -> RealSolutionsResult:
 def _refined(
     network: Network, voltages: Array, first_method: str | None, settings: Document
 ) -> list[RealSolution]:
-    backend, topology, found = network.backend, network.topology, []
+    backend = network.backend
+    topology = network.topology
+    found = []
     fine = guarded(network) if backend.adjustable else backend
     is_idle = backend.is_zero(network.power)
     with fine.active(), progress("Solutions", len(voltages)) as advance:

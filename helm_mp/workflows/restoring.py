@@ -76,7 +76,8 @@ def _series(content: Document, topology: Topology, backend: Backend) -> VoltageS
 
 
 def _solution(content: Document, topology: Topology, backend: Backend) -> SolvedFlow:
-    factor, order = content["load_factor"], content["order"]
+    factor = content["load_factor"]
+    order = content["order"]
     outcome = Outcome(
         Network(topology, backend),
         saved.numbers(backend, _by_node(content, topology)),

@@ -124,7 +124,8 @@ class VoltageSeries:
     @precise
     def columns(self, positions: Array, terms: int) -> Array:
         """Some buses' series; a constant, if all the rest is rounding, as at an unloaded bus."""
-        backend, table = self.backend, self.extend(terms).expansion.table(terms, positions)
+        backend = self.backend
+        table = self.extend(terms).expansion.table(terms, positions)
         for term in self.expansion.terms[len(self._sizes) : terms]:
             self._sizes.append(float(backend.log2(term).max()))
         sizes = backend.log2(table)

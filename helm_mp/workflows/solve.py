@@ -73,10 +73,13 @@ def from_series(
     backend = series.backend
     summation = summing.summation_for(series, kind, order)
     log2_tolerance = log2_of(tuning.DEFAULT_TOLERANCE if tolerance is None else tolerance)
-    remark, suggested = "A higher order or another model may converge.", None
+    remark = "A higher order or another model may converge."
+    suggested = None
     if order is None:
         found = summing.converge(series, summation, log2_tolerance)
-        terms, voltage, suggested = found.terms, found.voltage, found.suggested_digits
+        terms = found.terms
+        voltage = found.voltage
+        suggested = found.suggested_digits
         remark = f"It {one_series.verdict(found, expansion)}"
     else:
         terms = sum(order) + 1
@@ -239,10 +242,8 @@ def newton(topology: Topology, backend: Backend, tol: object) -> SolvedFlow:
     warn_of_stored_limits(topology)
     check_size(topology.size, tuning.STAGE_MEMORY_IN_TERMS, backend)
     with backend.active():
-        network, log2_tolerance = (
-            Network(topology, backend),
-            log2_of(read_tolerance(tol) or Fraction(0)),
-        )
+        network = Network(topology, backend)
+        log2_tolerance = log2_of(read_tolerance(tol) or Fraction(0))
         start = newton_method.stored_voltage(network)
         found = newton_method.polar_newton(network, start, log2_tolerance)
     method = f"Newton from the stored voltages, {counted(found.steps, 'step')}"

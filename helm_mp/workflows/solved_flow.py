@@ -154,20 +154,20 @@ class SolvedFlow:
 
     def certify_path(self, model: object = None) -> Certificate:
         """By default, about the model that gave the voltages, or else the flat start."""
-        given, definition = self.provenance()["settings"], None
+        given = self.provenance()["settings"]
+        definition = None
         if model is None and given.get("model") is None:
             with self.backend.active():
                 name = f"the {flat_start(power_flow(self.network))[1]}"
             embedding_of: Callable[[Network], Embedding] = _flat_embedding
         else:
             chosen = models.from_settings(given) if model is None else models.resolve(model)
-            name, embedding_of = (
-                f"Model {models.label(chosen)}",
-                partial(embed, chosen, is_checked=False),
-            )
+            name = f"Model {models.label(chosen)}"
+            embedding_of = partial(embed, chosen, is_checked=False)
             self._check_provable(chosen)
             definition = models.definition_in(chosen) if isinstance(chosen, Model) else None
-        voltages, local = self.backend.export(self.voltage), self.certify()
+        voltages = self.backend.export(self.voltage)
+        local = self.certify()
         self.certificate = certify_path(
             self.topology, embedding_of, name, voltages, self.backend.digits, local, definition
         )

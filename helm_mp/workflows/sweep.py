@@ -49,7 +49,8 @@ def _without_order(run: Settings) -> Settings:
 def _solve(case: CaseData, run: Settings) -> SolvedFlow:
     digits = run.digits if isinstance(run.digits, int) else None
     backend = run.backend if digits else None
-    name, definition = "canonical" if run.model == AUTO else run.model, run.definition
+    name = "canonical" if run.model == AUTO else run.model
+    definition = run.definition
     model = from_settings({"model": name, "definition": definition and json.loads(definition)})
     order = None if run.order == AUTO else limits.read_order(run.order)
     if (run.model == run.order == AUTO and not run.approximant) or run.regulators:
@@ -78,8 +79,10 @@ def _solve(case: CaseData, run: Settings) -> SolvedFlow:
 
 
 def sweep_row(case: CaseData, run: Settings) -> Document:
-    start, solved = time.perf_counter(), _solve(case, run)
-    backend, factor = solved.backend, solved.outcome.load_factor
+    start = time.perf_counter()
+    solved = _solve(case, run)
+    backend = solved.backend
+    factor = solved.outcome.load_factor
     magnitudes = solved.topology.per_bus(np.abs(backend.approximate(solved.voltage)))
     return {
         "status": solved.outcome.status,

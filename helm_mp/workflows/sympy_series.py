@@ -77,7 +77,8 @@ def _split_order(source: Any) -> tuple[Any, int | None]:
         raise HelmError(f"source is {_shown(source)}: give coefficients, or a sympy expression.")
     if not expression.has(sympy.Order):
         return expression, None
-    z, order = _variable(source), expression.getO()
+    z = _variable(source)
+    order = expression.getO()
     rest = expression.removeO()
     if order is not None and not rest.has(sympy.Order) and not any(order.point):
         factor, power = order.expr.as_coeff_exponent(z)

@@ -78,19 +78,20 @@ def trace_series(
     topology: Topology, model: ModelLike, order: object, points: int, backend: Backend, kind: Kind
 ) -> TraceResult:
     """From z = 0 to 1, by one series' approximants."""
-    z, degrees = (
-        _grid(topology, points, backend),
-        None if order is None else limits.read_order(order),
-    )
+    z = _grid(topology, points, backend)
+    degrees = None if order is None else limits.read_order(order)
     series = new_series(topology, model, 1, backend)
     with backend.active():
-        summation, terms = summing.summation_for(series, kind, degrees), sum(degrees or ()) + 1
+        summation = summing.summation_for(series, kind, degrees)
+        terms = sum(degrees or ()) + 1
         if degrees is None:
             terms = summing.converge(series, summation, log2_of(tuning.DEFAULT_TOLERANCE)).terms
-        table, residuals = summing.summed(series, summation, terms, z), None
+        table = summing.summed(series, summation, terms, z)
+        residuals = None
         if not series.expansion.embedding.cubic_pv:
             residuals = homotopy.residuals(RectangularSystem(series.expansion.equations), z, table)
-    method, used = f"Model {series.label}, {summation.method(terms)}", summation.order(terms)
+    method = f"Model {series.label}, {summation.method(terms)}"
+    used = summation.order(terms)
     settings = {**models.settings(series.model), "order": used and list(used)}
     settings |= {} if kind is DEFAULT_KIND else {"approximant": kind.name, "terms": terms}
     return TraceResult(topology, backend, z, table, residuals, method, settings)
@@ -98,7 +99,8 @@ def trace_series(
 
 def trace_down(solved: SolvedFlow, points: int) -> TraceResult:
     """From a solution's load down to none, by a real homotopy."""
-    topology, backend = solved.topology, solved.backend
+    topology = solved.topology
+    backend = solved.backend
     z = _grid(topology, points, backend)[::-1]
     with backend.active():
         table, crossings = homotopy.by_homotopy(solved.network, solved.voltage, z)

@@ -43,7 +43,10 @@ def _rounded_cell(cell: exact.Exact, bits: int) -> scalars.Dyadic | float:
 
 class _Convolution:
     def __init__(self, form: Format, real_from: int | None) -> None:
-        self._format, self._real_from, self._count, self._width = form, real_from, 0, 0
+        self._format = form
+        self._real_from = real_from
+        self._count = 0
+        self._width = 0
         self._pages: list[Array] = []
         self._addresses = np.zeros(0, np.uintp)
 
@@ -58,7 +61,8 @@ class _Convolution:
                 _aligned(-(-width // GROUP) * GROUP * _PAGE_TERMS * 4 * (form.limbs + 1))
             )
             self._addresses = np.array([*map(address, self._pages)], np.uintp)
-        out, pages = Packed.empty((width,), 2, form), self._addresses
+        out = Packed.empty((width,), 2, form)
+        pages = self._addresses
         real_from = width if self._real_from is None else self._real_from
         pointers = map(address, (out.data, x.data, y.data, pages))
         arguments = (form.pointer, *pointers, self._count, real_from)
@@ -158,9 +162,11 @@ class KernelBackend(FlintBackend):
     def matmul(self, x: Array, y: Array) -> Array:
         """A few rows at a time, which all have one list of products."""
         inner, width = y.shape
-        left, right = self._pack(x), self._pack(y).copy().reshape(-1)
+        left = self._pack(x)
+        right = self._pack(y).copy().reshape(-1)
         height = min(max(_PRODUCTS_AT_ONCE // (inner * width), 1), len(x))
-        plans, parts = {}, []
+        plans = {}
+        parts = []
         for first in range(0, len(x), height):
             part = left[first : first + height].copy()
             if len(part) not in plans:
@@ -180,7 +186,8 @@ class KernelBackend(FlintBackend):
         return _Convolution(self._format, real_from)
 
     def continued_fraction(self, coefficients: Array) -> Array:
-        form, table = self._format, pack(coefficients, self._format, 2).copy()
+        form = self._format
+        table = pack(coefficients, self._format, 2).copy()
         (terms, width), lanes = table.shape, form.library.helm_lanes()
         steps = max(int(library.WORK_PER_CALL / (4 * terms * form.product_work)), 1)
         stopped = threading.Event()

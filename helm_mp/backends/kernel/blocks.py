@@ -28,7 +28,8 @@ class _Analysis(ctypes.Structure):
 
     def __init__(self, pattern: Pattern, is_complex: bool) -> None:
         """Each complex entry is a block, and is taken in the pattern's order of elimination."""
-        size, entries = pattern.shape[0], len(pattern.rows)
+        size = pattern.shape[0]
+        entries = len(pattern.rows)
         self.arrays = {"entry_starts": pattern.starts, "entry_rows": pattern.checked_indices[0]}
         super().__init__(size, entries, size * is_complex, 0, *map(address, self.arrays.values()))
         self._make_room(half=size, places=entries, starts=size, row_starts=size)
@@ -61,12 +62,14 @@ class _Blocks:
         known = _analyses[is_complex := values.dtype == complex]
         if (analysis := known.get(pattern)) is None:
             analysis = known[pattern] = _Analysis(pattern, is_complex)
-        self.analysis, self.is_safe = analysis, analysis.fill < _MOST_BLOCKS
+        self.analysis = analysis
+        self.is_safe = analysis.fill < _MOST_BLOCKS
         if self.is_safe:
             blocks = analysis.blocks
             run = kernel.helm_factorise_conjugate if is_complex else kernel.helm_factorise_real
             self._factors = allocate((blocks + 2 * analysis.fill, 4), float)
-            self.pivots, scratch = allocate(2 * blocks, float), allocate(blocks, np.int32)
+            self.pivots = allocate(2 * blocks, float)
+            scratch = allocate(blocks, np.int32)
             self.pointers = ctypes.addressof(analysis), address(self._factors)
             self.is_safe = run(*self.pointers, *map(address, (self.pivots, scratch, values, *more)))
 
@@ -109,7 +112,8 @@ class _RealLU(ABC):
 
 class _BlockLU(_RealLU):
     def __init__(self, blocks: _Blocks) -> None:
-        self._size, self._blocks = blocks.analysis.size, blocks
+        self._size = blocks.analysis.size
+        self._blocks = blocks
 
     def pivots(self) -> tuple[Array, Array]:
         return np.arange(self._size), self._blocks.pivots[self._blocks.analysis.arrays["half"][:-1]]
@@ -123,7 +127,8 @@ class _BlockLU(_RealLU):
 
 class _PivotedLU(_RealLU):
     def __init__(self, pattern: Pattern, values: Array) -> None:
-        self._size, self._factors = pattern.shape[0], Factorisation(pattern, values, None)
+        self._size = pattern.shape[0]
+        self._factors = Factorisation(pattern, values, None)
 
     def pivots(self) -> tuple[Array, Array]:
         return self._factors.arrays["row_of_step"], self._factors.arrays["inverse"]
@@ -138,10 +143,12 @@ class _PivotedLU(_RealLU):
 def factorise_conjugate(
     build: str, pattern: Pattern, a: Array, d: Array, held: Array, pinned: Array
 ) -> ConjugateFactors | None:
-    a, d = np.ascontiguousarray(a, complex), np.ascontiguousarray(d, complex)
+    a = np.ascontiguousarray(a, complex)
+    d = np.ascontiguousarray(d, complex)
     if d.shape != pattern.shape[:1]:
         raise ValueError("The conjugate part needs an entry for each row.")
-    given, kinds = library.checked_indices(np.append(held, pinned), len(d)), np.zeros(len(d), "i1")
+    given = library.checked_indices(np.append(held, pinned), len(d))
+    kinds = np.zeros(len(d), "i1")
     kinds[held], kinds[pinned] = 1, 2
     blocks = _Blocks(build, pattern, a, d, kinds)
     return _ConjugateLU(blocks, given, len(held)) if blocks.is_safe else None
@@ -149,15 +156,19 @@ def factorise_conjugate(
 
 class _ConjugateLU:
     def __init__(self, blocks: _Blocks, given: Array, held: int) -> None:
-        self._blocks, self._given, self._shapes = blocks, given, ((blocks.analysis.size,), (held,))
+        self._blocks = blocks
+        self._given = given
+        self._shapes = ((blocks.analysis.size,), (held,))
         self._arguments = (*blocks.pointers, held, len(given), address(given))
         self.negative_pivots = np.signbit(blocks.pivots)
 
     def solve(self, rhs: Array, held_re: Array) -> Array:
-        rhs, held_re = np.ascontiguousarray(rhs, complex), np.ascontiguousarray(held_re, float)
+        rhs = np.ascontiguousarray(rhs, complex)
+        held_re = np.ascontiguousarray(held_re, float)
         if (rhs.shape, held_re.shape) != self._shapes:
             raise ValueError("The right side does not fit the matrix.")
-        work, u = np.empty_like(rhs), np.empty_like(rhs)
+        work = np.empty_like(rhs)
+        u = np.empty_like(rhs)
         self._blocks.kernel.helm_solve_conjugate(
             *self._arguments, address(work), address(rhs), address(held_re), address(u)
         )

@@ -17,7 +17,8 @@ class DoubleMatrix(KernelMatrix):
         self._kind = complex if values.dtype.kind == "c" else float
         super().__init__(backend, pattern, np.ascontiguousarray(values, self._kind))
         # Y(z) grows only at transformers and shunts, so most of its higher coefficients are zero.
-        parts, count = 1 + (self._kind is complex), len(values)
+        parts = 1 + (self._kind is complex)
+        count = len(values)
         self._kept = allocate((count, 2), np.int32), allocate(count, self._kind)
         pointers = [*map(address, (*pattern.checked_indices, self._values, *self._kept))]
         kernel = library.library(backend.kernel)
@@ -32,7 +33,8 @@ class DoubleMatrix(KernelMatrix):
             raise ValueError(f"The vector needs {width} entries.")
         if self._kind is float and vector.dtype.kind == "c":
             return self @ vector.real + 1j * (self @ vector.imag)
-        vector, out = np.ascontiguousarray(vector, self._kind), allocate(height, self._kind)
+        vector = np.ascontiguousarray(vector, self._kind)
+        out = allocate(height, self._kind)
         self._multiply(address(vector), address(out))
         return out
 
@@ -44,11 +46,13 @@ class DoubleConvolution:
         self._addresses: list[int | None] = []
 
     def push(self, x: Array, y: Array) -> Array:
-        x, y = np.ascontiguousarray(x, complex), np.ascontiguousarray(y, complex)
+        x = np.ascontiguousarray(x, complex)
+        y = np.ascontiguousarray(y, complex)
         if not x.shape == y.shape == (len(self._terms[0] if self._terms else x),):
             raise ValueError("Every term of a convolution needs the same number of series.")
         self._terms += x, y
         self._addresses += address(x), address(y)
-        history, out = np.array(self._addresses, np.uintp), allocate(len(x), complex)
+        history = np.array(self._addresses, np.uintp)
+        out = allocate(len(x), complex)
         self._convolve(len(x), len(history) // 2, address(history), address(out))
         return out

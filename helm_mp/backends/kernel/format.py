@@ -37,7 +37,10 @@ class Format:
     """
 
     def __init__(self, bits: int, path: str, jobs: int) -> None:
-        self.bits, self.path, self.jobs, self.limbs = bits, path, jobs, limbs_for(bits)
+        self.bits = bits
+        self.path = path
+        self.jobs = jobs
+        self.limbs = limbs_for(bits)
         if not 2 <= self.limbs <= MOST_LIMBS:
             raise ValueError(f"The kernel cannot work at {bits} bits.")
         self.library = library.library(path)
@@ -55,29 +58,34 @@ class Format:
 
     def from_parts(self, parts: Sequence[Dyadic | float]) -> Array:
         """Dyadic numbers, rounded to the nearest; the only floats are those that are not finite."""
-        n, size = self.limbs, _PAIR_BYTES * (self.limbs + 1) // 2
-        headers, chunks = [], []
+        n = self.limbs
+        size = _PAIR_BYTES * (self.limbs + 1) // 2
+        headers = []
+        chunks = []
         for part in parts:
             if isinstance(part, float):
                 # An infinity differs from NaN by its leading limb.
-                header, whole = (
-                    2 * _NAN_EXPONENT + (part < 0),
-                    math.isinf(part) << LIMB_BITS * (n - 1),
-                )
+                header = 2 * _NAN_EXPONENT + (part < 0)
+                whole = math.isinf(part) << LIMB_BITS * (n - 1)
             elif not part[0]:
-                header, whole = 2 * _ZERO_EXPONENT, 0
+                header = 2 * _ZERO_EXPONENT
+                whole = 0
             else:
-                whole, shift = abs(part[0]), part[1]
+                whole = abs(part[0])
+                shift = part[1]
                 if (excess := whole.bit_length() - self.bits) > 0:
-                    whole, shift = ((whole >> (excess - 1)) + 1) >> 1, shift + excess
+                    whole = ((whole >> (excess - 1)) + 1) >> 1
+                    shift = shift + excess
                 exponent = -(-(whole.bit_length() + shift) // LIMB_BITS)
                 whole <<= shift + LIMB_BITS * (n - exponent)
                 if abs(exponent) > _EXPONENT_LIMIT:
-                    exponent, whole = _NAN_EXPONENT if exponent > 0 else _ZERO_EXPONENT, 0
+                    exponent = _NAN_EXPONENT if exponent > 0 else _ZERO_EXPONENT
+                    whole = 0
                 header = 2 * exponent + (part[0] < 0)
             headers.append(header)
             chunks.append(whole.to_bytes(size, "little"))
-        data, words = b"".join([*chunks, bytes(16)]), np.empty((len(headers), n + 1), np.int64)
+        data = b"".join([*chunks, bytes(16)])
+        words = np.empty((len(headers), n + 1), np.int64)
         words[:, 0] = headers
         for odd in (0, 1):
             shape = (len(headers), (n + 1 - odd) // 2)
@@ -86,15 +94,18 @@ class Format:
         return words
 
     def to_parts(self, words: Array) -> list[Dyadic | float]:
-        n, words = self.limbs, words.reshape(-1, self.limbs + 1)
+        n = self.limbs
+        words = words.reshape(-1, self.limbs + 1)
         limbs = np.zeros((len(words), (n + 1) // 2, 2), np.int64)
         limbs.reshape(len(words), n + n % 2)[:, :n] = words[:, 1:]
         limbs[..., 0] |= limbs[..., 1] << LIMB_BITS
         limbs[..., 1] >>= 64 - LIMB_BITS
         data = limbs.astype("<i8", copy=False).view(np.uint8)[..., :_PAIR_BYTES].tobytes()
-        size, parts = _PAIR_BYTES * limbs.shape[1], list[Dyadic | float]()
+        size = _PAIR_BYTES * limbs.shape[1]
+        parts = list[Dyadic | float]()
         for k, header in enumerate(words[:, 0].tolist()):
-            whole, exponent = int.from_bytes(data[k * size : (k + 1) * size], "little"), header >> 1
+            whole = int.from_bytes(data[k * size : (k + 1) * size], "little")
+            exponent = header >> 1
             if header & 1:
                 whole = -whole
             if exponent > _EXPONENT_LIMIT:

@@ -64,7 +64,8 @@ def library(path: str) -> Any:
     for name, signature in _SIGNATURES.items():
         if function := getattr(loaded, f"helm_{name}", None):
             arguments, _, result = signature.partition(">")
-            function.argtypes, function.restype = [types[x] for x in arguments], types[result]
+            function.argtypes = [types[x] for x in arguments]
+            function.restype = types[result]
     return loaded
 
 

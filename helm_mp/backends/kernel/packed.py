@@ -31,7 +31,8 @@ _DIVISION_WORK = 8
 
 class Packed:
     def __init__(self, data: Array, form: Format) -> None:
-        self.data, self.format = data, form
+        self.data = data
+        self.format = form
         #: 1 for real numbers, and 2 for complex ones.
         self.parts = data.itemsize // form.dtypes[1].itemsize
 
@@ -129,7 +130,8 @@ class Packed:
     def __rtruediv__(self, other: Any) -> Any:
         return _divide(other, self)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __pow__(self, exponent: Any) -> Any:
         return self._through_flint(lambda values: values**exponent)
@@ -194,7 +196,8 @@ def pack(value: Any, form: Format, parts: int = 0) -> Packed:
         value = _from_numbers(np.asarray(value), form)
     elif value.format.bits < form.bits:
         # More digits only put zeros between the header and the limbs.
-        short, words = value.words, np.zeros((*value.words.shape[:-1], form.limbs + 1), np.int64)
+        short = value.words
+        words = np.zeros((*value.words.shape[:-1], form.limbs + 1), np.int64)
         words[..., 0], words[..., -value.format.limbs :] = short[..., 0], short[..., 1:]
         value = Packed.of_words(words, form)
     elif value.format.bits > form.bits:
@@ -220,7 +223,8 @@ def _from_numbers(values: Array, form: Format) -> Packed:
 
 
 def join(re: Packed, im: Packed) -> Packed:
-    shape, form = np.broadcast_shapes(re.shape, im.shape), re.format
+    shape = np.broadcast_shapes(re.shape, im.shape)
+    form = re.format
     result = Packed.empty(shape, 2, form)
     result.part(0).data[...], result.part(1).data[...] = re.data, im.data
     return result

@@ -25,7 +25,8 @@ class Rows:
             raise ValueError("Each entry needs a row and its indices.")
         counts = np.bincount(checked_indices(rows, height), minlength=height)
         by_row = np.argsort(rows, kind="stable")
-        self.height, self.mean_length = height, len(rows) / max(height, 1) + 1
+        self.height = height
+        self.mean_length = len(rows) / max(height, 1) + 1
         self._lengths = (x_length,) if in_y is None else (x_length, y_length)
         self._arrays = (
             checked_indices(np.argsort(counts, kind="stable") if order is None else order, height),

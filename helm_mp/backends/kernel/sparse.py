@@ -43,7 +43,8 @@ class Factorisation:
     def __init__(self, pattern: Pattern, values: Array, form: Format | None) -> None:
         size = pattern.shape[0]
         check_square(pattern, values)
-        self.struct, self.arrays = _Factors(size), dict[str, Array]()
+        self.struct = _Factors(size)
+        self.arrays = dict[str, Array]()
         self._keep(
             "a",
             starts=pattern.starts,
@@ -77,7 +78,8 @@ class Factorisation:
             setattr(getattr(self.struct, owner) if owner else self.struct, name, address(array))
 
     def _grow(self, name: str, room: int, dtype: Any) -> None:
-        rows, values = allocate(room), allocate(room, dtype)
+        rows = allocate(room)
+        values = allocate(room, dtype)
         if used := self.arrays[name + "starts"][self.struct.done]:
             rows[:used], values[:used] = (self.arrays[name + x][:used] for x in ("rows", "values"))
         self._keep(name, rows=rows, values=values)
@@ -104,7 +106,9 @@ def check_square(pattern: Pattern, values: Array) -> None:
 class KernelMatrix:
     def __init__(self, backend: Backend, pattern: Pattern, values: Any) -> None:
         _check_entries(pattern, values)
-        self._backend, self._pattern, self._values = backend, pattern, values
+        self._backend = backend
+        self._pattern = pattern
+        self._values = values
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The machine that opens it may have no kernel."""
@@ -117,7 +121,8 @@ class PackedMatrix(KernelMatrix):
         kept = np.flatnonzero(
             values.words[..., -1].any(axis=-1) | (values.words[..., 0] > 0).any(axis=-1)
         )
-        rows, columns = pattern.rows[kept], pattern.columns[kept]
+        rows = pattern.rows[kept]
+        columns = pattern.columns[kept]
         self._rows = Rows(rows, pattern.shape[0], kept, len(values), columns, pattern.shape[1])
 
     def __matmul__(self, vector: Any) -> Packed:
@@ -133,13 +138,13 @@ class PackedLU:
         if parts == 2:
             (pattern, sources), re, im = pattern.as_real, values.part(0), values.part(1)
             values = np.concatenate([re, im, -im, re])[sources]  # type: ignore[assignment]
-        factors, size = Factorisation(pattern, values.data, form), pattern.shape[0]
-        self._row_of_step, self._inverse = (
-            factors.arrays["row_of_step"],
-            Packed(factors.arrays["inverse"], form),
-        )
+        factors = Factorisation(pattern, values.data, form)
+        size = pattern.shape[0]
+        self._row_of_step = factors.arrays["row_of_step"]
+        self._inverse = Packed(factors.arrays["inverse"], form)
         (l_rows, l_columns, lower), (u_rows, u_columns, upper) = map(factors.entries, "lu")
-        l_rows, steps = factors.arrays["step_of_row"][l_rows], np.arange(size)
+        l_rows = factors.arrays["step_of_row"][l_rows]
+        steps = np.arange(size)
         self._lower = (
             Packed(lower.copy(), form),
             Rows(l_rows, size, np.arange(len(lower)), len(lower), l_columns, size, steps),
@@ -154,7 +159,8 @@ class PackedLU:
 
     def _substitute(self, x: Packed, values: Packed, rows: Rows) -> Packed:
         """A triangular solve in place. Each row needs those before it, so there are no lanes."""
-        form, run = self._format, library.library("portable").helm_sum_rows
+        form = self._format
+        run = library.library("portable").helm_sum_rows
         rows.check(len(values), len(x))
         pointers = (address(x.data), address(x.data), address(values.data), address(x.data))
 

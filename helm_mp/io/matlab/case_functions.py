@@ -37,13 +37,15 @@ def _floats(table: Matrix, position: int) -> Array:
 
 def _scale_load(calculator: Calculator, factors: Matrix, case: dict[str, Any]) -> dict[str, Any]:
     """One factor scales every load, and several scale those of each area in turn."""
-    bus, gen = case["bus"], case.get("gen")
+    bus = case["bus"]
+    gen = case.get("gen")
     areas = _floats(bus, _BUS["area"]) if factors.size > 1 else np.ones(len(bus.cells))
     by_area: dict[Any, Any] = dict(enumerate(factors.flat(), 1))
     by_bus = {k: by_area.get(area, 1) for k, area in zip(_floats(bus, 0), areas, strict=True)}
 
     def scaled(table: Matrix, rows: Array, positions: list[int]) -> Matrix:
-        cells, part = table.cells.copy(), np.ix_(rows, np.array(positions))
+        cells = table.cells.copy()
+        part = np.ix_(rows, np.array(positions))
         column = np.array([by_bus[k] for k in _floats(table, 0)[rows]], dtype=object)[:, None]
         cells[part] = calculator.binary(".*", Matrix(cells[part]), Matrix(column)).cells
         return Matrix(cells, lines=table.lines)

@@ -55,7 +55,9 @@ def evaluate_number(text: str, source: str) -> Exact:
 
 class _Interpreter:
     def __init__(self, source: str, calculator: Calculator, load: CaseLoader) -> None:
-        self._source, self._calculator, self._load = source, calculator, load
+        self._source = source
+        self._calculator = calculator
+        self._load = load
         self.variables: Struct = {}
         self._extents: list[int] = []
 
@@ -230,7 +232,8 @@ class _Interpreter:
         return table if any(isinstance(cell, Text) for cell in table.flat) else Matrix(table)
 
     def _look_up(self, reference: Reference) -> Any:
-        name, arguments = ".".join(reference.path), reference.arguments or ()
+        name = ".".join(reference.path)
+        arguments = reference.arguments or ()
         if reference.path[0] not in self.variables:
             if name in functions.NAMES:
                 return functions.call(self._calculator, name, [*map(self.matrix, arguments)])
@@ -263,7 +266,8 @@ class _Interpreter:
         return found
 
     def _operate(self, operation: Operation) -> Matrix:
-        symbol, operands = operation.symbol, operation.operands
+        symbol = operation.symbol
+        operands = operation.operands
         if not operands:
             if symbol == ":" or not self._extents:
                 raise HelmError(f"a lone '{symbol}' belongs in the index of a matrix; replace it")
@@ -279,7 +283,9 @@ class _Interpreter:
         return self._calculator.binary(symbol, *values)
 
     def _table(self, rows: list[syntax.Row]) -> Matrix:
-        blocks, lines, logical = list[Array](), [np.zeros(0, int)], bool(rows)
+        blocks = list[Array]()
+        lines = [np.zeros(0, int)]
+        logical = bool(rows)
         for each in rows:
             if each.literals is not None:
                 blocks.append(each.literals)

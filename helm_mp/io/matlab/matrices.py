@@ -165,7 +165,8 @@ class Calculator:
         rationals = [x for x in numbers if isinstance(x, int | Fraction)]
         if len(rationals) < len(numbers):
             raise HelmError("a range needs finite, rational bounds; correct them")
-        first, last = rationals[0], rationals[-1]
+        first = rationals[0]
+        last = rationals[-1]
         step = rationals[1] if len(rationals) == 3 else 1
         count = max((last - first) // step + 1, 0) if step else 0
         if count > limits.RANGE_LENGTH:

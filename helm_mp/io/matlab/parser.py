@@ -55,7 +55,9 @@ _DECIMAL_COMMA = "a number seems to have a decimal comma; write decimals with a 
 
 def _as_block(lines: str, known: dict[str, str]) -> Array | None:
     """Equally long lines of plain numbers. Each text is checked and stored once, in `known`."""
-    words, height, before = lines.replace(";", " ;").split(), lines.count("\n"), len(known)
+    words = lines.replace(";", " ;").split()
+    height = lines.count("\n")
+    before = len(known)
     ends = slice((width := len(words) // height) - 1, None, width)
     if len(words) % height or words[ends].count(";") != height:
         return None
@@ -105,7 +107,8 @@ class Parser(Scanner):
     def _nested(self, in_brackets: bool, in_index: bool) -> Iterator[None]:
         before = self._depth, self._in_brackets, self._in_index
         self._deepen()
-        self._in_brackets, self._in_index = in_brackets, in_index
+        self._in_brackets = in_brackets
+        self._in_index = in_index
         yield
         self._depth, self._in_brackets, self._in_index = before
 
@@ -153,10 +156,13 @@ class Parser(Scanner):
         return syntax.Clear(names)
 
     def _if(self) -> syntax.If:
-        branches, opened, keyword = [], self.line, "if"
+        branches = []
+        opened = self.line
+        keyword = "if"
         with self._nested(False, False):
             while keyword in ("if", "elseif", "else"):
-                line, is_last = self.line, keyword == "else"
+                line = self.line
+                is_last = keyword == "else"
                 condition = syntax.Number("1") if is_last else self._expression()
                 body, keyword = self._block()
                 branches.append(syntax.Branch(line, condition, body))
@@ -167,7 +173,8 @@ class Parser(Scanner):
         return syntax.If(branches)
 
     def _for(self) -> syntax.For:
-        line, is_bracketed = self.line, self.take("(")
+        line = self.line
+        is_bracketed = self.take("(")
         self.skip()
         if not (name := self._word()) or not self.take("="):
             raise self.unexpected("a loop such as 'for k = 1:n'")
@@ -288,14 +295,18 @@ class Parser(Scanner):
         return Operation("end") if self._in_index and reference.path == ("end",) else reference
 
     def _rows(self, closing: str) -> list[syntax.Row]:
-        rows, opened, known = list[syntax.Row](), self.line, dict[str, str]()
+        rows = list[syntax.Row]()
+        opened = self.line
+        known = dict[str, str]()
         irregular_until = 0
         while True:
             self.match(_BLANK_ROWS)
-            line, start = self.line, self.position
+            line = self.line
+            start = self.position
             if closing == "]" and start >= irregular_until and (lines := self.match(_NUMBER_LINES)):
                 if (block := _as_block(lines[0], known)) is None:
-                    self.position, irregular_until = start, lines.end()
+                    self.position = start
+                    irregular_until = lines.end()
                 else:
                     rows.append(syntax.Row(line, block))
             elif closing == "}" and (names := self.match(_NAME_LINES) or self.match(_NAME_ROW)):

@@ -14,12 +14,16 @@ class Scanner:
         self.source = source
         self.text = text
         self.position = 0
-        self._counted, self._line = 0, 1
+        self._counted = 0
+        self._line = 1
         if "%{" in text or "#{" in text:
             self._blank_block_comments()
 
     def _blank_block_comments(self) -> None:
-        pieces, depth, kept_from, opened = [], 0, 0, 0
+        pieces = []
+        depth = 0
+        kept_from = 0
+        opened = 0
         for mark in _BLOCK_MARK.finditer(self.text):
             if mark[1] == "{":
                 opened = opened if depth else mark.start()
@@ -36,7 +40,8 @@ class Scanner:
     @property
     def line(self) -> int:
         if self.position < self._counted:
-            self._counted, self._line = 0, 1
+            self._counted = 0
+            self._line = 1
         self._line += self.text.count("\n", self._counted, self.position)
         self._counted = self.position
         return self._line

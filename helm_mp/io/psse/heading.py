@@ -40,7 +40,8 @@ class Heading:
                     "this is not the header of a RAW file; begin it with a line such as "
                     "'0, 100.0, 33', which gives IC, SBASE and the revision, and two title lines"
                 )
-            is_change, revision = header.whole("IC"), header.whole("REV")
+            is_change = header.whole("IC")
+            revision = header.whole("REV")
             if is_change and revision < _WHOLE_CHANGE_CASES:
                 raise HelmError(
                     "IC is not 0, so the file holds changes to another case; export the whole case"

@@ -28,7 +28,8 @@ def machine(record: Record, bus: int, base: Fraction) -> Row:
     if (mode := record.whole("WMOD")) in (_LIMITS_BY_POWER_FACTOR, _FIXED_POWER_FACTOR):
         if not 0 < abs(factor := record.number("WPF", 1)) <= 1:
             raise HelmError(f"WPF is {record.text('WPF')}; give a power factor such as 0.95")
-        is_fixed, tangent = mode == _FIXED_POWER_FACTOR, exact.apply("sqrt", 1 / factor**2 - 1)
+        is_fixed = mode == _FIXED_POWER_FACTOR
+        tangent = exact.apply("sqrt", 1 / factor**2 - 1)
         signed = row["Pg"] if factor > 0 else -row["Pg"]
         row["Qmax"] = exact.combine("*", signed if is_fixed else abs(signed), tangent)
         # Irrational limits count as equal only if they are the same formula.

@@ -89,7 +89,9 @@ def _circuit(record: Record) -> Terminal:
 
 class _Reader:
     def __init__(self, file: RecordReader, heading: Heading, splits: Splits) -> None:
-        self._file, self._splits, self._base = file, splits, heading.base
+        self._file = file
+        self._splits = splits
+        self._base = heading.base
         self._builder = CaseBuilder(file.source, heading.base)
         for reading in heading.doubts:
             self._builder.doubt(reading)
@@ -184,7 +186,8 @@ class _Reader:
 
     def _terminal(self, record: Record, kind: str, name: str = "I", *others: str) -> int:
         """The same for a terminal, or an internal bus if open breakers part it from that one."""
-        bus, ends = self._at(record, name), [record.whole(other) for other in others]
+        bus = self._at(record, name)
+        ends = [record.whole(other) for other in others]
         key = terminal(bus, kind, record.text("CKT" if others else "ID"), *ends)
         if (section := self._splits.sections.get(key)) is None:
             return bus
@@ -251,9 +254,12 @@ class _Reader:
 
     def _branch(self, record: Record) -> None:
         (start, end), is_on = self._ends(record, "IJ"), record.is_on("ST")
-        r, x, b = record.number("R"), record.number("X", None), record.number("B")
+        r = record.number("R")
+        x = record.number("X", None)
+        b = record.number("B")
         shunts = {name: record.number(name) for name in ("GI", "BI", "GJ", "BJ")}
-        ratio, angle = record.number("RATIO"), record.number("ANGLE")
+        ratio = record.number("RATIO")
+        angle = record.number("ANGLE")
         if ratio < 0:
             raise HelmError("RATIO of this branch is negative; correct it")
         if r or x or angle or ratio not in (0, 1) or not (is_on and self._is_live(start, end)):
@@ -266,7 +272,8 @@ class _Reader:
                 self._circuits[_circuit(record)] = self._builder.branches[-1]
             return
         self._builder.switches.append((start, end))
-        g, b = shunts["GI"] + shunts["GJ"], b + shunts["BI"] + shunts["BJ"]
+        g = shunts["GI"] + shunts["GJ"]
+        b = b + shunts["BI"] + shunts["BJ"]
         self._builder.add_at_bus(start, Gs=g * self._base, Bs=b * self._base)
 
     def _adjustment(self, record: Record) -> None:
@@ -287,7 +294,8 @@ class _Reader:
             self._builder.branches.append({"fbus": start, "tbus": end, "x": x, "line": record.line})
 
     def _transformer(self, head: Record) -> None:
-        count, impedances = 3 if head.whole("K") else 2, self._file.record("impedances")
+        count = 3 if head.whole("K") else 2
+        impedances = self._file.record("impedances")
         windings = self._file.windings(count)
         with self._file.placing_errors(head.line):
             buses = self._ends(head, "IJK"[:count])
@@ -295,7 +303,8 @@ class _Reader:
 
     def _correction_table(self, record: Record) -> None:
         """From revision 34 the factors are complex, and a table runs on until a point of zeros."""
-        width, values = 2 if self._file.revision < 34 else 3, record.values[1:]
+        width = 2 if self._file.revision < 34 else 3
+        values = record.values[1:]
         points: list[tuple[Fraction, Fraction, Fraction]] = []
         while values:
             at, re, im = (Record(0, values[:width]).number(k) for k in range(3))

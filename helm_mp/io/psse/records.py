@@ -103,7 +103,9 @@ class Record:
     @staticmethod
     def of(line: int, text: str, names: tuple[str, ...] = ()) -> "Record":
         """Fields are parted by a comma or by blanks, and a slash starts a comment."""
-        values, quoted, position = list[str](), [], 0
+        values = list[str]()
+        quoted = []
+        position = 0
         while not _is_empty(text[position:]):
             field = _FIELD.match(text, position)
             if field is None or field.end() == position or not field[0].strip():
@@ -167,7 +169,8 @@ def starts_with_decimal(line: str) -> bool:
 
 class RecordReader:
     def __init__(self, text: str, source: str) -> None:
-        self.source, self.revision = source, OLDEST
+        self.source = source
+        self.revision = OLDEST
         lines = enumerate(text.rstrip().split("\n"), 1)
         self._lines = [(k, line) for k, line in lines if not line.lstrip().startswith("@!")]
         while self._lines and _is_empty(self._lines[-1][1]):

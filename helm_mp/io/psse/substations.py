@@ -47,10 +47,8 @@ class Splits:
         for k, record in enumerate(file.section("terminal")):
             count = _OTHER_ENDS.get(kind := record.text(2).upper(), 0)
             others = [record.whole(3 + n, None) for n in range(count)]
-            key, at = (
-                terminal(record.whole(0), kind, record.text(3 + count), *others),
-                node(record, 1),
-            )
+            key = terminal(record.whole(0), kind, record.text(3 + count), *others)
+            at = node(record, 1)
             # Whatever hangs on a dead node is alone.
             found[key] = section[at] if is_live[at] else -1 - k
         for bus in {key[0] for key in found}:

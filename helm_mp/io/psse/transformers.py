@@ -76,7 +76,9 @@ class _Converter:
     def __init__(
         self, builder: CaseBuilder, given: Transformer, tables: Mapping[int, CorrectionTable]
     ) -> None:
-        self._builder, self._given, self._tables = builder, given, tables
+        self._builder = builder
+        self._given = given
+        self._tables = tables
         self._head, self._base = given.head, Fraction(builder.base_mva)  # type: ignore[arg-type]
         self.buses = given.buses
         self._kilovolts = [builder.bus(number)["baseKV"] for number in self.buses]
@@ -95,7 +97,8 @@ class _Converter:
 
     def ratio(self, k: int) -> Fraction:
         """A ratio of 0, which MATPOWER writes, means the nominal one."""
-        winding, code = self._given.windings[k], self._head.whole("CW", 1, range(1, 4))
+        winding = self._given.windings[k]
+        code = self._head.whole("CW", 1, range(1, 4))
         if code == 2:
             ratio = self._over_base_voltage(k, winding.number("WINDV") or self._kilovolts[k])
         else:
@@ -113,8 +116,10 @@ class _Converter:
 
     def impedance(self, k: int) -> tuple[Exact, Exact]:
         """Between winding k and the next, on the system's base."""
-        record, code = self._given.impedances, self._head.whole("CZ", 1, range(1, 4))
-        r, x = record.number(f"R{k + 1}"), record.number(f"X{k + 1}", None)
+        record = self._given.impedances
+        code = self._head.whole("CZ", 1, range(1, 4))
+        r = record.number(f"R{k + 1}")
+        x = record.number(f"X{k + 1}", None)
         if code == 1:
             return r, x
         change = self._base / self._own_base(k)
@@ -124,7 +129,8 @@ class _Converter:
         return r * change, _times(_other_side(x, r, "impedance"), change if x >= 0 else -change)
 
     def magnetising(self) -> Row:
-        g, b = self._head.number("MAG1"), self._head.number("MAG2")
+        g = self._head.number("MAG1")
+        b = self._head.number("MAG2")
         if self._head.whole("CM", 1, range(1, 3)) == 1 or not (g or b):
             return {"g_fr": g, "b_fr": b}
         change = self._own_base(0) / self._base / self._nominal(0) ** 2
@@ -214,7 +220,8 @@ def adjust_branch(
 
 def _remove_ideal_leg(builder: CaseBuilder, legs: list[Row], k: int) -> None:
     """A leg without impedance: the other two end at its bus instead, through its ratio."""
-    ideal, ratio = legs[k], legs[k]["ratio"]
+    ideal = legs[k]
+    ratio = legs[k]["ratio"]
     builder.bus(ideal["tbus"])["type"] = ISOLATED
     builder.add_at_bus(
         ideal["fbus"],

@@ -45,7 +45,8 @@ class CaseView(View[Topology]):
 
     def matrices(self, digits: int) -> dict[str, Any]:
         backend = get_backend(digits, "mpmath")
-        fields, matrix = self.tables(backend), exported.context(backend.bits).matrix
+        fields = self.tables(backend)
+        matrix = exported.context(backend.bits).matrix
         return fields | {name: matrix(fields[name].tolist()) for name in USED}
 
     def ybus(self, backend: Backend) -> Any:
@@ -53,13 +54,15 @@ class CaseView(View[Topology]):
         topology = self.subject
         nodes = topology.listed_nodes
         place = np.unique(nodes, return_index=True)[1]
-        rows, columns = place[topology.pattern.rows], place[topology.pattern.columns]
+        rows = place[topology.pattern.rows]
+        columns = place[topology.pattern.columns]
         pattern, sources = Pattern.select(rows, columns, (len(nodes), len(nodes)))
         with backend.active():
             return backend.export_matrix(pattern, Network(topology, backend).y[sources])
 
     def _demand(self) -> tuple[Array, Array]:
-        bus, rows = self.subject.case.bus, self.subject.shown_rows
+        bus = self.subject.case.bus
+        rows = self.subject.shown_rows
         return bus["Pd"].floats[rows], bus["Qd"].floats[rows]
 
     def records(self) -> Records:
@@ -69,7 +72,9 @@ class CaseView(View[Topology]):
         ]
 
     def report(self) -> Report:
-        topology, case, types = self.subject, self.subject.case, [*self.bus_types().values()]
+        topology = self.subject
+        case = self.subject.case
+        types = [*self.bus_types().values()]
         headers = ("buses", "PQ", "PV", "slack", "generators", "branches", "load MW", "load MVAr")
         row = [
             len(types),
@@ -104,6 +109,7 @@ def isolated_buses(topology: Topology) -> Report:
 
 
 def plot_by_bus(ax: Axes | None, topology: Topology, title: str, label: str, values: Array) -> Axes:
-    kinds, values = topology.per_bus(topology.kinds), topology.per_bus(values)
+    kinds = topology.per_bus(topology.kinds)
+    values = topology.per_bus(values)
     groups = {name: (np.flatnonzero(kinds == k), values[kinds == k]) for k, name in _KINDS.items()}
     return plots.profile(ax, title, label, np.array(topology.buses), groups)

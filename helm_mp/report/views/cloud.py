@@ -32,7 +32,8 @@ class CloudView(DocumentView[Cloud]):
         return origin | {"settings": origin["settings"] | more}
 
     def records(self) -> Records:
-        cloud, poles = self.subject, self.subject.poles
+        cloud = self.subject
+        poles = self.subject.poles
         return [
             {"bus": cloud.buses[row], **numbers.parts(poles.z[row, k])}
             | {"digits": int(poles.digits[row, k]), "persistent": bool(poles.persistent[row, k])}
@@ -55,7 +56,8 @@ class CloudView(DocumentView[Cloud]):
         return f"{origin.case}, all buses, Model {origin.model} [{top}/{bottom}]"
 
     def report(self) -> Report:
-        cloud, poles = self.subject, self.subject.poles
+        cloud = self.subject
+        poles = self.subject.poles
         least = poles.digits[cloud.is_present].min() if cloud.is_present.any() else ""
         row = [len(cloud.buses), cloud.is_present.sum(), poles.persistent.sum(), least]
         return [
@@ -73,7 +75,9 @@ class CloudView(DocumentView[Cloud]):
         return figures.SQUARE
 
     def plot(self, ax: Axes | None) -> Axes:
-        cloud, poles, ax = self.subject, self.subject.poles, figures.axes(ax, figures.SQUARE)
+        cloud = self.subject
+        poles = self.subject.poles
+        ax = figures.axes(ax, figures.SQUARE)
         box = self._window or pole_plot.fitting_window([poles.z[cloud.is_present]])
         shown = box.holds(poles.z)
         opacity = min(max(3 / (_COMMON * len(cloud.buses) + 1), 2 * _FAINTEST), 1)

@@ -79,7 +79,8 @@ class CollapseView(NumericView[CollapseResult]):
         )
 
     def _extras(self) -> Document:
-        found, extras = self.subject, Document()
+        found = self.subject
+        extras = Document()
         if (margin := found.margin_mvar) is not None:
             extras["margin_mvar"] = numbers.full(margin)
         if found.no_derivative:
@@ -102,7 +103,8 @@ class CollapseView(NumericView[CollapseResult]):
         ]
 
     def report(self, most_digits: int = _COMPACT_DIGITS) -> Report:
-        nose, topology = self.subject.nose, self.subject.nose.network.topology
+        nose = self.subject.nose
+        topology = self.subject.nose.network.topology
         factor = numbers.figures(
             self.backend.export(nose.load_factor), min(nose.digits, most_digits)
         )
@@ -143,7 +145,8 @@ class CollapseView(NumericView[CollapseResult]):
     def _ranking(self) -> Report:
         if (found := self.subject.sensitivities) is None:
             return [self.subject.no_derivative] if self.subject.no_derivative else []
-        digits, ranked = min(self.subject.nose.digits // 2, _SENSITIVITY_DIGITS), []
+        digits = min(self.subject.nose.digits // 2, _SENSITIVITY_DIGITS)
+        ranked = []
         for name, (place, step, unit) in _CHANGES.items():
             own = sorted(
                 (x for x in found if x["parameter"] == name), key=lambda x: -abs(x["value"])
@@ -165,7 +168,8 @@ class CollapseView(NumericView[CollapseResult]):
         return [Table.of(("what helps", "where", "by", "gain"), rows, note, is_ranked=True)]
 
     def _limits(self) -> Report:
-        nose, rows = self.subject.nose, []
+        nose = self.subject.nose
+        rows = []
         for record, switch in zip(
             self.switched(), nose.path.switches if nose.path else (), strict=True
         ):

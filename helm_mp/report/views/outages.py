@@ -59,7 +59,8 @@ class OutagesView(DocumentView[OutagesResult]):
         return row | {key: backend.export(value) for key, value in values.items()}
 
     def report(self) -> Report:
-        ranked, options = self.subject, self.subject.options
+        ranked = self.subject
+        options = self.subject.options
         direction = options.direction(ranked.topology)
         columns = {"row": "row", "from": "from_bus", "to": "to_bus", "load factor": "load_factor"}
         columns |= {"weakest bus": "weakest_bus"}
@@ -109,7 +110,8 @@ class OutagesView(DocumentView[OutagesResult]):
         return figures.for_rows(min(len(self._located()), count) + 2)
 
     def plot(self, ax: Axes | None, count: int = PLOTTED) -> Axes:
-        ranked, located = self.subject, self._located()
+        ranked = self.subject
+        located = self._located()
         direction = ranked.options.direction(ranked.topology)
         values = {
             "{from_bus}\u2013{to_bus} (row {row})".format(**row).replace("None", "star"): float(

@@ -36,7 +36,8 @@ class PolesView(NumericView[Approximation]):
         return self.subject.roots("poles")
 
     def content(self) -> Document:
-        each, origin = self.subject, self.subject.origin
+        each = self.subject
+        origin = self.subject.origin
         poles = zip(
             each.checked_roots("poles"),
             each.checked_roots("residues"),
@@ -60,7 +61,9 @@ class PolesView(NumericView[Approximation]):
         }
 
     def records(self) -> Records:
-        content, origin, order = self.content(), self.subject.origin, self.subject.rational.label
+        content = self.content()
+        origin = self.subject.origin
+        order = self.subject.rational.label
         shared = {"case": origin.case, "model": origin.model, "bus": origin.bus, "order": order}
         records = []
         for kind in ("pole", "zero"):
@@ -74,7 +77,8 @@ class PolesView(NumericView[Approximation]):
         return f"{origin.case}, bus {origin.bus}" if origin.case else "Padé approximant"
 
     def verdict(self) -> str:
-        each, spurious = self.subject, self.subject.spurious
+        each = self.subject
+        spurious = self.subject.spurious
         if not len(spurious):
             return each.noise_message or "It has no pole."
         trusted = each.noise_message or f"Each has {each.least_digits} or more right digits."
@@ -82,7 +86,8 @@ class PolesView(NumericView[Approximation]):
 
     @precise
     def report(self) -> Report:
-        each, rational = self.subject, self.subject.rational
+        each = self.subject
+        rational = self.subject.rational
         poles, residues = map(self.backend.export, (rational.poles, rational.residues))
         residue_digits = each.digits_of("residues").clip(max=3)
 
@@ -91,7 +96,8 @@ class PolesView(NumericView[Approximation]):
             residue = numbers.figures(abs(residues[k]), int(residue_digits[k]))
             mark = "spurious" if each.spurious[k] else ""
             if rational.is_repeat[k]:
-                residue, mark = "", "the same pole again"
+                residue = ""
+                mark = "the same pole again"
             return [*numbers.complex_figures(poles[k], digits), residue, digits, mark]
 
         report: Report = [f"{self.place()}, {each.label}, {self.backend}"]
@@ -155,10 +161,8 @@ def pole_plot(views: Sequence[PolesView], window: Any) -> PolePlot:
     same_precision = len({str(view.backend) for view in views}) == 1
     sets = []
     for view in views:
-        place, precision = (
-            "" if same_place else view.place(),
-            "" if same_precision else view.backend,
-        )
+        place = "" if same_place else view.place()
+        precision = "" if same_precision else view.backend
         sets.append(view.pole_set(_joined(view.subject.label, place, precision)))
     title = _joined(
         views[0].place() if same_place else "", "" if views[1:] else views[0].subject.label
@@ -177,7 +181,8 @@ def poles_document(views: Sequence[PolesView]) -> Document:
 def save_poles(
     views: Sequence[PolesView], path: files.PathLike, layout: Layout, window: Any
 ) -> Path:
-    kind, plot = files.ending(path, PolesView.formats), pole_plot(views, window)
+    kind = files.ending(path, PolesView.formats)
+    plot = pole_plot(views, window)
     if kind == "json":
         return files.write(path, json_text(poles_document(views)))
     if kind == "csv":

@@ -61,7 +61,8 @@ class PortraitView(DocumentView[PortraitResult]):
         ]
 
     def report(self) -> Report:
-        each, edges = self._approximation, "Re z from {:g} to {:g}, and Im z from {:g} to {:g}"
+        each = self._approximation
+        edges = "Re z from {:g} to {:g}, and Im z from {:g} to {:g}"
         return [
             f"{self._poles.place()}, {each.label}, {each.backend}",
             f"The portrait shows the {self._meaning()}, for {edges.format(*self.subject.edges)}.",
@@ -77,11 +78,9 @@ class PortraitView(DocumentView[PortraitResult]):
         from matplotlib import colormaps
         from matplotlib.colors import BoundaryNorm, ListedColormap
 
-        ax, z, box = (
-            figures.axes(ax, figures.SQUARE),
-            self.subject.z,
-            pole_plot.Window(*self.subject.edges),
-        )
+        ax = figures.axes(ax, figures.SQUARE)
+        z = self.subject.z
+        box = pole_plot.Window(*self.subject.edges)
         if self.subject.show == "phase":
             image = ax.imshow(
                 self.subject.values,

@@ -30,7 +30,8 @@ def zero_voltage_buses(found: RealSolution) -> list[int]:
 
 def _lowest(found: RealSolution) -> tuple[int, object]:
     """The bus with the lowest voltage, and its magnitude."""
-    solved, topology = found.solved, found.solved.topology
+    solved = found.solved
+    topology = found.solved.topology
     magnitudes = topology.per_bus(solved.polar[0])
     k = int(np.argmin(solved.backend.log2(magnitudes)))
     return topology.buses[k], solved.backend.export(magnitudes[k])
@@ -110,7 +111,8 @@ class SolutionsView(NumericView[RealSolutionsResult]):
         return remarks
 
     def report(self) -> Report:
-        search, proved = self.subject, any(x.solved.certificate for x in self.subject.found)
+        search = self.subject
+        proved = any(x.solved.certificate for x in self.subject.found)
 
         def row(k: int) -> list[object]:
             found = search.found[k]
@@ -145,7 +147,8 @@ class SolutionsView(NumericView[RealSolutionsResult]):
         ]
 
     def plot(self, ax: Axes | None) -> Axes:
-        search, near = self.subject, self.backend.approximate
+        search = self.subject
+        near = self.backend.approximate
         groups: dict[str, list[tuple[float, float]]] = {
             "operating": [],
             "other": [],

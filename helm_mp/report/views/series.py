@@ -66,7 +66,9 @@ class SeriesView(NumericView[VoltageSeries]):
 
     @precise
     def report(self) -> Report:
-        series, backend, free = self.subject, self.backend, self.subject.topology.free
+        series = self.subject
+        backend = self.backend
+        free = self.subject.topology.free
 
         def row(n: int) -> list[object]:
             term = series.expansion.terms[n][free]

@@ -25,7 +25,8 @@ _POWER_DECIMALS = 4
 
 
 def bus_records(network: Network, voltage: Array) -> Records:
-    topology, forms = network.topology, (voltage, *network.polar(voltage))
+    topology = network.topology
+    forms = (voltage, *network.polar(voltage))
     columns = (network.backend.export(topology.per_bus(form)) for form in forms)
     return [
         {"bus": bus, **numbers.parts(v), "vm": numbers.full(vm), "va_deg": numbers.full(va)}
@@ -56,8 +57,11 @@ class SolutionView(NumericView[SolvedFlow]):
         return bus_records(self.subject.network, self.subject.voltage)
 
     def content(self) -> Document:
-        solved, outcome, export = self.subject, self.subject.outcome, self.backend.export
-        losses, factor = export(solved.losses()), outcome.load_factor
+        solved = self.subject
+        outcome = self.subject.outcome
+        export = self.backend.export
+        losses = export(solved.losses())
+        factor = outcome.load_factor
         content = {
             "status": outcome.status,
             "not_modelled": list(solved.topology.case.not_modelled),
@@ -94,10 +98,14 @@ class SolutionView(NumericView[SolvedFlow]):
 
     @precise
     def report(self) -> Report:
-        solved, outcome, topology = self.subject, self.subject.outcome, self.subject.topology
-        converged, right = outcome.status == "converged", solved.right_decimals or 0
+        solved = self.subject
+        outcome = self.subject.outcome
+        topology = self.subject.topology
+        converged = outcome.status == "converged"
+        right = solved.right_decimals or 0
         decimals = min(right if converged else max(right, _ROUGH_DECIMALS), numbers.MOST_SHOWN)
-        buses, polar = topology.buses, [topology.per_bus(column) for column in solved.polar]
+        buses = topology.buses
+        polar = [topology.per_bus(column) for column in solved.polar]
 
         def row(k: int) -> list[object]:
             vm, va = (self.backend.export(column[k]) for column in polar)
@@ -131,7 +139,8 @@ class SolutionView(NumericView[SolvedFlow]):
         solved = self.subject
 
         def power(value: Scalar) -> str:
-            total, decimals = self.backend.export(value), self.power_decimals()
+            total = self.backend.export(value)
+            decimals = self.power_decimals()
             mw, mvar = (numbers.fixed(x, decimals) for x in (total.real, total.imag))
             return f"{mw} MW, {mvar} MVAr"
 
@@ -157,9 +166,7 @@ class SolutionView(NumericView[SolvedFlow]):
         return [f"These voltages are what was reached; they do not solve the case. {trust}"]
 
     def plot(self, ax: Axes | None) -> Axes:
-        topology, magnitudes = (
-            self.subject.topology,
-            np.abs(self.backend.approximate(self.subject.voltage)),
-        )
+        topology = self.subject.topology
+        magnitudes = np.abs(self.backend.approximate(self.subject.voltage))
         title = f"{topology.case.name}: {self._status()}"
         return plot_by_bus(ax, topology, title, plots.MAGNITUDE, magnitudes)

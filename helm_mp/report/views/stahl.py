@@ -74,7 +74,8 @@ class StahlView(View[CheckedCuts]):
         ]
 
     def plot(self, ax: Axes | None, window: Any = None) -> Axes:
-        cuts, ax = self.subject, figures.axes(ax, figures.SQUARE)
+        cuts = self.subject
+        ax = figures.axes(ax, figures.SQUARE)
         box = pole_plot.read_window(window) or pole_plot.fitting_window([cuts.poles])
         layers = [
             pole_plot.Layer("poles", cuts.poles, "pole"),

@@ -89,7 +89,9 @@ def _run_content(run: ModelRun) -> Document:
 
 
 def _run_report(run: ModelRun, is_first: bool) -> Report:
-    steps, search, rows = run.convergence(), run.search, []
+    steps = run.convergence()
+    search = run.search
+    rows = []
     stride = next((n for n in (1, 2, 5, 10, 25, 50) if len(steps) <= 8 * n), 100)
     for n in sorted({*range(stride, len(steps), stride), search.best, len(steps)} - {0}):
         errors = (steps[n - 1][key] for key in ("residual", "delta"))
@@ -180,7 +182,8 @@ class StudyView(DocumentView[StudyResult]):
         return self._coefficients()(ax)
 
     def _convergence(self) -> Drawing:
-        study, runs = self.subject, self.subject.runs
+        study = self.subject
+        runs = self.subject.runs
         coloured = "kind" if len({run.series for run in runs}) == 1 else "model"
         by_terms = "" if all(run.kind.has_pade_orders for run in runs) else coloured
         curves = [_curve(run, run.backend, run.search, by_terms) for run in runs]
@@ -209,7 +212,8 @@ class StudyView(DocumentView[StudyResult]):
         views: dict[str, PolesView] = {}
         natural = {_as_stored(_stem(*name)) for name in wanted}
         for name, approximation in wanted.items():
-            stem, taken = _stem(*name), {*map(_as_stored, views)}
+            stem = _stem(*name)
+            taken = {*map(_as_stored, views)}
             if _as_stored(stem) in taken:
                 numbered = (f"{_stem(*name)}_{n}" for n in count(2))
                 stem = next(x for x in numbered if _as_stored(x) not in natural | taken)
@@ -218,7 +222,8 @@ class StudyView(DocumentView[StudyResult]):
 
     def save_folder(self, folder: files.PathLike, layout: Layout) -> list[Path]:
         """The figures are ordered first, so that a worker can draw while the tables are made."""
-        out, poles = files.make_folder(files.output_folder(folder)), self._poles_by_stem()
+        out = files.make_folder(files.output_folder(folder))
+        poles = self._poles_by_stem()
         _log.info("Plots")
         order = partial(painter.order, layout=layout)
         try:

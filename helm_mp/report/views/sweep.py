@@ -76,7 +76,8 @@ class SweepView(DocumentView[SweepResult]):
     def _places(self) -> tuple[list[str], list[str], tuple[str, str]]:
         """The column and the row of each run in the map, and the names of its two axes."""
         rows, (*others, last) = self.subject.rows, self._varying
-        across, up = [str(row[last]) for row in rows], [_label(row, others) for row in rows]
+        across = [str(row[last]) for row in rows]
+        up = [_label(row, others) for row in rows]
         name = last.replace("_", " ")
         # A figure can grow taller to hold every label, but not wider.
         if len({*across}) > max(len({*up}), _MOST_COLUMNS):
@@ -93,7 +94,8 @@ class SweepView(DocumentView[SweepResult]):
         logs = np.full((len(lines), len(columns)), np.nan)
         converged = np.zeros(logs.shape, dtype=bool)
         for row, x, y in zip(rows, across, up, strict=True):
-            place, residual = (lines[y], columns[x]), row["residual"]
+            place = (lines[y], columns[x])
+            residual = row["residual"]
             logs[place] = Decimal(residual).log10() if residual else math.nan
             converged[place] = row["status"] == "converged"
         fixed = [

@@ -26,7 +26,8 @@ class TraceView(NumericView[TraceResult]):
 
     @precise
     def content(self) -> Document:
-        traced, backend = self.subject, self.backend
+        traced = self.subject
+        backend = self.backend
 
         def texts(values: Array) -> list[str]:
             return [*map(numbers.full, backend.export(values))]
@@ -56,7 +57,9 @@ class TraceView(NumericView[TraceResult]):
         ]
 
     def report(self) -> Report:
-        traced, magnitudes, rows = self.subject, np.abs(self.backend.approximate(self.values())), []
+        traced = self.subject
+        magnitudes = np.abs(self.backend.approximate(self.values()))
+        rows = []
         for k in np.unique(np.linspace(0, len(magnitudes) - 1, _SHOWN_POINTS).round().astype(int)):
             row = magnitudes[k]
             spread = [numbers.fixed(value, 4) for value in (row.min(), np.median(row), row.max())]
@@ -72,11 +75,9 @@ class TraceView(NumericView[TraceResult]):
         ]
 
     def plot(self, ax: Axes | None, buses: list[int] | None = None) -> Axes:
-        traced, topology, model = (
-            self.subject,
-            self.subject.topology,
-            self.subject.settings.get("model"),
-        )
+        traced = self.subject
+        topology = self.subject.topology
+        model = self.subject.settings.get("model")
         positions = [*map(topology.position, buses)] if buses else topology.free
         subject = model_title(model) if model else "one solution followed to no load"
         magnitudes = np.abs(self.backend.approximate(traced.table[:, positions]))

@@ -56,7 +56,8 @@ class Curves:
     """
 
     def __init__(self, equations: Equations, copies: int = 1) -> None:
-        self._equations, self._system = equations, RectangularSystem(equations)
+        self._equations = equations
+        self._system = RectangularSystem(equations)
         self._copies, self._buses = copies, self._system.buses // copies
         # The index -1 picks a zero for Im z.
         own_z = np.column_stack([self._system.size + np.arange(copies), np.full(copies, -1)])
@@ -96,7 +97,8 @@ class Curves:
 
     def arc(self, start: Array, headings: Array, factors: Bordered, longest: float = 1) -> Arc:
         """Correct the points, and expand the curves there for as far as that is accurate."""
-        units, points = np.abs(start).clip(min=1), start
+        units = np.abs(start).clip(min=1)
+        points = start
 
         def norm(x: Array) -> Array:
             return np.abs(x / units).max(axis=-1)
@@ -153,7 +155,8 @@ def _first_event(
     arc: Arc, sense: float, goal: float, vanishing: Array, margins: Margins | None
 ) -> tuple[float, Event | None]:
     """Its s, which is 1 if there is none. `sense` is the sign of the change in z."""
-    points, tangents = arc.at(NODES), arc.tangent(NODES)
+    points = arc.at(NODES)
+    tangents = arc.tangent(NODES)
     room = np.abs(points[:, vanishing]) ** 2 - tuning.NEARLY_VANISHED**2
     # A voltage that rises from zero is not about to vanish.
     is_watched = (room[0] > 0) | (room[1] < room[0])
@@ -183,7 +186,8 @@ def follow_until(
     equations: Equations, point: Array, heading: Array, goal: float, margins: Margins | None = None
 ) -> FollowedCurve:
     """Points along one curve, on which z moves towards the goal, up to its first event."""
-    curves, vanishing = Curves(equations), equations.vanishing_buses(1.0)
+    curves = Curves(equations)
+    vanishing = equations.vanishing_buses(1.0)
     sense = np.sign(goal - point[-1].real)
 
     def place(
@@ -214,9 +218,12 @@ def follow_until(
             return replace(leap[1], length=0)
         return reached
 
-    points, crossings, steps = list[Array](), list[float](), 0
+    points = list[Array]()
+    crossings = list[float]()
+    steps = 0
     last = place([point], heading, 0, None)
     for reached in walk(last, step, crossings):
         points += reached.state.points
-        last, steps = reached, steps + 1
+        last = reached
+        steps = steps + 1
     return FollowedCurve(points, last.state.heading, last.state.event, crossings, steps)

@@ -32,7 +32,8 @@ def first_negative(values: Array) -> Array:
     coefficients = _FROM_VALUES @ values[:, columns]
     # These two are exact, which matters where a step begins at a root.
     coefficients[[0, -1]] = values[[0, -1]][:, columns]
-    starts, width = np.zeros(len(columns)), 1.0
+    starts = np.zeros(len(columns))
+    width = 1.0
     for _ in range(tuning.ARC_BISECTIONS):
         is_open = (coefficients.min(axis=0) < 0) & (starts < first[columns])
         if not is_open.any():

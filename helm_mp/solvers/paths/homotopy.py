@@ -27,14 +27,18 @@ def by_homotopy(
 
     The equations stay regular where a voltage vanishes, which no series from z = 0 can reach.
     """
-    system, backend = RectangularSystem(loading.proportional(network)), network.backend
-    point, rows, crossings = system.point(voltage, 1), [], list[float]()
+    system = RectangularSystem(loading.proportional(network))
+    backend = network.backend
+    point = system.point(voltage, 1)
+    rows = []
+    crossings = list[float]()
     with progress("Homotopy", len(load_factors)) as advance:
         for factor in load_factors:
             reached = tracking.track(system, point, backend.number(factor))
             if not (reached.arrived and (found := correct(system, reached.point)).converged):
                 break
-            point, crossings = found.point, [*crossings, *reached.crossings]
+            point = found.point
+            crossings = [*crossings, *reached.crossings]
             rows.append(point[:-1])
             advance()
     return np.stack(rows) if rows else backend.zeros((0, system.buses)), crossings

@@ -72,11 +72,14 @@ def _follow(
 
     So at any sign of those, the way is gone again with care.
     """
-    stepper, crossings = _Stepper(goal, log2_tolerance, is_careful), list[float]()
-    last, stages = _Stage(embedding.seed, None), 0
+    stepper = _Stepper(goal, log2_tolerance, is_careful)
+    crossings = list[float]()
+    last = _Stage(embedding.seed, None)
+    stages = 0
     with progress("Stages") as advance, suppress(BreakdownError):
         for place in walk(_start(embedding), stepper.step, crossings, tuning.MOST_STAGES):
-            last, stages = place.state, stages + 1
+            last = place.state
+            stages = stages + 1
             advance()
     converged = last.converged or solves(goal, last.voltage, log2_tolerance)
     return StagedPath(last.voltage, 1 - last.remaining, max(stages, 1), converged, tuple(crossings))
@@ -91,7 +94,9 @@ class _Stepper:
     """Lengths are parts of the whole way, and a step is a part of what remains."""
 
     def __init__(self, goal: Equations, log2_tolerance: float, is_careful: bool) -> None:
-        self._goal, self._log2_tolerance, self._is_careful = goal, log2_tolerance, is_careful
+        self._goal = goal
+        self._log2_tolerance = log2_tolerance
+        self._is_careful = is_careful
         self._vanishing = goal.vanishing_buses()
 
     def step(self, place: Place[_Stage], longest: float) -> Place[_Stage] | None:
@@ -103,7 +108,8 @@ class _Stepper:
             return None
 
     def _next_stage(self, stage: _Stage, longest: float) -> Place[_Stage] | None:
-        goal, expansion = self._goal, stage.expansion
+        goal = self._goal
+        expansion = stage.expansion
         if expansion is None or stage.refinements > tuning.MOST_REFINEMENTS:
             return None
         most = min(longest / stage.remaining, 1) if stage.remaining else 1
@@ -112,7 +118,8 @@ class _Stepper:
         expansion.forget_sums()
         if step < min(tuning.STAGE_STALL, most) and self._is_at_an_end(expansion, step):
             return None
-        remaining, length = stage.remaining * (1 - step), stage.remaining * step
+        remaining = stage.remaining * (1 - step)
+        length = stage.remaining * step
         if converged:
             matrix = None
             # A change this small is a refinement, which cannot have left its branch.
@@ -137,7 +144,9 @@ class _Stepper:
 
     def _sum(self, expansion: Expansion, most: float) -> tuple[Array, float, bool]:
         """The voltages reached, the part of the way covered, and whether they solve the goal."""
-        backend, terms, vanishing = expansion.backend, expansion.terms, self._vanishing
+        backend = expansion.backend
+        terms = expansion.terms
+        vanishing = self._vanishing
         sizes: list[float] = []
         for n in range(1, tuning.STAGE_TERMS + 1):
             term = terms[n] if n < len(terms) else expansion.grow()

@@ -43,7 +43,8 @@ def walk(
 
     step(place, longest) goes no further than that, and gives None if it cannot go on.
     """
-    longest, to_leap = np.inf, 0.0
+    longest = np.inf
+    to_leap = 0.0
     # While a doubtful leap is examined, the shorter steps that may replace it are held back.
     leap: Place[State] | None = None
     held_back: list[Place[State]] = []
@@ -51,18 +52,23 @@ def walk(
         if place.is_last or (reached := step(place, longest)) is None:
             break
         if not _is_a_leap(place.matrix, reached.matrix):
-            place, longest = reached, longest * tuning.STEP_RECOVERY
+            place = reached
+            longest = longest * tuning.STEP_RECOVERY
             to_leap -= reached.length
             held_back.append(reached)
         elif reached.length > tuning.CROSSING_RESOLUTION:
             if leap is None:
-                leap, to_leap = reached, reached.length
+                leap = reached
+                to_leap = reached.length
             longest = reached.length / 2
         else:
             crossings.append(place.z)
-            place, to_leap = leap or reached, 0
+            place = leap or reached
+            to_leap = 0
             held_back = [place]
         if to_leap <= 0:
             yield from held_back
-            longest, leap, held_back = np.inf, None, []
+            longest = np.inf
+            leap = None
+            held_back = []
     yield from held_back
