@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from helm_mp.approximants.stahl_set import CheckedCuts, NoStahlSetError, find_cuts
-from helm_mp.backends import Array
+from helm_mp.backends import Array, Backend
 from helm_mp.core.errors import HelmError
 from helm_mp.singularities.branch_points import BranchPoint, BranchPoints
 
@@ -35,14 +35,16 @@ class PointsFound:
     """By the search for this count of branch points."""
 
     count: int
+    backend: Backend
     points: tuple[BranchPoint, ...]
     unconfirmed: tuple[complex, ...]
     #: The poles that the search went by, against which Stahl's set is checked.
     poles: Array
 
     def listed(self) -> BranchPoints:
-        """A list of the caller's own."""
-        return BranchPoints(self.points, self.unconfirmed)
+        """A list of the caller's own, with the numbers that users get."""
+        exported = (replace(point, z=self.backend.export(point.z)) for point in self.points)
+        return BranchPoints(exported, self.unconfirmed)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The searches for the singularities of one model on one grid, each of which is made once."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from helm_mp.approximants.summation import MappedPoint
 from helm_mp.backends import Array, precise
@@ -72,8 +71,7 @@ class SingularitySearch:
         points, poles = find_branch_points(
             self._network, self._equations_of, guide, own_points, count
         )
-        exported = tuple(replace(point, z=self.backend.export(point.z)) for point in points)
-        found = PointsFound(count, exported, tuple(points.unconfirmed), poles)
+        found = PointsFound(count, self.backend, tuple(points), tuple(points.unconfirmed), poles)
         self.found = self.found.with_points(found)
         return found
 
@@ -87,7 +85,7 @@ class SingularitySearch:
 
     def _stahl_from(self, count: int, given: list[complex] | None) -> StahlFinding:
         found = self.branch_points(count)
-        points = [complex(point.z) for point in found.points] if given is None else given
+        points = [complex(point.z) for point in found.listed()] if given is None else given
         return StahlFinding.of(points, found.poles, must_use_all=given is not None)
 
     @cached_property
@@ -97,7 +95,7 @@ class SingularitySearch:
         z = self.straight_way.first_positive_fold()
         source = "Newton's method found on the fold equations"
         if z is None:
-            points = self.branch_points().points
+            points = self.branch_points().listed()
             if not points:
                 raise HelmError(
                     f"Model {self._model_label} shows no branch point on "

@@ -143,7 +143,7 @@ def test_one_file_that_fails_costs_no_other(cli):
 
 
 def test_models_with_like_names_get_files_of_their_own(tmp_path, no_pictures, monkeypatch):
-    monkeypatch.setattr("helm_mp.workflows.study._seek_branch_points", lambda series: None)
+    monkeypatch.setattr("helm_mp.workflows.study._seek_singularities", lambda series: None)
     names = ["z^2", "z*2", "Z^2", "z_2_2", "z^2", "é" * 200]
     models = [*map(helm_mp.Model, names)]
     study = helm_mp.study(TWO_BUS, models, order=1, jobs=1)
