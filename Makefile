@@ -1,19 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 KERNEL := helm_mp/backends/kernel
 
-.PHONY: run test test-quick test-oldest crosscheck lint paper lab notebooks benchmark wheels
+.PHONY: run test test-quick test-oldest census crosscheck lint paper lab notebooks benchmark wheels
 
 run: .venv/.has-core
 	$(BIN)/python -m helm_mp.experiment case300 --digits 200
 
+# The tests start many interpreters, and none of them should have to compile the package.
 test: .venv/.has-test
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m compileall -q helm_mp
+	$(PYTEST) -m 'not census'
 
-# All but the tests that are marked slow.
 test-quick: .venv/.has-test
-	$(BIN)/python -m pytest -n auto -m 'not slow'
+	$(BIN)/python -m compileall -q helm_mp
+	$(PYTEST) -m 'not census and not slow'
+
+census: .venv/.has-test
+	$(PYTEST) -m census
 
 # The tests again, with every dependency of the package at the lowest version that it declares.
 test-oldest:
@@ -22,9 +28,9 @@ test-oldest:
 	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/constraints.txt --editable '.[test]'
 	.venv-oldest/bin/python -m pytest -n auto
 
-# Random cases by two routes each. The seed is fresh unless you give one.
+# The censuses, and then random cases by two routes each. The seed is fresh unless you give one.
 MINUTES ?= 5
-crosscheck: .venv/.has-core
+crosscheck: census
 	$(BIN)/python -m experiments.crosscheck --minutes $(MINUTES) $(if $(SEED),--seed $(SEED))
 
 lint: .venv/.has-test

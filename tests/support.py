@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 import sympy
 
 import helm_mp
@@ -23,6 +24,16 @@ BACKENDS = [
     ({"digits": 40, "backend": "flint"}, 35),
 ]
 BACKEND_NAMES = ["double", "mpmath", "flint"]
+
+
+def census(cases, *kept):
+    """A test's parameters. `make test` takes those that are kept, and `make census` the rest."""
+    marked = []
+    for case in cases:
+        values = case if isinstance(case, tuple) else (case,)
+        marks = () if values[0] in kept else pytest.mark.census
+        marked.append(pytest.param(*values, marks=marks))
+    return marked
 
 
 def read_csv(path):

@@ -6,20 +6,21 @@ import shlex
 import nbformat
 import pytest
 from nbclient import NotebookClient
-from support import ROOT
+from support import ROOT, census
 
 import helm_mp
 
-pytestmark = pytest.mark.slow
-
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+# The others repeat whole studies, which test_paper.py and test_beyond_pade.py make once.
+SHORT_NOTEBOOKS = [x for x in NOTEBOOKS if x.stem not in ("2_case300", "7_design_an_embedding")]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", census(NOTEBOOKS, *SHORT_NOTEBOOKS), ids=lambda path: path.stem)
 def test_notebook(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
@@ -50,7 +51,7 @@ def test_every_public_name_is_in_the_manual():
     assert [name for name in helm_mp.__all__ if f"`{name}" not in text] == []
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_stored_notebook_shows_its_figures_and_nothing_of_a_machine(path):
     text = path.read_text(encoding="utf-8")
     assert '"image/png"' in text and len(text) < 250_000

@@ -9,19 +9,15 @@ from surface import surface
 
 import helm_mp
 
-pytestmark = pytest.mark.slow
 
-
-@pytest.fixture(scope="module")
-def offered():
-    return set(surface())
-
-
-@pytest.mark.parametrize("path", sorted((DATA / "released").glob("*.json")), ids=lambda p: p.stem)
-def test_everything_that_was_released_is_still_offered(path, offered):
-    released = json.loads(path.read_text(encoding="utf-8"))
-    assert len(released) > 500
-    assert sorted(set(released) - offered) == []
+def test_everything_that_was_released_is_still_offered():
+    offered = set(surface())
+    paths = sorted((DATA / "released").glob("*.json"))
+    assert len(paths) >= 3
+    for path in paths:
+        released = json.loads(path.read_text(encoding="utf-8"))
+        assert len(released) > 500
+        assert sorted(set(released) - offered) == [], path.stem
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,6 @@ from support import BACKEND_NAMES, BACKENDS, THREE_BUS
 
 import helm_mp
 
-pytestmark = pytest.mark.slow
-
 OWN = helm_mp.Model("own", a="Yv", L="m + z**2*(M - m)")
 MAKERS = {
     "series": lambda **x: helm_mp.expand(THREE_BUS, 1, 9, **x),

@@ -6,11 +6,10 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
+from support import census
 
 import helm_mp
 from helm_mp import HelmError
-
-pytestmark = pytest.mark.slow
 
 Z = sympy.Symbol("z")
 
@@ -77,7 +76,10 @@ def test_two_branch_points_give_a_segment():
     assert cuts.green(z) == pytest.approx(np.abs(np.arccosh(u).real), rel=1e-10)
 
 
-@pytest.mark.parametrize(("case", "model"), [("case57", 1), ("case39", 1), ("case24_ieee_rts", 4)])
+@pytest.mark.parametrize(
+    ("case", "model"),
+    census([("case57", 1), ("case39", 1), ("case24_ieee_rts", 4)], "case24_ieee_rts"),
+)
 def test_the_predicted_rate_is_the_measured_one(case, model):
     series = helm_mp.expand(case, model=model, digits=400)
     exact = helm_mp.solve(case, digits=400, tol="1e-380").voltages

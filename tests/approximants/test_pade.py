@@ -17,8 +17,6 @@ from helm_mp import HelmError, HelmWarning, pade
 from helm_mp.approximants import viskovatov
 from helm_mp.backends import get_backend
 
-pytestmark = pytest.mark.slow
-
 on_every_backend = pytest.mark.parametrize(("options", "right"), BACKENDS, ids=BACKEND_NAMES)
 EXP = [Fraction(1, math.factorial(n)) for n in range(30)]
 Z = sympy.Symbol("z")

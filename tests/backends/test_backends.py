@@ -16,8 +16,6 @@ from helm_mp.backends import get_backend
 from helm_mp.backends.pattern import Pattern
 from helm_mp.core.workers import _Worker as Worker
 
-pytestmark = pytest.mark.slow
-
 SHAPES = {
     "level": lambda k: 1,
     "growing": lambda k: Fraction(97, 10) ** k,

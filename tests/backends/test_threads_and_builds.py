@@ -12,8 +12,6 @@ from support import ROOT
 
 from helm_mp.backends.kernel import library
 
-pytestmark = pytest.mark.slow
-
 SCRIPTS = {
     "a thread outlives the script": """
 def job():

@@ -15,8 +15,6 @@ from support import CASES, PLAIN, ROOT, read_csv
 import helm_mp
 from helm_mp.core import files
 
-pytestmark = pytest.mark.slow
-
 
 @pytest.mark.parametrize(
     ("command", "keys"),
@@ -172,6 +170,7 @@ def test_solution_csv_files(cli, tmp_path):
 AWKWARD = "=a_$x^{2}$ & 5% #é\\b~.m"
 
 
+@pytest.mark.pictures
 def test_pole_files_keep_a_name_as_text(cli, tmp_path):
     path = type(tmp_path)(AWKWARD)
     path.write_text(PLAIN)

@@ -13,16 +13,10 @@ import pytest
 from support import PLAIN, TWO_BUS, read_csv
 
 import helm_mp
-from helm_mp.report import figures
 from helm_mp.report.views.solution import SolutionView
 from helm_mp.workflows import batch, expanding, solved_flow, summing
 
 STOPPED = 130
-
-
-@pytest.fixture
-def no_pictures(monkeypatch):
-    monkeypatch.setattr(figures, "render", lambda draw, kinds, *_: [b""] * len(kinds))
 
 
 @pytest.fixture
@@ -48,7 +42,7 @@ def read_json(path):
 
 
 @pytest.mark.parametrize("kind", [signal.SIGINT, signal.SIGTERM])
-def test_a_stopped_experiment_keeps_the_models_that_finished(cli, stop_at, no_pictures, kind):
+def test_a_stopped_experiment_keeps_the_models_that_finished(cli, stop_at, kind):
     stop_at(summing, "converge", 2, kind)
     done = cli("experiment case4gs --model 4 --model 3 --order 3 --jobs 1 --out kept")
     content = read_json("kept/experiment.json")
@@ -63,7 +57,7 @@ def test_stopped_poles_keep_the_approximants_that_finished(cli, stop_at):
     assert (done.status, {row["model"] for row in read_csv("p.csv")}) == (STOPPED, {"4"})
 
 
-def test_a_model_that_fails_costs_no_other(cli, monkeypatch, no_pictures):
+def test_a_model_that_fails_costs_no_other(cli, monkeypatch):
     Path("bad.toml").write_text('a = "Yv"\ninjection = "2*z*S"')
     done = cli("poles case4gs --model 4 --model bad.toml --order 2 --bus 2 --out p.csv")
     assert (done.status, {row["model"] for row in read_csv("p.csv")}) == (2, {"4"})
@@ -142,7 +136,7 @@ def test_one_file_that_fails_costs_no_other(cli):
     assert (done.status, Path("s.json").exists(), "converged" in done.out) == (2, True, True)
 
 
-def test_models_with_like_names_get_files_of_their_own(tmp_path, no_pictures, monkeypatch):
+def test_models_with_like_names_get_files_of_their_own(tmp_path, monkeypatch):
     monkeypatch.setattr("helm_mp.workflows.study._seek_singularities", lambda series: None)
     names = ["z^2", "z*2", "Z^2", "z_2_2", "z^2", "é" * 200]
     models = [*map(helm_mp.Model, names)]
@@ -190,7 +184,7 @@ def home(tmp_path_factory, monkeypatch):
     return folder
 
 
-def test_a_tilde_is_the_home_folder(cli, home, tmp_path, no_pictures):
+def test_a_tilde_is_the_home_folder(cli, home, tmp_path):
     assert helm_mp.solve("case4gs").save("~/x.csv") == home / "x.csv"
     assert cli("solve case4gs --model ~/auto.toml --out ~/new/s.json").status == 0
     assert helm_mp.load("~/new/s.json").status == "converged"
@@ -200,7 +194,7 @@ def test_a_tilde_is_the_home_folder(cli, home, tmp_path, no_pictures):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_sweep_from_home_runs_a_model_that_is_named_auto(cli, home, tmp_path, no_pictures):
+def test_a_sweep_from_home_runs_a_model_that_is_named_auto(cli, home, tmp_path):
     plan = 'cases = "~/grid.m"\nmodels = ["auto", "~/auto.toml"]'
     (home / "plan.toml").write_text(plan)
     chosen, own = cli("sweep ~/plan.toml --out ~/swept --jobs 1 --json").json["runs"]

@@ -26,8 +26,6 @@ from support import (
 import helm_mp
 from helm_mp import HelmError, Model
 
-pytestmark = pytest.mark.slow
-
 WITH_PV = ["1", "2", "3", "4", "subr1", "subr2", "subr2-paper", "canonical"]
 MODELS = [*WITH_PV, "trias", "trias-patent"]
 on_every_backend = pytest.mark.parametrize(("options", "right"), BACKENDS, ids=BACKEND_NAMES)

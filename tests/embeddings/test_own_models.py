@@ -25,8 +25,6 @@ import helm_mp
 from helm_mp import HelmError, HelmWarning, Model
 from helm_mp.embeddings.built_in import ALTERED, MODELS
 
-pytestmark = pytest.mark.slow
-
 on_every_backend = pytest.mark.parametrize(("options", "right"), BACKENDS, ids=BACKEND_NAMES)
 POLYNOMIAL = Model(
     "polynomial",

@@ -10,12 +10,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DATA, distance, polar_voltages
+from support import DATA, census, distance, polar_voltages
 
 import helm_mp
 from helm_mp import HelmError, HelmWarning
-
-pytestmark = pytest.mark.slow
 
 FORMATS = DATA / "formats"
 FILES = sorted(path for path in FORMATS.glob("*_*.*") if path.suffix != ".csv")
@@ -47,8 +45,11 @@ def test_every_file_matches_its_reference(path):
     assert solution.certificate.verified and solution.to_dict()["not_modelled"] == []
 
 
+ONE_OF_EACH_FORMAT = {path.suffix: path for path in FOREIGN}.values()
+
+
 @quiet
-@pytest.mark.parametrize("path", FOREIGN, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", census(FOREIGN, *ONE_OF_EACH_FORMAT), ids=lambda path: path.stem)
 def test_encoding_line_ends_and_letter_case_change_nothing(solve, path):
     text, expected = path.read_text(), helm_mp.solve(path).provenance["sha256"]
     forms = [text.encode("utf-16"), text.replace("\n", "\r\n").encode("utf-8-sig")]
@@ -220,7 +221,9 @@ NETWORKS = (
 )
 
 
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize(
+    "name", census(NETWORKS, "create_cigre_network_mv", "example_multivoltage")
+)
 def test_pandapowers_own_networks_match_runpp(name, tmp_path):
     with warnings.catch_warnings(action="ignore"):
         import pandapower

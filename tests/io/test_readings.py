@@ -9,8 +9,6 @@ from support import DATA, distance
 import helm_mp
 from helm_mp import HelmError, HelmWarning
 
-pytestmark = pytest.mark.slow
-
 FORMATS = DATA / "formats"
 
 

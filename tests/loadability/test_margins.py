@@ -12,8 +12,6 @@ from helm_mp.api.result import view_of
 from helm_mp.proofs.fold_proof import certify_nose
 from helm_mp.proofs.margin_proof import certify_margin
 
-pytestmark = pytest.mark.slow
-
 FILES = DATA / "regulators"
 CASE9 = helm_mp.load_case("case9").with_branch(3, ratio="0.98", angle=3)
 # A parameter, its place, the method that changes it, and its value in case9.

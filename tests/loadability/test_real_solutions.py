@@ -3,13 +3,11 @@
 import numpy as np
 import pytest
 import sympy
-from support import branch, bus, extended_grid, generator, grid
+from support import branch, bus, census, extended_grid, generator, grid
 
 import helm_mp
 from helm_mp.loadability.solution_search import SolutionSearch
 from helm_mp.workflows import real_solutions
-
-pytestmark = pytest.mark.slow
 
 
 def small_grid(seed):
@@ -70,7 +68,12 @@ def test_two_and_three_buses_have_exactly_the_roots_of_sympy(seed):
 
 @pytest.mark.parametrize(
     ("name", "count"),
-    [("case4gs", 4), ("case6ww", 6), ("case9", 8), ("case14", 30), ("case33bw", 16)],
+    census(
+        [("case4gs", 4), ("case6ww", 6), ("case9", 8), ("case14", 30), ("case33bw", 16)],
+        "case4gs",
+        "case6ww",
+        "case9",
+    ),
 )
 def test_the_published_counts(name, count):
     case = helm_mp.load_case(name)

@@ -8,7 +8,7 @@ import mpmath
 import numpy as np
 import pytest
 from flint import acb, acb_poly, arb
-from support import BACKEND_NAMES, BACKENDS, CASES, TWO_BUS, extended_grid, random_grid
+from support import BACKEND_NAMES, BACKENDS, CASES, TWO_BUS, census, extended_grid, random_grid
 
 import helm_mp
 from helm_mp.api.case import topology_of
@@ -23,13 +23,17 @@ from helm_mp.proofs.krawczyk import Inverse
 from helm_mp.solvers.loading import proportional
 from helm_mp.solvers.seeds import embed
 
-pytestmark = pytest.mark.slow
-
 LINE = helm_mp.new_case().with_new_bus(2, Pd=75).with_new_branch(1, 2, x=0.5)
 
 
 @pytest.mark.parametrize(
-    "name", ["case9", "case14", "case30", "case39", "case57", "case118", "case89pegase", "case300"]
+    "name",
+    census(
+        ["case9", "case14", "case30", "case39", "case57", "case118", "case89pegase", "case300"],
+        "case9",
+        "case39",
+        "case89pegase",
+    ),
 )
 def test_the_path_of_each_stock_case_is_proved(name):
     certificate = helm_mp.solve(name, certify_path=True).certificate

@@ -15,7 +15,7 @@ from helm_mp import HelmError, HelmWarning
 from helm_mp.cli.main import main
 from helm_mp.workflows import batch
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.pictures
 
 
 def legend(ax):

@@ -7,17 +7,11 @@ from matplotlib.figure import Figure
 from support import TWO_BUS
 
 import helm_mp
-from helm_mp.report import figures
 
 CASE, MODEL, TARGET = "grid 1e5 z Delta", "2e3 z -1.5", "z 7e7"
 GRID = TWO_BUS | {"name": CASE}
 OWN = helm_mp.Model(MODEL, a="Yv")
 HEAVIER = helm_mp.load_case(TWO_BUS | {"name": TARGET}).scaled(1.5)
-
-
-@pytest.fixture(autouse=True)
-def _no_pictures(monkeypatch):
-    monkeypatch.setattr(figures, "render", lambda draw, kinds, *_: [b""] * len(kinds))
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,12 @@ import matplotlib
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from support import THREE_BUS
+from support import THREE_BUS, census
 
 import helm_mp
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.pictures
+
 
 MAKERS = {
     "solution": lambda: helm_mp.solve("case14"),
@@ -64,7 +65,7 @@ def assert_fit_to_print(figure, texts):
     assert not ax.get_legend() or not ax.get_legend().get_window_extent().overlaps(ax.bbox)
 
 
-@pytest.mark.parametrize("width", [3.5, 7.16])
+@pytest.mark.parametrize("width", census([3.5, 7.16], 3.5))
 @pytest.mark.parametrize("name", MAKERS)
 def test_a_figure_has_its_width_with_legible_text_and_true_type_fonts(name, width, saved, tmp_path):
     data = result(name).save(tmp_path / "a.pdf", width=width, no_title=width > 4).read_bytes()

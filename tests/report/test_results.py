@@ -23,6 +23,8 @@ from helm_mp import HelmError
 from helm_mp.io.saved import checksum
 from helm_mp.report import numbers
 
+pytestmark = pytest.mark.pictures
+
 MAKERS = {
     "case": lambda case: case,
     "series": lambda case: helm_mp.expand(case, 4, 41, digits=300),

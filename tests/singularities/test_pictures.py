@@ -4,11 +4,9 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
-from support import TWO_BUS, branch, bus, case300_series, generator, grid, two_bus_curve
+from support import TWO_BUS, branch, bus, case300_series, census, generator, grid, two_bus_curve
 
 import helm_mp
-
-pytestmark = pytest.mark.slow
 
 
 def upper_half(points):
@@ -82,15 +80,23 @@ def test_branch_points_of_three_buses_are_roots_of_the_discriminant(seed):
     assert list(np.abs(found).round(9)) == sorted(np.abs(found).round(9))
     # A root belongs to the series' own sheet if a chain of poles ends there, at a high order.
     poles = series.pade(3, 100).to_numpy()
-    for root in roots[roots != 0]:
-        nearest = (poles - root)[np.argsort(np.abs(poles - root))[:3]]
-        if np.abs(nearest / nearest[0] - [1, 4, 9]).max() < 1.5:
-            assert np.abs(found / root - 1).min() < 1e-12
+    ends = [root for root in roots[roots != 0] if is_the_end_of_a_chain(root, poles)]
+    assert ends and all(np.abs(found / root - 1).min() < 1e-12 for root in ends)
+
+
+def is_the_end_of_a_chain(z, poles):
+    """Next to a square-root branch point, the poles are 1, 4 and 9 steps away."""
+    nearest = (poles - z)[np.argsort(np.abs(poles - z))[:3]]
+    return np.abs(nearest / nearest[0] - [1, 4, 9]).max() < 1.5
 
 
 @pytest.mark.parametrize(
     ("name", "model"),
-    [("case9", 1), ("case14", 2), ("case39", 3), ("case57", "canonical"), ("case39", 1)],
+    census(
+        [("case9", 1), ("case14", 2), ("case39", 3), ("case57", "canonical"), ("case39", 1)],
+        "case9",
+        "case14",
+    ),
 )
 def test_poles_crowd_to_each_branch_point_of_a_stock_case(name, model):
     series = helm_mp.expand(name, model, 201, digits=220)
@@ -126,7 +132,7 @@ def test_chain_ends_that_are_not_confirmed_are_reported():
         ("case14", 4, 1, "1e-190"),
         ("case39", 3, 1, "1e-84"),
         ("case9", 4, 2.6, "1e-18"),
-        ("case300", 1, 1, "1e-8"),
+        pytest.param("case300", 1, 1, "1e-8", marks=pytest.mark.census),
     ],
 )
 def test_the_forecast_comes_true(name, model, scale, tol):

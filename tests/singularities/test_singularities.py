@@ -26,8 +26,6 @@ from helm_mp import HelmError, HelmWarning
 from helm_mp.api.case import topology_of
 from helm_mp.proofs.certificate import certify
 
-pytestmark = pytest.mark.slow
-
 LIMITS = {
     row["case"]: float(row["load_factor"]) for row in read_csv(DATA / "matpower/loadability.csv")
 }

@@ -3,12 +3,19 @@
 import mpmath
 import numpy as np
 import pytest
-from support import BACKEND_NAMES, BACKENDS, CASES, branch, bus, generator, grid, random_grid
+from support import (
+    BACKEND_NAMES,
+    BACKENDS,
+    CASES,
+    branch,
+    bus,
+    generator,
+    grid,
+    random_grid,
+)
 
 import helm_mp
 from helm_mp import HelmWarning
-
-pytestmark = pytest.mark.slow
 
 PITCHFORK = CASES / "near_pitchfork.m"
 

@@ -11,6 +11,7 @@ from support import (
     TWO_BUS,
     branch,
     bus,
+    census,
     distance,
     generator,
     grid,
@@ -20,15 +21,15 @@ from support import (
 
 import helm_mp
 from helm_mp import HelmError, HelmWarning
-
-pytestmark = pytest.mark.slow
+from helm_mp.backends import get_backend
 
 MATPOWER = DATA / "matpower"
 SAMPLES = read_csv(MATPOWER / "voltages.csv")
+VARIED_CASES = ("case9", "case16am", "case33bw", "case145", "case300", "case13659pegase")
 
 
 @pytest.mark.filterwarnings("ignore:.*DC line")
-@pytest.mark.parametrize("name", helm_mp.stock_cases())
+@pytest.mark.parametrize("name", census(helm_mp.stock_cases(), *VARIED_CASES))
 def test_every_stock_case(name):
     solution = helm_mp.solve(name)
     samples = [row for row in SAMPLES if row["case"] == name]
@@ -72,7 +73,7 @@ def test_stored_voltages_are_never_read():
     ("name", "digits"),
     [
         ("case300", 200),
-        ("case300", 1000),
+        pytest.param("case300", 1000, marks=pytest.mark.census),
         ("case16am", 40),
         ("case141", 60),
         ("case118", 50),
@@ -109,10 +110,13 @@ def test_more_digits_rescue_what_double_cannot_hold_and_say_so():
     assert solution.status == "converged"
     assert solution.method.startswith("double precision failed")
     assert abs(solution.voltage(3) - helm_mp.solve(merged, digits=60).voltage(2)) < 1e-24
-    try:
-        assert helm_mp.solve(case).status == "not_converged"
-    except HelmError as error:
-        assert "more digits" in str(error)
+    # SciPy's LU finds the matrix singular, and the kernel's gets through it.
+    if get_backend().kernel == "off":
+        with pytest.raises(HelmError, match="more digits"):
+            helm_mp.solve(case)
+    else:
+        in_double = helm_mp.solve(case)
+        assert in_double.status == "not_converged" and "more digits" in in_double.remark
 
 
 def test_the_residual_includes_pv_magnitudes():

@@ -5,9 +5,8 @@ from support import DATA, read_csv
 
 import helm_mp
 
-pytestmark = pytest.mark.slow
 
-
+@pytest.mark.pictures
 def test_case14_matches_runcpf_and_resumes(tmp_path):
     known = read_csv(DATA / "matpower" / "outages_case14.csv")
     helm_mp.outages("case14", [1, 14], out=tmp_path, jobs=1)

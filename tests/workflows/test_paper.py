@@ -12,8 +12,6 @@ from support import PUBLISHED, ROOT, case300_series, read_csv
 
 import helm_mp
 
-pytestmark = pytest.mark.slow
-
 ROWS = [
     r for r in read_csv(PUBLISHED / "results_table.csv") if r["model"] not in ("subr1", "matpower")
 ]
@@ -96,6 +94,7 @@ def test_model_1_fails_in_double_and_says_what_to_try():
     assert run.suggested_digits == 200
 
 
+@pytest.mark.census
 def test_the_whole_reproduction(tmp_path):
     script = ROOT / "experiments" / "reproduce_paper.py"
     done = subprocess.run(

@@ -4,8 +4,6 @@ import os
 import subprocess
 import sys
 
-import pytest
-
 import helm_mp
 from helm_mp.core import workers
 from helm_mp.report import painter
@@ -30,7 +28,6 @@ def test_branch_points_from_a_worker_are_those_found_here(monkeypatch):
     assert alone == helped and helped[0]["branch_points"] and not helped[1]["branch_points"]
 
 
-@pytest.mark.slow
 def test_a_worker_draws_the_same_pictures_in_the_style_of_the_users_file(tmp_path):
     (tmp_path / "matplotlibrc").write_text("font.family: serif\nfigure.autolayout: True\n")
     program = (
@@ -47,6 +44,7 @@ def test_a_worker_draws_the_same_pictures_in_the_style_of_the_users_file(tmp_pat
     assert b"Serif" in (tmp_path / "2" / "convergence.pdf").read_bytes()
 
 
+@pytest.mark.pictures
 def test_a_figure_that_a_worker_fails_to_draw_is_drawn_here(tmp_path):
     token = painter._give.set(lambda _: EOFError)
     try:

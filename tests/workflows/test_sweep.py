@@ -14,8 +14,6 @@ import helm_mp
 from helm_mp import HelmError
 from helm_mp.workflows.sweep_plan import read_plan
 
-pytestmark = pytest.mark.slow
-
 PLAN = """
 cases = ["case9", "mine.m", "missing.m"]
 models = ["auto", 4, "trias"]
@@ -37,6 +35,7 @@ def without_times(rows):
     return [row | {"seconds": None} for row in rows]
 
 
+@pytest.mark.pictures
 def test_a_sweep_writes_one_row_for_each_run(cli, plan, tmp_path):
     assert cli("sweep", plan, "--out out --jobs 2").status == 0
     rows = {tuple(row.values())[:5]: row for row in read_csv(tmp_path / "out" / "sweep.csv")}
