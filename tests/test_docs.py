@@ -21,6 +21,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("path", census(NOTEBOOKS, *SHORT_NOTEBOOKS), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_notebook(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
@@ -29,6 +30,7 @@ def test_notebook(path, tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples(page, cli, tmp_path):
     for plan in blocks(page, "toml"):
         named = re.match(r"# (\w+\.toml)", plan)

@@ -10,6 +10,7 @@ from surface import surface
 import helm_mp
 
 
+@pytest.mark.slow
 def test_everything_that_was_released_is_still_offered():
     offered = set(surface())
     paths = sorted((DATA / "released").glob("*.json"))

@@ -91,6 +91,7 @@ def test_changing_a_numbers_context_changes_no_later_result(backend):
     assert helm_mp.solve(THREE_BUS, digits=41, backend=backend).to_dict() == before[0]
 
 
+@pytest.mark.slow
 def test_a_study_does_not_depend_on_jobs_or_on_being_printed():
     plain, printed = (helm_mp.study("case57", 4, order=6, digits=30, jobs=n) for n in (1, 2))
     printed.summary()

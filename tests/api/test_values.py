@@ -58,6 +58,7 @@ def test_the_list_of_branch_points_is_the_callers_own():
     assert len(series.branch_points()) == count > 0 and not series.branch_points().unconfirmed
 
 
+@pytest.mark.slow
 def test_a_study_is_whole_when_it_returns():
     study = helm_mp.study("case9", 4, order=4, digits=30)
     run = study.runs[0]

@@ -28,6 +28,7 @@ def error_of(solution, reference):
     )
 
 
+@pytest.mark.slow
 def test_vector_halves_the_terms_of_the_papers_example():
     found = helm_mp.solve("case300", model=1, digits=200, approximant="vector")
     assert (found.status, found.terms <= 125) == ("converged", True)
@@ -67,6 +68,7 @@ def test_the_star_has_its_closed_form():
         series.stahl_set(roots[1:])
 
 
+@pytest.mark.slow
 def test_two_branch_points_give_a_segment():
     series = helm_mp.expand("case9", model=4, digits=60)
     a, b = (1 / complex(point.z) for point in series.branch_points(2))
@@ -80,6 +82,7 @@ def test_two_branch_points_give_a_segment():
     ("case", "model"),
     census([("case57", 1), ("case39", 1), ("case24_ieee_rts", 4)], "case24_ieee_rts"),
 )
+@pytest.mark.slow
 def test_the_predicted_rate_is_the_measured_one(case, model):
     series = helm_mp.expand(case, model=model, digits=400)
     exact = helm_mp.solve(case, digits=400, tol="1e-380").voltages

@@ -144,6 +144,7 @@ gaussian = st.builds(complex, small, small).filter(abs)
     st.integers(0, 3),
     st.integers(0, 3),
 )
+@pytest.mark.slow
 def test_poles_and_residues_are_recovered(residues, more_top, more_bottom):
     with mpmath.workdps(80):
         series = [
@@ -159,6 +160,7 @@ def test_poles_and_residues_are_recovered(residues, more_top, more_bottom):
 
 
 @given(st.lists(st.integers(-2, 2), min_size=9, max_size=9))
+@pytest.mark.slow
 def test_every_convergent_is_the_linear_solves_even_with_zeros(series):
     from helm_mp.approximants.linear_solve import solve_pade
     from helm_mp.approximants.polynomials import evaluate

@@ -71,6 +71,7 @@ def test_a_complex_way_gives_the_closed_form(kind):
         ("sqrt((1 + 0.63*z)**2 + (0.54*z)**2) + (1 + 0.9*z)**1.5/100", -1 / 0.9, -0.5, -1.635),
     ],
 )
+@pytest.mark.slow
 def test_a_series_of_your_own_crosses_no_cut(text, point, clear, behind_a_cut):
     function = sympy.sympify(text, rational=True)
     series = helm_mp.power_series(function, 40, digits=60)

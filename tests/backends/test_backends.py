@@ -31,6 +31,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.slow
 def test_convolution_of_series_of_any_shape_keeps_its_digits(jobs):
     backend, fine, rng = get_backend(60, "flint", jobs), get_backend(200), random.Random(1)
     pairs = [(a, b) for a in SHAPES.values() for b in SHAPES.values()]
@@ -71,6 +72,7 @@ def test_sparse_lu_pivots_past_a_zero_diagonal(options, right, seed):
         assert backend.export(backend.largest(errors)) < 10.0**-right
 
 
+@pytest.mark.slow
 def test_flint_and_mpmath_agree_on_case300():
     ours, theirs = (
         helm_mp.expand("case300", 1, 61, digits=100, backend=name) for name in ("flint", "mpmath")
@@ -146,6 +148,7 @@ def test_threads_keep_their_own_precision():
     assert all(results[digits] < mpmath.mpf(10) ** (3 - digits) for digits in (20, 300, 60))
 
 
+@pytest.mark.slow
 def test_any_number_of_jobs_gives_the_same_digits(monkeypatch):
     monkeypatch.setenv("HELM_MP_KERNEL", "off")
     calls = []
@@ -161,6 +164,7 @@ def test_any_number_of_jobs_gives_the_same_digits(monkeypatch):
 
 @pytest.mark.parametrize("backend", ["flint", "mpmath"])
 @pytest.mark.parametrize("case", ["case14", "case57"])
+@pytest.mark.slow
 def test_more_jobs_than_batches_give_the_same_digits(monkeypatch, backend, case):
     monkeypatch.setattr("helm_mp.backends.multiprecision._WORKER_START", 10)
     one, many = (

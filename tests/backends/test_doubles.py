@@ -119,6 +119,7 @@ def test_a_power_flow_takes_the_same_way_without_the_kernel(seed, monkeypatch):
     assert np.abs(ours.voltages - theirs.voltages).max() < 1e-10
 
 
+@pytest.mark.slow
 def test_every_build_gives_the_same_bits(monkeypatch):
     results = set()
     for setting in ("auto", "avx2", "portable"):

@@ -45,6 +45,7 @@ os.wait(), done.set()
 
 
 @pytest.mark.parametrize("name", SCRIPTS)
+@pytest.mark.slow
 def test_it_converges_with(name):
     if "fork" in name and not hasattr(os, "fork"):
         pytest.skip("This system cannot fork.")

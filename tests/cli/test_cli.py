@@ -35,6 +35,7 @@ from helm_mp.core import files
 @pytest.mark.parametrize(
     ("precision", "digits"), [("", None), ("--digits 25", 25), ("--digits 25 --backend mpmath", 25)]
 )
+@pytest.mark.slow
 def test_each_command_prints_json_or_a_table(cli, command, keys, precision, digits):
     done = cli(command, precision, "--json")
     assert done.status == 0
@@ -135,6 +136,7 @@ def test_warnings_go_to_standard_error_once(cli):
     assert "?" in cli("poles case300 --model 1 --bus 9 --order 50/50").out
 
 
+@pytest.mark.slow
 def test_automatic_digits(cli):
     poles = cli("poles case9 --model 1 --bus 5 --order 40/40 --digits auto --json").json["poles"]
     assert len(poles) == 40 and min(pole["digits"] for pole in poles) >= 15
@@ -171,6 +173,7 @@ AWKWARD = "=a_$x^{2}$ & 5% #é\\b~.m"
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_pole_files_keep_a_name_as_text(cli, tmp_path):
     path = type(tmp_path)(AWKWARD)
     path.write_text(PLAIN)
@@ -223,6 +226,7 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_stopping_leaves_no_process_and_no_file(tmp_path, how):
     import psutil
 

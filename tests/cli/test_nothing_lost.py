@@ -184,6 +184,7 @@ def home(tmp_path_factory, monkeypatch):
     return folder
 
 
+@pytest.mark.slow
 def test_a_tilde_is_the_home_folder(cli, home, tmp_path):
     assert helm_mp.solve("case4gs").save("~/x.csv") == home / "x.csv"
     assert cli("solve case4gs --model ~/auto.toml --out ~/new/s.json").status == 0

@@ -67,6 +67,7 @@ def test_the_manual_defines_each_built_in_model(name):
 
 @on_every_backend
 @pytest.mark.parametrize("model", [POLYNOMIAL, ANALYTIC], ids=lambda model: model.name)
+@pytest.mark.slow
 def test_everything_works_with_z_anywhere(model, options, right, tmp_path):
     for case in (THREE_BUS, extended_grid()):
         series = helm_mp.expand(case, model, 5, **options)
@@ -86,6 +87,7 @@ def test_everything_works_with_z_anywhere(model, options, right, tmp_path):
 
 
 @pytest.mark.parametrize("model", [POLYNOMIAL, ANALYTIC], ids=lambda model: model.name)
+@pytest.mark.slow
 def test_the_nearest_branch_point_is_where_the_poles_end(model):
     series = helm_mp.expand(helm_mp.load_case(THREE_BUS).scaled(2), model, 81, digits=80)
     point = series.branch_points(1)[0]
@@ -110,12 +112,14 @@ def test_a_load_that_grows_as_z_squared(options, right):
 @pytest.mark.parametrize(
     "case", ["case14", extended_grid(), CASES / "near_pitchfork.m", CASES / "shift_150.m"]
 )
+@pytest.mark.slow
 def test_the_first_branch_point_of_the_load_model_is_the_nose(case):
     points = helm_mp.expand(case, "load", digits=50).branch_points(3)
     first = min(x.z.real for x in points if not x.z.imag and x.z.real > 0)
     assert abs(first - helm_mp.collapse(case, digits=50).load_factor) < 1e-47
 
 
+@pytest.mark.slow
 def test_a_polynomial_model_has_its_path_proved():
     for model in (
         POLYNOMIAL,
@@ -177,6 +181,7 @@ def test_nothing_is_ignored_in_silence():
         helm_mp.expand(extended_grid(), Model(a="Yv", injection="z*S + z*(1 - z)*Sd**2"), 3)
 
 
+@pytest.mark.slow
 def test_a_model_in_a_file(cli, tmp_path):
     (tmp_path / "plans").mkdir()
     (model := tmp_path / "plans" / "late.toml").write_text(

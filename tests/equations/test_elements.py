@@ -57,6 +57,7 @@ def test_every_solver_reaches_one_certified_solution(options, right):
 
 
 @pytest.mark.parametrize("model", [1, 4])
+@pytest.mark.slow
 def test_the_nearest_branch_point_is_at_the_radius(model):
     case = helm_mp.load_case(random_grid(3)).with_zip(0.7, 0.2, 0.1).with_slack({1: 1})
     series = helm_mp.expand(case, model, 200, digits=40)

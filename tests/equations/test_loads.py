@@ -67,6 +67,7 @@ def two_bus_equation():
     return u, factor, (u + r * p + x * q) ** 2 + (x * p - r * q) ** 2 - u
 
 
+@pytest.mark.slow
 def test_the_solvers_have_it(results):
     u, factor, equation = two_bus_equation()
     exact = sympy.sqrt(sympy.nsolve(equation.subs(factor, 1), u, 0.8, prec=60))

@@ -290,6 +290,7 @@ def test_a_case_comes_back_from_mpmath(name):
     assert max(abs(ours - theirs)) < 1e-53
 
 
+@pytest.mark.slow
 def test_the_dead_block_of_a_stock_case_can_be_switched_on(read):
     text = stock_files()["case8387pegase"].read_text().replace("fixed = 0;", "fixed = 1;")
     before, after = (

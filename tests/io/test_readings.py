@@ -42,6 +42,7 @@ def test_a_static_generator_does_not_grow_with_the_load_beside_it():
     assert nose.load_factor == pytest.approx(2.5904235725, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_nor_at_a_regulated_bus(pp, tmp_path):
     net, plain = case9(pp), helm_mp.load_case(case9(pp)).with_bus(2, Pd=50, Qd=10)
     pp.create_load(net, 1, 50, 10)
@@ -69,6 +70,7 @@ def test_a_pandapower_network_shares_its_slack_by_max_p_mw_or_says_why_not(pp):
 
 
 @pytest.mark.parametrize("option", [{"ac": False}, {"tdpf": True}, {"delta_q": 0.1}, {"new": 1}])
+@pytest.mark.slow
 def test_a_stored_option_that_is_not_obeyed_is_reported(pp, option):
     net = case9(pp)
     net.user_pf_options = option | {"max_iteration": 5, "distributed_slack": False}

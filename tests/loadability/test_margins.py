@@ -51,6 +51,7 @@ def test_sensitivities_are_the_references(kernel, monkeypatch):
 
 
 @pytest.mark.parametrize("name", QUESTIONS)
+@pytest.mark.slow
 def test_sensitivities_are_finite_differences_to_twenty_digits(name):
     (case, options), step = QUESTIONS[name], Fraction(1, 10**15)
     found = by_name(helm_mp.collapse(case, digits=50, **options))
@@ -95,6 +96,7 @@ def test_the_reactive_margin_is_the_reference():
 
 
 @pytest.mark.parametrize("name", ["plain", "one load", "reactive", "extended"])
+@pytest.mark.slow
 def test_the_path_to_the_nose_is_proved(name):
     case, options = QUESTIONS[name]
     certificate = helm_mp.collapse(case, certify_path=True, **options).to_dict()["certificate"]

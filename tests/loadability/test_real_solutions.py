@@ -75,6 +75,7 @@ def test_two_and_three_buses_have_exactly_the_roots_of_sympy(seed):
         "case9",
     ),
 )
+@pytest.mark.slow
 def test_the_published_counts(name, count):
     case = helm_mp.load_case(name)
     for row in (8, 9, 10, 14, 15) if name == "case14" else ():
@@ -133,6 +134,7 @@ def test_a_large_grid_gets_its_nearest_low_solutions():
     assert all(x.residual < 1e-10 and min(abs(x.voltages)) < 0.7 for x in found.solutions[1:])
 
 
+@pytest.mark.slow
 def test_the_command(cli, tmp_path):
     report = cli("solutions case4gs --certify --json --out a.png --out a.csv --out a.tex").json
     assert report["search_finished"] and len(report["solutions"]) == 4

@@ -34,6 +34,7 @@ def test_voltages_are_the_references(case, scale, name):
 
 
 @pytest.mark.parametrize("row", read_csv(FILES / "noses.csv"), ids=lambda row: row["case"])
+@pytest.mark.slow
 def test_noses_are_the_references_and_solve_agrees(row):
     nose = helm_mp.collapse(row["case"], regulators=True)
     events = [x["event"] for x in nose.switched if x["load_factor"] > 1]
@@ -59,6 +60,7 @@ def test_a_return_is_located_to_the_working_precision():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_random_limits_meet_the_three_conditions(seed):
     rng, case, plants = np.random.default_rng(seed), helm_mp.load_case("case30"), {}
     for row in range(2, 7):
@@ -88,6 +90,7 @@ def test_twin_plants_reach_their_limits_together():
     assert first["load_factor"] == pytest.approx(second["load_factor"], abs=1e-10)
 
 
+@pytest.mark.slow
 def test_outages_and_sweeps_take_regulators(cli, tmp_path):
     intact = helm_mp.outages("case39", 3, regulators=True, jobs=1).to_dict()["intact"]
     assert float(intact["load_factor"]) == pytest.approx(1.299181702)
@@ -119,6 +122,7 @@ def test_the_series_meets_the_equations_as_sympy_states_them(model):
     assert series.check_theory().recurrence < 1e-35
 
 
+@pytest.mark.slow
 def test_plants_share_and_the_rest_of_the_toolkit_follows(tmp_path):
     case = pooled()
     found = helm_mp.solve(case, digits=30, certify_path=True)
@@ -150,6 +154,7 @@ def test_one_plant_of_a_pool_reaches_its_limit_and_the_other_holds_on():
     assert helm_mp.collapse(case, q_limits=True).load_factor == pytest.approx(nose.load_factor)
 
 
+@pytest.mark.slow
 def test_bus_zero_can_be_regulated_and_control_can_be_ended():
     buses = [bus(5, 3), bus(2, 2), bus(0, 1, 30, 10)]
     case = helm_mp.load_case(

@@ -75,6 +75,7 @@ def test_an_exact_end_is_recognised(case9, formulas):
     assert not doubt_of_end(Model(**formulas)._definition, topology_of(case9.case))
 
 
+@pytest.mark.slow
 def test_the_margin_starts_from_the_solution_that_solve_gives(monkeypatch):
     """Both branches of this line lead to its fold, so a start on either would be proved."""
     starts, solve = [], margin_proof.solve_automatically
@@ -97,6 +98,7 @@ def test_the_margin_starts_from_the_solution_that_solve_gives(monkeypatch):
 
 
 @pytest.mark.parametrize("load", ["1.234567e-6", "99.99999999"])
+@pytest.mark.slow
 def test_links_meet_exactly_at_any_load_factor(load, monkeypatch):
     ends = []
 

@@ -71,6 +71,7 @@ def test_no_path_goes_through_a_fold(proof):
     assert refusal.path is False and refusal.stopped_at == pytest.approx(2 / 3, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_only_helms_solution_of_case39pq_has_a_path(proof):
     case = helm_mp.load_case("case39").to_pq()
     assert helm_mp.solve(case, "trias").certify_path().path
@@ -123,6 +124,7 @@ def test_the_fold_of_two_buses_is_within_its_radius(options, right):
 
 
 @pytest.mark.parametrize("asked", [{}, {"q_limits": True}, {"load_bus": 44}])
+@pytest.mark.slow
 def test_a_nose_that_is_moved_gets_a_radius_that_says_so_or_none(asked):
     found = helm_mp.collapse("case118", digits=30, certify=True, **asked)
     assert float(found.certificate.radius) < 1e-25

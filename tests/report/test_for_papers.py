@@ -22,6 +22,7 @@ def legend(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
+@pytest.mark.slow
 def test_a_legend_names_each_model_and_each_precision_once():
     study = helm_mp.study("case9", [1, 4, "canonical"], order=4, digits=30)
     assert legend(study.plot()) == [
@@ -56,11 +57,13 @@ def test_a_table_stands_alone_and_can_be_cut(tmp_path):
     assert "The first 2 of 5 rows" in nose.summary(top=2)
 
 
+@pytest.mark.slow
 def test_top_leaves_json_whole(cli):
     assert "The first 1 of 2 rows" in cli("outages case9 --row 2 3 --top 1 --jobs 1").out
     assert cli("outages case9 --row 2 3 --top 1 --jobs 1 --json").out.count('"row"') == 2
 
 
+@pytest.mark.slow
 def test_results_join_a_pandapower_network_and_it_saves_as_matpower(tmp_path):
     pandapower.runpp(net := pandapower.networks.case118(), numba=False)
     solution = helm_mp.solve(net)

@@ -41,6 +41,7 @@ def test_the_tables_of_a_study_and_a_sweep_keep_their_mathematics_too(tmp_path):
     assert f"\n{{[U+03A9] 1e5-{{}}-{{}}-z}} & {MODEL} & double & $1$" in text
 
 
+@pytest.mark.slow
 def test_a_legend_has_every_name():
     models = [helm_mp.Model(name, a="Yv") for name in ("_mine", "$z^$")]
     ax = helm_mp.study(GRID, models, order=2, jobs=1).plot(Figure().add_subplot())

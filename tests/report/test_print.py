@@ -67,6 +67,7 @@ def assert_fit_to_print(figure, texts):
 
 @pytest.mark.parametrize("width", census([3.5, 7.16], 3.5))
 @pytest.mark.parametrize("name", MAKERS)
+@pytest.mark.slow
 def test_a_figure_has_its_width_with_legible_text_and_true_type_fonts(name, width, saved, tmp_path):
     data = result(name).save(tmp_path / "a.pdf", width=width, no_title=width > 4).read_bytes()
     assert float(re.search(rb"/MediaBox \[ 0 0 (\S+)", data)[1]) == pytest.approx(72 * width)
@@ -75,6 +76,7 @@ def test_a_figure_has_its_width_with_legible_text_and_true_type_fonts(name, widt
     assert bool(saved[0][0].axes[0].get_title()) == (width < 4)
 
 
+@pytest.mark.slow
 def test_the_study_and_the_sweep_are_fit_to_print_in_every_format(saved, tmp_path):
     written = helm_mp.study("case9", order=6, digits=30).save(tmp_path, width=3.5)
     plan = {"cases": "case9", "digits": ["double", 20], "orders": list(range(1, 25))}
@@ -105,6 +107,7 @@ def test_a_bad_width_is_refused(width, tmp_path):
         result("solution").save(tmp_path / "a.png", width=width)
 
 
+@pytest.mark.slow
 def test_a_table_has_booktabs_correct_digits_and_escaped_text(tmp_path):
     path = helm_mp.load_case(THREE_BUS).save(tmp_path / "a.m").rename(tmp_path / "a_b&c%.m")
     helm_mp.sweep({"cases": str(path), "orders": 2}, tmp_path)

@@ -214,6 +214,7 @@ def test_a_reformatted_file_still_opens(tmp_path):
     assert helm_mp.load(path).to_dict() == series.to_dict()
 
 
+@pytest.mark.slow
 def test_the_explorer_reuses_its_series_and_exports_its_view(tmp_path, monkeypatch):
     explorer = helm_mp.explore("case9", bus=5, order=6, digits=30)
     picture = bytes(explorer._panel.image.value)

@@ -41,6 +41,7 @@ def upper_half(points):
         (4, 3, [-1.30756128858, 1.42603410156, 0.2295611272 + 2.7749228606j]),
     ],
 )
+@pytest.mark.slow
 def test_case300_has_no_branch_point_skipped(model, count, expected):
     points = helm_mp.expand("case300", model).branch_points(count)
     assert upper_half(points) == pytest.approx(expected, abs=1e-9) and points.unconfirmed == []
@@ -64,6 +65,7 @@ def discriminant_roots(tables):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_branch_points_of_three_buses_are_roots_of_the_discriminant(seed):
     rng = np.random.default_rng(seed)
     tables = grid(
@@ -98,6 +100,7 @@ def is_the_end_of_a_chain(z, poles):
         "case14",
     ),
 )
+@pytest.mark.slow
 def test_poles_crowd_to_each_branch_point_of_a_stock_case(name, model):
     series = helm_mp.expand(name, model, 201, digits=220)
     points, cloud = series.branch_points(3), series.pole_cloud(100)
@@ -118,6 +121,7 @@ def test_branch_points_at_very_light_load(scale, digits):
     assert upper_half(points) == pytest.approx([float(x) / float(scale) for x in exact], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_chain_ends_that_are_not_confirmed_are_reported():
     series = helm_mp.expand("case14", 4, digits=40)
     points, approximant = series.branch_points(100), series.pade(14, 10)
@@ -135,6 +139,7 @@ def test_chain_ends_that_are_not_confirmed_are_reported():
         pytest.param("case300", 1, 1, "1e-8", marks=pytest.mark.census),
     ],
 )
+@pytest.mark.slow
 def test_the_forecast_comes_true(name, model, scale, tol):
     case = helm_mp.load_case(name).scaled(scale)
     forecast = helm_mp.expand(case, model, 80).forecast(tol)
@@ -164,6 +169,7 @@ def test_a_forecast_of_what_is_reached_already_and_of_too_little():
 
 
 @pytest.mark.parametrize("order", [(50, 50), (20, 19), (14, 9), (7, 12)])
+@pytest.mark.slow
 def test_the_portrait_is_the_approximant_at_full_precision(order):
     series = case300_series(1)
     this, following = (series.pade(9, (order[0] + k, order[1] + k)) for k in (0, 1))
@@ -199,6 +205,7 @@ def test_the_cloud_has_each_buss_poles_to_the_digits_that_it_claims(order):
         )
 
 
+@pytest.mark.slow
 def test_the_papers_spurious_pole_fades_and_its_cuts_do_not():
     cloud = case300_series(4).pole_cloud(50)
     poles, persistent = (x[cloud.buses.index(9)] for x in (cloud.poles, cloud.persistent))
@@ -207,6 +214,7 @@ def test_the_papers_spurious_pole_fades_and_its_cuts_do_not():
         helm_mp.expand("case118", 1).pole_cloud(40)
 
 
+@pytest.mark.slow
 def test_the_commands(cli):
     cloud = cli("poles case9 --model 4 --order 8 --all-buses --digits auto --json --out a.pdf").json
     assert len(cloud["poles"]) == 8 * 8

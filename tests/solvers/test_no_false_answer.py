@@ -55,6 +55,7 @@ def test_the_first_fold_of_a_nearly_symmetric_grid(options):
 
 @pytest.mark.parametrize("count", [2, 3, 4])
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_no_asymmetry_is_stepped_over_in_silence(count, seed):
     """The nose moves little as an asymmetry shrinks, and a wide one is easy to follow."""
     rng = np.random.default_rng(seed)
@@ -96,6 +97,7 @@ def test_a_constant_current_ends_at_the_short_circuit_current(options, right):
 
 
 @pytest.mark.parametrize("q_limits", [False, True])
+@pytest.mark.slow
 def test_a_vanishing_voltage_is_no_solution(q_limits):
     case = helm_mp.load_case("case14").with_zip(0, 1, 0)
     end = helm_mp.collapse(case, load_bus=14, q_limits=q_limits)
@@ -151,6 +153,7 @@ def test_a_target_keeps_the_shares_of_the_loads():
         helm_mp.collapse(case, target=mixed.scaled(2))
 
 
+@pytest.mark.slow
 def test_solutions_are_found_without_an_operating_point():
     found = helm_mp.solutions(CASES / "no_operating_point.m", certify=True)
     assert len(found) == 4 and not any(x.operating for x in found)

@@ -80,6 +80,7 @@ def test_stored_voltages_are_never_read():
         (CASES / "two_slacks.m", 50),
     ],
 )
+@pytest.mark.slow
 def test_voltages_have_their_digits(name, digits):
     solution = helm_mp.solve(name, digits=digits)
     reference = helm_mp.newton(name, digits=digits + 30, backend="mpmath")
@@ -88,6 +89,7 @@ def test_voltages_have_their_digits(name, digits):
     assert "double precision" in solution.method
 
 
+@pytest.mark.slow
 def test_a_large_case_at_50_digits():
     solution = helm_mp.solve("case9241pegase", digits=50)
     assert (solution.status, solution.right_decimals) == ("converged", 50)
@@ -141,6 +143,7 @@ def test_one_series_is_not_helped():
     assert np.array_equal(solution.voltages, helm_mp.expand("case300", 4, 16).voltages((8, 7)))
 
 
+@pytest.mark.slow
 def test_automatic_digits():
     with pytest.warns(HelmWarning, match="precision is too low"):
         helm_mp.solve("case300", 1, (25, 25))

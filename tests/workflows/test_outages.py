@@ -7,6 +7,7 @@ import helm_mp
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_case14_matches_runcpf_and_resumes(tmp_path):
     known = read_csv(DATA / "matpower" / "outages_case14.csv")
     helm_mp.outages("case14", [1, 14], out=tmp_path, jobs=1)

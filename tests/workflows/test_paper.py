@@ -30,6 +30,7 @@ def test_results_table(row):
 
 
 @pytest.mark.parametrize("model", [1, 4])
+@pytest.mark.slow
 def test_published_poles(model):
     theirs = [
         complex(float(r["re"]), float(r["im"]))
@@ -60,6 +61,7 @@ def test_subr2_converges_on_case39_once_it_has_the_pv_conductance():
     assert helm_mp.solve("case39", "subr2", (8, 7)).residual == pytest.approx(5e-10, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_main_job(tmp_path):
     command = [sys.executable, "-m", "helm_mp.experiment", "case300", "--digits", "200", "--json"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
@@ -86,6 +88,7 @@ def test_the_main_job(tmp_path):
     assert "warning" not in done.stderr
 
 
+@pytest.mark.slow
 def test_model_1_fails_in_double_and_says_what_to_try():
     (run,) = helm_mp.study("case300", 1).runs
     assert run.status == "not_converged"
@@ -117,6 +120,7 @@ def test_the_reproduction_fails_when_a_number_misses(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("number", [9, 191, 9533])
+@pytest.mark.slow
 def test_wynns_epsilon_algorithm_gives_the_same_approximant(number):
     series = helm_mp.expand("case300", 1, 101, digits=200)
     with mpmath.workdps(200):

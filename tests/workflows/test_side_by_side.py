@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 import helm_mp
 from helm_mp.core import workers
 from helm_mp.report import painter
@@ -19,6 +21,7 @@ def test_a_worker_does_its_tasks_in_turn_and_hands_back_errors():
     assert workers.free_jobs(4) == 4
 
 
+@pytest.mark.slow
 def test_branch_points_from_a_worker_are_those_found_here(monkeypatch):
     monkeypatch.setattr(study, "_WORTH_A_WORKER", 1)
     alone, helped = (
@@ -28,6 +31,7 @@ def test_branch_points_from_a_worker_are_those_found_here(monkeypatch):
     assert alone == helped and helped[0]["branch_points"] and not helped[1]["branch_points"]
 
 
+@pytest.mark.slow
 def test_a_worker_draws_the_same_pictures_in_the_style_of_the_users_file(tmp_path):
     (tmp_path / "matplotlibrc").write_text("font.family: serif\nfigure.autolayout: True\n")
     program = (

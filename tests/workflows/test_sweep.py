@@ -36,6 +36,7 @@ def without_times(rows):
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_a_sweep_writes_one_row_for_each_run(cli, plan, tmp_path):
     assert cli("sweep", plan, "--out out --jobs 2").status == 0
     rows = {tuple(row.values())[:5]: row for row in read_csv(tmp_path / "out" / "sweep.csv")}
@@ -51,6 +52,7 @@ def test_a_sweep_writes_one_row_for_each_run(cli, plan, tmp_path):
     assert (tmp_path / "out" / "sweep.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_only_unchanged_runs_are_reused(plan, tmp_path):
     first = helm_mp.sweep(plan, tmp_path / "out")
     again = helm_mp.sweep(plan, tmp_path / "out")
@@ -77,6 +79,7 @@ def start_slow_sweep(tmp_path):
     return process
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes(tmp_path):
     with start_slow_sweep(tmp_path) as process:
         process.kill()
@@ -87,6 +90,7 @@ def test_a_killed_sweep_resumes(tmp_path):
     assert all(row["residual"] for row in result.rows)
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_one_row_which_is_tried_again(tmp_path):
     with start_slow_sweep(tmp_path) as process:
         psutil.Process(process.pid).children()[0].kill()
@@ -95,6 +99,7 @@ def test_a_worker_that_dies_costs_one_row_which_is_tried_again(tmp_path):
     assert helm_mp.sweep(tmp_path / "slow.toml", tmp_path / "out").reused == 11
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_rows(plan, tmp_path):
     from distributed import LocalCluster
 
@@ -128,6 +133,7 @@ def test_a_run_needs_no_file(plan):
     assert "upgrade it" in str(rows["0.0"])
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_not_there(tmp_path, monkeypatch):
     monkeypatch.setattr("helm_mp.core.workers._CONNECT_SECONDS", 0.5)
     with socket.socket() as reserved:
