@@ -32,7 +32,9 @@ class Linearised(Protocol):
 Derivative_co = TypeVar("Derivative_co", bound=Linearised, covariant=True)
 
 
-class Curve(Protocol[Derivative_co]):
+class Correctable(Protocol[Derivative_co]):
+    """Enough for the corrector, which holds the parameter and need not know where it stands."""
+
     @property
     def backend(self) -> Backend: ...
 
@@ -41,6 +43,12 @@ class Curve(Protocol[Derivative_co]):
 
     def linearise(self, point: Array, /) -> Derivative_co:
         """Raises ZeroDivisionError where the derivative by x is singular."""
+
+
+class Curve(Correctable[Derivative_co], Protocol):
+    @property
+    def is_real(self) -> bool:
+        """Whether it has points only at a real parameter."""
 
     def second_derivative(self, point: Array, one: Array, other: Array, /) -> Array:
         """That of F along two steps."""

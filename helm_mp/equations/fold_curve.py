@@ -1,6 +1,8 @@
 """The folds of a family of equations, as a curve in the family's parameter t.
 
-A point holds the fold's own point, then the null vector v of the fold equations, and then t.
+A point holds the fold's own point, then the null vector v of the fold equations, and then t. Only
+the direction of v matters. A step keeps its largest entry, whichever that is by then, so v stays
+of one size while the weak part of the grid moves.
 """
 
 from collections.abc import Callable
@@ -15,37 +17,40 @@ from helm_mp.equations.rectangular import RectangularSystem
 class FoldCurve:
     """The family is known only by its members, so derivatives by t are central differences.
 
-    They only steer. Newton's corrector holds t, and gets a point right to every digit.
+    They only steer. Newton's corrector holds t, and gets a point right to every digit. The curve
+    is that of one fold, which need not stay the nearest.
     """
 
-    def __init__(
-        self, system_at: Callable[[Scalar], RectangularSystem], t: object, tangent: Array
-    ) -> None:
-        """`tangent` is that of the member at this t, at its fold. It fixes the scale of v."""
+    def __init__(self, system_at: Callable[[Scalar], RectangularSystem], t: object) -> None:
+        """The curve is entered at this t."""
         self._system_at = system_at
-        self._tangent = tangent
         self._first = system_at(t)
         self.backend = self._first.backend
+        self.is_real = self._first.is_real
         self._first_t = self.backend.number(t)
 
-    def start(self, fold: Array) -> Array:
-        """The curve's point for this fold of the first member."""
-        v = FoldSystem(self._first, self._tangent).null_vector(fold)
+    def start(self, fold: Array, tangent: Array) -> Array:
+        """The curve's point for a fold of the first member, with the member's tangent there."""
+        v = FoldSystem(self._first, tangent).null_vector(fold)
         return self._joined(fold, v, self._first_t)
 
     def fold(self, point: Array) -> Array:
         """The voltages and z at a point of the curve."""
-        return point[: len(self._tangent)]
+        return point[: -self._first.size - 1]
+
+    def _null_vector(self, point: Array) -> Array:
+        return self._first.as_coordinates(point[-self._first.size - 1 : -1])
 
     def _joined(self, fold: Array, v: Array, t: Scalar) -> Array:
         return np.concatenate([fold, self.backend.zeros(len(v)) + v, self.backend.array([t])])
 
     def _member(self, point: Array) -> FoldSystem:
-        return FoldSystem(self._system_at(point[-1]), self._tangent)
+        system = self._system_at(point[-1])
+        return FoldSystem(system, system.step(np.append(self._null_vector(point), system.zeros(1))))
 
     def residual(self, point: Array) -> Array:
-        v = self._first.as_coordinates(point[len(self._tangent) : -1])
-        return self._member(point).residual(self.fold(point), v)
+        """That of the fold equations, without the one that fixes the size of v."""
+        return self._member(point).residual(self.fold(point), self._null_vector(point))[:-1]
 
     def _difference(self, point: Array, step: Array) -> Array:
         return self.backend.midpoint(self.residual(point + step) - self.residual(point - step))
@@ -63,12 +68,18 @@ class FoldCurve:
         return self.backend.divide(change, 4 * first_factor * second_factor)
 
     def linearise(self, point: Array) -> "_LinearisedFold":
-        steps = self._member(point).chord(self.fold(point))
+        member = self._member(point)
+        steps = member.chord(self.fold(point))
+        largest = self._null_vector(point)[member.k]
         along_t = self.backend.zeros(len(point))
         along_t[-1] = self.backend.number(1)
 
         def solve(change: Array) -> Array:
-            return self._joined(*steps(-change), 0)
+            # The member's equations are for a v whose largest entry is 1.
+            errors = np.append(-change, member.system.zeros(1))
+            errors[1::2] = self.backend.divide(errors[1::2], largest)
+            step, turn = steps(errors)
+            return self._joined(step, turn * largest, 0)
 
         def tangent() -> Array:
             step, factor = self._shortened(along_t, 1)

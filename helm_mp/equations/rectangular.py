@@ -20,7 +20,7 @@ import numpy as np
 from helm_mp.backends import Array, Scalar
 from helm_mp.backends.factorised import Factorised
 from helm_mp.core.caching import cached_property
-from helm_mp.equations.curve import Curve
+from helm_mp.equations.curve import Correctable
 from helm_mp.equations.system import Equations, Point, square_slope
 
 # A border's row is scaled down by this much, so that it is chosen last as a pivot.
@@ -181,8 +181,8 @@ class RectangularSystem:
             self, self.bordered_entries(point, self.unit(-1) if border is None else border)
         )
 
-    def along(self, border: Array | None) -> Curve[Bordered]:
-        """The same curve, with this linear form in the coordinates for its parameter."""
+    def along(self, border: Array | None) -> Correctable[Bordered]:
+        """For the corrector, which then holds this linear form in the coordinates in place of z."""
         return _Reparametrised(self, border)
 
 
@@ -190,7 +190,6 @@ class _Reparametrised:
     def __init__(self, system: RectangularSystem, border: Array | None) -> None:
         self.backend = system.backend
         self.residual = system.residual
-        self.second_derivative = system.second_derivative
         self.linearise = partial(system.linearise, border=border)
 
 

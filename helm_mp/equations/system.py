@@ -83,10 +83,16 @@ class Equations:
         parts = (self.y, self.power, self.square, self.slack, self.a)
         return all(isinstance(x, Polynomial) for x in (*parts, *(x.power for x in self.loads)))
 
+    def _check_z_is_real(self) -> None:
+        if self.other_half is not None:
+            raise ValueError(
+                "These equations have left the real axis, where W is not conj(V): use the doubled "
+                "system, and change their loads before their z."
+            )
+
     def real_point(self, voltage: Array, z: Scalar = 0) -> Point:
         """The point at which the reflecting condition, the paper's equation (4), holds."""
-        if self.other_half is not None:
-            raise ValueError("Off the real axis W is not conj(V): use the doubled system.")
+        self._check_z_is_real()
         return Point(voltage, self.backend.conj(voltage), z)
 
     def _flow(self, v: Array, z: Scalar, by_z: int = 0) -> Array | None:
@@ -212,13 +218,14 @@ class Equations:
         return equations._mapped(lambda function: Polynomial(function(value)))  # noqa: SLF001
 
     def substituted(self, start: Scalar, width: Scalar) -> Equations:
-        """The equations in t, where z = start + width t. For complex ones, use `between`."""
-        return self._mapped(lambda function: function.substituted(start, width))
+        """The equations in t, where z = start + width t."""
+        equations, _ = self._ready_for(start, width)
+        return equations._mapped(lambda function: function.substituted(start, width))  # noqa: SLF001
 
     def between(self, start: object, end: object) -> Equations:
         """The equations with a new z, which runs from 0 to 1 as the old runs from start to end."""
-        equations, (first, last) = self._ready_for(start, end)
-        return equations.substituted(first, last - first)
+        _, (first, last) = self._ready_for(start, end)
+        return self.substituted(first, last - first)
 
     def rounded_for(self, network: Network) -> Equations:
         """The same at the precision of this network. They must be polynomials."""
@@ -232,6 +239,7 @@ class Equations:
 
     def with_same_y(self, **changes: Any) -> Equations:
         """A changed copy, which need not make its matrices again."""
+        self._check_z_is_real()
         changed = replace(self, **changes)
         vars(changed)["matrices"] = self.matrices
         return changed
@@ -242,6 +250,7 @@ class Equations:
         def leaving(power: ZFunction) -> ZFunction:
             return power + power.map(neg).times_z()
 
+        start._check_z_is_real()
         growing = self.with_growing_load()
         loads = (replace(load, power=leaving(load.power)) for load in start.loads)
         power = growing.power + leaving(start.power)
@@ -249,6 +258,7 @@ class Equations:
 
     def with_growing_load(self) -> Equations:
         """The equations with every injection times z."""
+        self._check_z_is_real()
         loads = tuple(replace(load, power=load.power.times_z()) for load in self.loads)
         return replace(self, power=self.power.times_z(), loads=loads)
 

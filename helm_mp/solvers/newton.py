@@ -11,7 +11,7 @@ import numpy as np
 from helm_mp.backends import Array, Backend
 from helm_mp.core.errors import BreakdownError
 from helm_mp.core.progress import progress
-from helm_mp.equations.curve import Curve, Linearised
+from helm_mp.equations.curve import Correctable, Linearised
 from helm_mp.equations.jacobian import Jacobian, newton_errors, singular
 from helm_mp.equations.residual import solves
 from helm_mp.equations.system import power_flow
@@ -98,7 +98,10 @@ def iterate(
 
 
 def correct(
-    curve: Curve[Derivative], point: Array, log2_accuracy: float = -np.inf, least_gain: float = 1
+    curve: Correctable[Derivative],
+    point: Array,
+    log2_accuracy: float = -np.inf,
+    least_gain: float = 1,
 ) -> Iteration[Derivative]:
     """From close by onto the curve, while its parameter is held."""
 

@@ -116,11 +116,48 @@ def test_a_fold_is_followed_in_a_parameter(kind, goal, digits, error):
         first = system_at(1)
         near = track(first, first.point(backend.array([1, 1]), 0), backend.number(1.63)).point
         fold = locate_fold(first, near)
-        curve = FoldCurve(system_at, 1, fold.tangent)
-        reached = track(curve, curve.start(fold.point), backend.number(goal))
+        curve = FoldCurve(system_at, 1)
+        reached = track(curve, curve.start(fold.point, fold.tangent), backend.number(goal))
         z = curve.fold(correct(curve, reached.point).point)[-1]
         nose = (backend.sqrt(backend.array([104]))[0] - 2) / 5
         assert reached.arrived and backend.log2(z * goal - nose) < np.log2(error)
+
+
+def test_a_fold_is_followed_while_the_weak_bus_changes():
+    def feeders(t):
+        case = helm_mp.new_case().with_new_bus(2, Pd=110 - 100 * t).with_new_bus(3, Pd=10 + 100 * t)
+        case = case.with_new_branch(1, 2, x=0.3).with_new_branch(1, 3, x=0.31)
+        return case.with_new_branch(2, 3, x=10)
+
+    def system_at(t):
+        network = Network(topology_of(feeders(float(np.real(t)))), get_backend())
+        return RectangularSystem(proportional(network))
+
+    first = system_at(0)
+    near = track(
+        first, first.point(np.ones(3), 0), 0.999 * helm_mp.collapse(feeders(0)).load_factor
+    )
+    fold = locate_fold(first, near.point)
+    curve = FoldCurve(system_at, 0)
+    reached = track(curve, curve.start(fold.point, fold.tangent), 1)
+    z = curve.fold(correct(curve, reached.point).point)[-1]
+    assert reached.arrived and z == pytest.approx(helm_mp.collapse(feeders(1)).load_factor, 1e-12)
+    assert np.abs(reached.point[len(fold.point) :]).max() < 2
+
+
+def test_what_holds_only_at_real_z_refuses_a_complex_one():
+    loading = proportional(Network(topology_of(PAIR), get_backend()))
+    real = RectangularSystem(loading)
+    with pytest.raises(ValueError, match="complex parameter"):
+        track(real, real.point(np.ones(2), 0), 0.5 + 0.4j)
+    turned = loading.substituted(0, 0.5 + 0.4j)
+    for change in (
+        turned.with_growing_load,
+        lambda: loading.reached_from(turned),
+        lambda: turned.centred_at(np.zeros(2)),
+    ):
+        with pytest.raises(ValueError, match="left the real axis"):
+            change()
 
 
 def test_equations_carry_a_complex_z():

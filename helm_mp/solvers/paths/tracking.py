@@ -68,6 +68,10 @@ def _advance(
 
 def track(curve: Curve[Linearised], point: Array, goal: Scalar) -> TrackedPoint:
     """From a point close to the curve, as far towards this parameter as the curve leads."""
+    if curve.is_real and (complex(goal).imag or complex(point[-1]).imag):
+        raise ValueError(
+            "A real curve has no point at a complex parameter: use the doubled system."
+        )
     start = correct(curve, point, log2_accuracy=tuning.LOG2_PATH_ERROR)
     if not start.converged:
         return TrackedPoint(point, False)
