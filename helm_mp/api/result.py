@@ -1,5 +1,6 @@
 """What all public objects share. Each holds one subject, and shows it through a view."""
 
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -98,7 +99,7 @@ class Documented(Shown[D]):
     @property
     def provenance(self) -> Document:
         """The case, its hash, the settings and the versions behind this result."""
-        return self._view.provenance()
+        return deepcopy(self._view.provenance())
 
     def to_dict(self) -> Document:
         """Give what the command prints with --json.

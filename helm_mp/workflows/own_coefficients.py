@@ -73,8 +73,13 @@ def own_approximation(
     if isinstance(source, OwnCoefficients):
         coefficients = source.on(arithmetic)
     else:
-        coefficients = OwnCoefficients(partial(_of_list, _listed(source, order)), arithmetic)
+        coefficients = OwnCoefficients(partial(_as_given, _listed(source, order)), arithmetic)
     return approximate(coefficients, order, DEFAULT_KIND, is_automatic)
+
+
+def _as_given(given: list[Any], digits: int) -> list[Any]:
+    """Those that no approximant takes need not be numbers."""
+    return given
 
 
 def _listed(source: Iterable[Any], order: Order) -> list[Any]:

@@ -1,6 +1,7 @@
 """A result says the same whatever is asked of its series later."""
 
 import inspect
+import json
 from dataclasses import fields
 
 import pytest
@@ -82,6 +83,23 @@ def test_automatic_digits_read_a_formula_again():
     approximant = helm_mp.pade(series, 50, digits="auto")
     farthest = 3 / sympy.cos(50 * sympy.pi / 101) ** 2
     assert complex(approximant.poles()[-1]) == pytest.approx(complex(farthest), rel=1e-14)
+
+
+def test_a_provenance_is_the_callers_own():
+    trace = helm_mp.trace("case9", 4, points=2)
+    before = json.dumps(trace.to_dict())
+    for origin in (trace.provenance, trace.to_dict()["provenance"]):
+        origin["settings"]["order"].clear()
+    assert json.dumps(trace.to_dict()) == before
+
+
+def test_a_proof_of_one_solution_spoils_no_table():
+    found = helm_mp.solutions("case4gs")
+    assert found[1].certify().radius in found.summary()
+
+
+def test_a_coefficient_that_is_not_used_need_not_be_a_number():
+    assert helm_mp.pade([1, 1, 2, 5, sympy.Symbol("a")], 1)(0.1) == pytest.approx(1.125)
 
 
 def parameters(function):

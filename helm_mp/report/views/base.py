@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -59,7 +60,7 @@ class DocumentView(View[Subject]):
     def content(self) -> Document: ...
 
     def document(self) -> Document:
-        return document(self.kind, self.provenance(), self.content())
+        return document(self.kind, deepcopy(self.provenance()), self.content())
 
     def stored(self) -> Document:
         """What a json file holds."""

@@ -127,8 +127,10 @@ class SolutionsView(NumericView[RealSolutionsResult]):
                 shown_losses,
                 found.negative_dv_dq,
             ]
-            if solved.certificate:
-                cells.append(solved.certificate.radius or "not proved")
+            if proved:
+                cells.append(
+                    (solved.certificate.radius or "not proved") if solved.certificate else ""
+                )
             mark = f"V = 0 at bus {listing(zeros, 4)}" if zeros else ""
             return [*cells, "operating" if found.is_operating else mark]
 
