@@ -1,6 +1,6 @@
 """Every comparison that the cross-check makes."""
 
-from . import noses, series
+from . import curves, noses, series
 
 ROUTES = {
     route.__name__: route
@@ -21,5 +21,6 @@ ROUTES = {
         series.branch_points_by_growth,
         series.branch_points_by_the_discriminant,
         series.proof_by_more_digits,
+        curves.fold_in_a_parameter,
     )
 }

@@ -18,7 +18,8 @@ class FoldCurve:
     """The family is known only by its members, so derivatives by t are central differences.
 
     They only steer. Newton's corrector holds t, and gets a point right to every digit. The curve
-    is that of one fold, which need not stay the nearest.
+    is that of one fold, which need not stay the nearest. A step is as short in z as in a voltage,
+    so a distant fold needs z in a larger unit.
     """
 
     def __init__(self, system_at: Callable[[Scalar], RectangularSystem], t: object) -> None:
