@@ -7,6 +7,7 @@ from experiments.crosscheck.trial import attempt
 
 
 @pytest.mark.parametrize("name", ROUTES)
+@pytest.mark.slow
 def test_the_two_routes_agree(name):
     """Seeds are taken in turn until one is compared, so refusals alone cannot pass."""
     findings = (attempt(ROUTES[name], seed) for seed in range(12))

@@ -19,6 +19,7 @@ def labels(ax):
     return {line.get_label() for line in ax.get_lines()}
 
 
+@pytest.mark.slow
 def test_later_calls_change_no_result():
     series = helm_mp.expand("case9", 4, 13, digits=30)
     results = [series.pade(5, 6), series.pole_cloud(6)]

@@ -136,6 +136,7 @@ def test_bad_sources(source, terms, words):
         helm_mp.power_series(source, terms)
 
 
+@pytest.mark.slow
 def test_a_study_compares_approximants_by_their_terms():
     ax = helm_mp.study("case9", models=[4], digits=30, approximant=["pade", "vector"]).plot()
     assert ax.get_xlabel() == "terms of the series"
@@ -143,6 +144,7 @@ def test_a_study_compares_approximants_by_their_terms():
 
 
 @pytest.mark.parametrize("kind", ["vector", "quadratic", "conformal"])
+@pytest.mark.slow
 def test_few_terms_and_few_digits(kind):
     for terms in (1, 2, 3):
         assert helm_mp.solve("case9", 4, approximant=kind, terms=terms).status == "not_converged"

@@ -157,6 +157,7 @@ def test_an_experiment_on_an_overloaded_case_has_no_delta(cli, tmp_path):
     assert "collapse" in done.json["reference"]
 
 
+@pytest.mark.slow
 def test_the_default_bus_has_the_lowest_voltage(cli, tmp_path):
     assert cli("experiment case14 --model 4 --order 3/3 --json").json["bus"] == 3
     assert len(read_csv(tmp_path / "results/case14/convergence.csv")) == 3

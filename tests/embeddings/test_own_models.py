@@ -97,6 +97,7 @@ def test_the_nearest_branch_point_is_where_the_poles_end(model):
 
 
 @on_every_backend
+@pytest.mark.slow
 def test_a_load_that_grows_as_z_squared(options, right):
     z, discriminant, voltage = two_bus_curve()
     series = helm_mp.expand(TWO_BUS, Model(injection="z**2*S"), 9, **options)

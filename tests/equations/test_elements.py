@@ -44,6 +44,7 @@ def test_sympy_and_the_doubled_system_agree_with_the_series(options, right, mode
 
 
 @on_every_backend
+@pytest.mark.slow
 def test_every_solver_reaches_one_certified_solution(options, right):
     case = extended_grid()
     solution = helm_mp.solve(case, certify=True, **options)

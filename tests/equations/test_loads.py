@@ -74,6 +74,7 @@ def test_the_solvers_have_it(results):
     assert max(abs(sympy.Float(text, 60) - exact) for text in results["voltages"]) < 1e-35
 
 
+@pytest.mark.slow
 def test_the_nose_has_it_and_an_edited_load_keeps_its_share(results):
     u, factor, equation = two_bus_equation()
     exact = sympy.nsolve([equation, equation.diff(u)], [u, factor], [0.3, 2], prec=60)[1]

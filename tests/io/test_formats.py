@@ -72,6 +72,7 @@ def test_encoding_line_ends_and_letter_case_change_nothing(solve, path):
         "pp_plain.json",
     ],
 )
+@pytest.mark.slow
 def test_a_truncated_file_is_refused_with_its_line_or_is_the_same_grid(solve, name):
     text = (FORMATS / name).read_text()
     expected, refused = solve(text, name).provenance["sha256"], 0

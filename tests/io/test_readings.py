@@ -58,6 +58,7 @@ def test_nor_at_a_regulated_bus(pp, tmp_path):
     assert helm_mp.solve(case.save(tmp_path / "c.m")).voltages == pytest.approx(solution.voltages)
 
 
+@pytest.mark.slow
 def test_a_pandapower_network_shares_its_slack_by_max_p_mw_or_says_why_not(pp):
     net = case9(pp)
     outputs = [
@@ -79,6 +80,7 @@ def test_a_stored_option_that_is_not_obeyed_is_reported(pp, option):
     assert next(iter(option)) in left_out
 
 
+@pytest.mark.slow
 def test_stored_limits_are_obeyed_or_said_not_to_be():
     path = FORMATS / "pp_stored_q_lims.json"
     assert "stored options" in helm_mp.solve(path).method and helm_mp.collapse(path).switched
@@ -86,6 +88,7 @@ def test_stored_limits_are_obeyed_or_said_not_to_be():
         helm_mp.expand(path, 4, 3)
 
 
+@pytest.mark.slow
 def test_an_island_behind_a_dc_link_is_refused_by_its_name(pp, edited):
     net = case9(pp)
     pp.create_load(net, far := pp.create_bus(net, 345), 10)

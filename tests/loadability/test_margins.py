@@ -103,6 +103,7 @@ def test_the_path_to_the_nose_is_proved(name):
     assert (certificate["verified"], certificate["path"]) == (True, True)
 
 
+@pytest.mark.slow
 def test_near_a_pitchfork_only_the_first_fold_is_proved():
     nose = helm_mp.collapse(CASES / "near_pitchfork.m", certify_path=True)
     assert nose.load_factor == pytest.approx(3.648845, abs=1e-6)

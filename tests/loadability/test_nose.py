@@ -126,6 +126,7 @@ def test_solve_past_the_nose_reports_the_factor_with_limits(scale):
 
 
 @pytest.mark.parametrize(("options", "right"), BACKENDS, ids=BACKEND_NAMES)
+@pytest.mark.slow
 def test_a_target_and_a_load_bus_agree_with_the_edited_case(options, right):
     case = extended_grid()
     whole, doubled = (helm_mp.collapse(case, target=x, **options) for x in (None, case.scaled(2)))

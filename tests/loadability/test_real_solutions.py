@@ -48,6 +48,7 @@ def exact_solutions(tables):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_two_and_three_buses_have_exactly_the_roots_of_sympy(seed):
     tables = small_grid(seed)
     exact = exact_solutions(tables)
@@ -104,6 +105,7 @@ def test_a_grid_with_every_kind_of_element_and_one_with_a_single_bus():
     assert len(helm_mp.solutions(helm_mp.new_case(), certify=True)) == 1
 
 
+@pytest.mark.slow
 def test_the_same_solution_twice_is_not_proved_to_be_two():
     found = helm_mp.solutions("case4gs")._view.subject.found
     twice = [*found, helm_mp.solutions("case4gs")._view.subject.found[1]]

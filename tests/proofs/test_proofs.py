@@ -35,6 +35,7 @@ LINE = helm_mp.new_case().with_new_bus(2, Pd=75).with_new_branch(1, 2, x=0.5)
         "case89pegase",
     ),
 )
+@pytest.mark.slow
 def test_the_path_of_each_stock_case_is_proved(name):
     certificate = helm_mp.solve(name, certify_path=True).certificate
     assert certificate.verified and certificate.path and "canonical" in certificate.embedding

@@ -112,6 +112,7 @@ def test_poles_crowd_to_each_branch_point_of_a_stock_case(name, model):
 
 @pytest.mark.parametrize("scale", ["1e-5", "1e-12", "1e-40"])
 @pytest.mark.parametrize("digits", [None, 30])
+@pytest.mark.slow
 def test_branch_points_at_very_light_load(scale, digits):
     z, discriminant, _ = two_bus_curve()
     exact = sorted(sympy.solve(discriminant, z), key=abs)
@@ -194,6 +195,7 @@ def test_the_portrait_of_any_series_and_of_too_few_digits():
 
 
 @pytest.mark.parametrize("order", [(20, 20), (20, 19), (14, 9), (4, 7), (3, 0)])
+@pytest.mark.slow
 def test_the_cloud_has_each_buss_poles_to_the_digits_that_it_claims(order):
     series = helm_mp.expand("case14", 1, digits=60)
     cloud = series.pole_cloud(order)

@@ -34,6 +34,7 @@ NOSE, FAR_FOLD = sorted(sympy.solve(DISCRIMINANT, Z), key=abs)
 
 
 @pytest.mark.parametrize("backend", ["flint", "mpmath"])
+@pytest.mark.slow
 def test_two_bus_branch_points_are_the_roots_of_the_discriminant(backend):
     points = helm_mp.expand(TWO_BUS, 4, digits=100, backend=backend).branch_points()
     for point, exact in zip(points, (NOSE, FAR_FOLD), strict=True):
@@ -57,6 +58,7 @@ def test_case300_branch_points_in_double_are_right_to_the_digits_they_claim(mode
 
 
 @pytest.mark.parametrize("model", ["1", "2", "3", "4", "subr2", "canonical"])
+@pytest.mark.slow
 def test_the_nearest_branch_point_is_at_the_radius_of_convergence(model):
     series = helm_mp.expand(random_grid(2), model, 200, digits=40)
     assert float(abs(series.branch_points(1)[0].z)) == pytest.approx(series.radius(), rel=0.02)
@@ -213,6 +215,7 @@ def test_a_radius_that_holds_two_solutions_is_refused():
 
 
 @pytest.mark.parametrize("digits", [None, 50])
+@pytest.mark.slow
 def test_a_fold_is_refused(digits):
     # With x = 1/2 and a load of 1 p.u., the two solutions meet exactly at (1 - j) / 2.
     case = helm_mp.load_case(
@@ -245,6 +248,7 @@ def feeders(count, common=(), load=80):
 @pytest.mark.parametrize(
     "case", [feeders(2), feeders(3), feeders(4, [bus(9, 2)])], ids=["2", "3", "pv"]
 )
+@pytest.mark.slow
 def test_a_fold_that_is_not_simple_has_its_digits_and_equal_shares(case, options):
     limit = helm_mp.collapse(case, **options)
     digits, twins = limit.right_digits, [b[0] for b in case["bus"] if b[1] == 1]

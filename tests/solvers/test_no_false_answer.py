@@ -76,6 +76,7 @@ def test_no_asymmetry_is_stepped_over_in_silence(count, seed):
 
 @pytest.mark.parametrize("count", [2, 3])
 @pytest.mark.parametrize("q_limits", [False, True])
+@pytest.mark.slow
 def test_a_symmetric_grid_goes_through_its_singular_point_and_says_so(count, q_limits):
     case, singular = feeders([100] * count), least_singular_factor([100] * count, -1)
     nose = helm_mp.collapse(case, q_limits=q_limits)

@@ -104,6 +104,7 @@ def test_it_says_where_two_branches_cross():
 
 @pytest.mark.parametrize(("digits", "error"), [(None, 1e-13), (40, 1e-35)])
 @pytest.mark.parametrize(("kind", "goal"), [(RectangularSystem, 3), (DoubledSystem, 2 + 1j)])
+@pytest.mark.slow
 def test_a_fold_is_followed_in_a_parameter(kind, goal, digits, error):
     """With the loads at z t times the case's, the fold is at the nose over t."""
     backend = get_backend(digits)

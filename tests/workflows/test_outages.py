@@ -25,6 +25,7 @@ def test_case14_matches_runcpf_and_resumes(tmp_path):
     assert helm_mp.outages("case14", 1, q_limits=True, out=tmp_path).reused == 0
 
 
+@pytest.mark.slow
 def test_an_outage_that_cannot_carry_the_load_gets_a_factor_below_one():
     case = helm_mp.load_case("case14")
     ranked = helm_mp.outages(case.scaled(2), [3, 1], digits=40)
@@ -40,6 +41,7 @@ def test_one_failure_costs_one_row():
     assert good["load_factor"] == pytest.approx(2.272866229 / 2 - 1) and "start" in bad["error"]
 
 
+@pytest.mark.slow
 def test_the_command(cli, tmp_path):
     done = cli("outages case14 --row 3 --row 14 --q-limits --json --out a.tex --out a.csv --out d")
     located, islanded = done.json["outages"]

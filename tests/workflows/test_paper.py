@@ -49,6 +49,7 @@ def test_only_the_papers_spurious_pole_is_marked_for_model_4():
     )
 
 
+@pytest.mark.slow
 def test_the_cuts_of_model_1_are_not_marked():
     approximant = case300_series(1).pade(9, (50, 50))
     marked = approximant.to_numpy()[approximant.spurious()]

@@ -49,6 +49,7 @@ def test_a_worker_draws_the_same_pictures_in_the_style_of_the_users_file(tmp_pat
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_a_figure_that_a_worker_fails_to_draw_is_drawn_here(tmp_path):
     token = painter._give.set(lambda _: EOFError)
     try:
