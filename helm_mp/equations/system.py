@@ -205,27 +205,34 @@ class Equations:
             return replace(self.other_half, other_half=replace(self, other_half=None))
         return self._mapped(lambda function: function.reflected(self.backend.conj))
 
-    def _ready_for(self, *values: object) -> tuple[Equations, Array]:
-        """With both halves spelt out if any of these z is not real; and the z as numbers."""
-        numbers = self.backend.array(values)
-        if np.all(self.backend.is_zero(self.backend.im(numbers))):
-            return self, self.backend.re(numbers)
-        return replace(self, other_half=replace(self.reflected, other_half=None)), numbers
+    def _are_real(self, numbers: Array) -> bool:
+        return bool(np.all(self.backend.is_zero(self.backend.im(numbers))))
+
+    def _moved(self, change: Callable[[ZFunction], ZFunction], is_real: bool) -> Equations:
+        """After a change of z, which off the real axis has to be made in both halves."""
+        if is_real:
+            return self._mapped(change)
+        both = replace(self, other_half=replace(self.reflected, other_half=None))
+        return both._mapped(change)  # noqa: SLF001
 
     def at(self, z: object) -> Equations:
         """The equations with z held at this value, which may be complex."""
-        equations, (value,) = self._ready_for(z)
-        return equations._mapped(lambda function: Polynomial(function(value)))  # noqa: SLF001
+        numbers = self.backend.array([z])
+        is_real = self._are_real(numbers)
+        (value,) = self.backend.re(numbers) if is_real else numbers
+        return self._moved(lambda function: Polynomial(function(value)), is_real)
 
     def substituted(self, start: Scalar, width: Scalar) -> Equations:
         """The equations in t, where z = start + width t."""
-        equations, _ = self._ready_for(start, width)
-        return equations._mapped(lambda function: function.substituted(start, width))  # noqa: SLF001
+        is_real = self._are_real(self.backend.array([start, width]))
+        return self._moved(lambda function: function.substituted(start, width), is_real)
 
     def between(self, start: object, end: object) -> Equations:
         """The equations with a new z, which runs from 0 to 1 as the old runs from start to end."""
-        _, (first, last) = self._ready_for(start, end)
-        return self.substituted(first, last - first)
+        numbers = self.backend.array([start, end])
+        is_real = self._are_real(numbers)
+        first, last = self.backend.re(numbers) if is_real else numbers
+        return self._moved(lambda function: function.substituted(first, last - first), is_real)
 
     def rounded_for(self, network: Network) -> Equations:
         """The same at the precision of this network. They must be polynomials."""
