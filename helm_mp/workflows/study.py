@@ -76,6 +76,10 @@ class StudyResult:
     #: The runs that were still to do. Only a study that was stopped has any.
     unfinished: list[str]
 
+    def with_singularities(self) -> "StudyResult":
+        """With those that its series have found by now."""
+        return replace(self, runs=[run.with_singularities() for run in self.runs])
+
 
 @dataclass(frozen=True)
 class _Round:
@@ -161,14 +165,13 @@ class _Study:
         for run in result.runs:
             if run.approximation:
                 _seek_singularities(run.series)
-        return replace(result, runs=[run.with_singularities() for run in result.runs])
+        return result.with_singularities()
 
     def so_far(self) -> StudyResult | None:
         fullest = max(reversed(self._rounds), key=lambda each: len(each.attempts), default=None)
         if not (fullest and fullest.attempts):
             return None
-        result = self._result(fullest)
-        return replace(result, runs=[run.with_singularities() for run in result.runs])
+        return self._result(fullest).with_singularities()
 
     def _backend(self, digits: int | None, jobs: int | None) -> Backend:
         return get_backend(digits, self._options.backend, jobs)
