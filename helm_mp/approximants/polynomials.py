@@ -31,10 +31,9 @@ def derivative(coefficients: Array) -> Array:
 
 def shifted(coefficients: Array, centre: Scalar) -> Array:
     """The coefficients in powers of z - centre."""
-    result = coefficients.copy()
-    for done in range(len(result) - 1):
-        for k in reversed(range(done, len(result) - 1)):
-            result[k] += centre * result[k + 1]
+    result = coefficients * 0
+    for k in reversed(range(len(coefficients))):
+        result = result * centre + np.append(coefficients[k : k + 1], result[:-1])
     return result
 
 
