@@ -12,8 +12,9 @@ from helm_mp.approximants.summation import Summation
 from helm_mp.backends import get_backend
 from helm_mp.core import limits
 from helm_mp.report.views.own_series import OwnSeriesView
+from helm_mp.singularities.estimates import Estimate
 from helm_mp.singularities.findings import given_points
-from helm_mp.workflows.own_series import Estimate, OwnSeries
+from helm_mp.workflows.own_series import OwnSeries
 
 
 class Sum:
@@ -163,14 +164,16 @@ class PowerSeries(Shown[OwnSeriesView]):
         Returns
         -------
         list
-            Each has its `z`, and the `digits` on which several approximants agree.
+            Each has its `z`, the `digits` on which several approximants agree, and its `exponent`:
+            1/2 at a fold, -2 at a double pole, and None if the approximants disagree.
 
         Examples
         --------
         >>> import sympy
         >>> root = helm_mp.power_series(sympy.sqrt(1 - sympy.Symbol("z")), 21, digits=40)
-        >>> round(complex(root.branch_points()[0].z).real, 12)
-        1.0
+        >>> (point,) = root.branch_points()
+        >>> round(complex(point.z).real, 12), point.exponent
+        (1.0, 0.5)
         """
         return self._series.branch_points(limits.whole_number(count, "count", 1, 100))
 

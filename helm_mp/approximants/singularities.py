@@ -10,8 +10,6 @@ import numpy as np
 
 from helm_mp.approximants import polynomials
 from helm_mp.approximants.hermite_pade import quadratic_relations
-from helm_mp.approximants.linear_solve import first_dependency, toeplitz
-from helm_mp.approximants.rounding import perturbed
 from helm_mp.backends import Array, Backend
 
 
@@ -48,28 +46,3 @@ def quadratic_branch_points(backend: Backend, coefficients: Array, degree: int) 
     c, b, a = (np.asarray(polynomial[:, 0]) for polynomial in relation)
     discriminant = backend.midpoint(np.convolve(b, b) - 4 * np.convolve(a, c))
     return np.asarray(polynomials.roots(backend, discriminant) * scale)
-
-
-def differential_singularities(backend: Backend, coefficients: Array) -> Array:
-    """The roots of A, where A f' + B f + C = O(z^N), with all three of one degree.
-
-    Unlike a quadratic approximant, this fits a singularity with any exponent. See A. J. Guttmann
-    and G. S. Joyce, "On a new method of series analysis in lattice statistics", Journal of Physics
-    A 5 (1972).
-    """
-    degree = len(coefficients) // 3 - 1
-    terms = 3 * degree + 2
-    scale = polynomials.levelling_scale(backend, coefficients[1:])
-    f = coefficients * polynomials.powers(backend, scale, len(coefficients))
-    twins = np.stack([f, perturbed(backend, f)])
-    slopes = twins[:, 1:] * np.arange(1, len(f))
-    one = backend.zeros((2, terms))
-    one[:, 0] = backend.number(1)
-    blocks = [
-        toeplitz(backend, x[:, :terms], range(terms), degree + 1) for x in (one, twins, slopes)
-    ]
-    # Users see these digits, so it takes elimination with pivots and not Beckermann and Labahn's
-    # basis. Columns go by degree, so that an exact equation of low degree is found as such.
-    x = first_dependency(backend, np.stack(blocks, axis=3).reshape(2, terms, -1))[0][0]
-    a = np.append(x, backend.zeros(-len(x) % 3))[2::3]
-    return np.asarray(polynomials.roots(backend, a) * scale)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from helm_mp.approximants.singularities import differential_singularities
+from helm_mp.approximants.differential import singular_points
 from helm_mp.backends import Array, Scalar, get_backend
 from helm_mp.core.errors import HelmError
 from helm_mp.equations.polynomial import Polynomial
@@ -74,7 +74,8 @@ class _Formulas:
         return self._backend.midpoint((table * self._backend.array(self._weights)).sum(axis=1))
 
     def estimates(self) -> Array:
-        return differential_singularities(self._backend, self._mixed(self._table(0, _TERMS)))
+        points = singular_points(self._backend, self._mixed(self._table(0, _TERMS)), order=1)
+        return self._backend.array([point.z for point in points])
 
     def _step(self, point: Array) -> tuple[Array, tuple[complex, int]]:
         """To the nearest singular point, with its exponent and its node."""

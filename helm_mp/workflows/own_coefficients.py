@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sized
 from functools import partial
 from itertools import islice
@@ -89,20 +90,29 @@ def _listed(source: Iterable[Any], order: Order) -> list[Any]:
     return list(source if isinstance(source, Sized) else islice(source, sum(order) + 1))
 
 
-def reader_of(source: Any, terms: int | None, backend: Backend) -> Reader:
+def _arithmetic_behind(given: list[Any]) -> Backend | None:
+    if any(isinstance(x, float | complex | np.inexact) for x in given):
+        return get_backend()
+    parts = [part for x in given if hasattr(x, "context") for part in (x.real, x.imag)]
+    digits = int(max((part.bc for part in parts), default=0) * math.log10(2))
+    return get_backend(min(digits, limits.MAX_DIGITS)) if digits >= limits.MIN_DIGITS else None
+
+
+def reader_of(source: Any, terms: int | None, backend: Backend) -> tuple[Reader, Backend | None]:
+    """With the arithmetic that has rounded the coefficients, unless they are exact."""
     if hasattr(source, "free_symbols") and not np.iterable(source):
         from helm_mp.workflows.sympy_series import known_terms, warn_of_doubles
 
         if backend.adjustable:
             warn_of_doubles(source)
-        return partial(_of_formula, source, _count(terms, known_terms(source)))
+        return partial(_of_formula, source, _count(terms, known_terms(source))), None
     if isinstance(source, str) or not np.iterable(source):
         raise HelmError(f"source is {source!r:.60}: give coefficients, or a sympy expression.")
     count = _count(terms, len(source) if isinstance(source, Sized) else None)
     given = [*islice(source, count)]
     if len(given) < count:
         raise HelmError(f"terms is {count}, but the source has {len(given)}: lower it.")
-    return partial(_of_list, given)
+    return partial(_of_list, given), _arithmetic_behind(given)
 
 
 def _count(terms: int | None, length: int | None) -> int:

@@ -1,7 +1,6 @@
 """A user's own power series, which has no grid behind it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,14 +8,17 @@ import numpy as np
 
 from helm_mp.approximants.kinds import DEFAULT_KIND
 from helm_mp.approximants.rational import Rational
-from helm_mp.approximants.singularities import differential_singularities, radius_of_convergence
+from helm_mp.approximants.singularities import radius_of_convergence
 from helm_mp.approximants.summation import OtherSheetError, Summation
 from helm_mp.approximants.viskovatov import staircase
-from helm_mp.backends import Array, Backend, precise
+from helm_mp.backends import Array, Backend, get_backend, precise
 from helm_mp.core import limits
+from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
 from helm_mp.core.wording import place_in_z
-from helm_mp.precision import digits as correct
+from helm_mp.precision import search
+from helm_mp.singularities.branch_points import DIGITS_PER_ORDER
+from helm_mp.singularities.estimates import Estimate, Estimated, estimate_points
 from helm_mp.singularities.findings import StahlFinding
 from helm_mp.singularities.pole_chains import first_crossing, link_from_branch_point, links_of_cuts
 from helm_mp.workflows.approximation import Approximation, approximate
@@ -32,19 +34,14 @@ from helm_mp.workflows.own_coefficients import (
 _LEAST_TERMS = 12
 # Singularities are estimated from no more terms than this, at a cost that grows as their cube.
 _MOST_ESTIMATING_TERMS = 90
-# An estimate on which two approximants agree to fewer digits than this is dropped.
-_LEAST_DIGITS = 2
+# In place of double, which would leave few digits and no exponent.
+_ESTIMATING_DIGITS = 40
+# The highest order whose poles are held against the estimates and against Stahl's set.
+_GUIDE_ORDER = 60
+# If that is too high for rounded coefficients, this part of it is tried next.
+_LOWER_ORDER = 0.85
 # Stahl's set is sought from up to this many estimates.
 _MOST_ENDS = 12
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A singular point as a series suggests it. No equation confirms it, and it may be a pole."""
-
-    z: Any
-    #: To how many digits approximants from different numbers of terms agree on it.
-    digits: int
 
 
 def _sum(summation: Summation, terms: int, z: Array, source: Coefficients) -> Array:
@@ -58,7 +55,8 @@ def _sum(summation: Summation, terms: int, z: Array, source: Coefficients) -> Ar
 class OwnSeries:
     def __init__(self, source: Any, terms: int | None, backend: Backend) -> None:
         self.backend = backend
-        self.source = OwnCoefficients(reader_of(source, terms, backend), backend)
+        read, self._rounded_by = reader_of(source, terms, backend)
+        self.source = OwnCoefficients(read, backend)
         self.given = self.source.given
         with backend.active():
             self.coefficients = self.source.terms(len(self.given))
@@ -122,32 +120,36 @@ class OwnSeries:
         return radius_of_convergence(self.backend.log2(self.coefficients))
 
     def branch_points(self, count: int) -> list[Estimate]:
-        """A root counts as far as approximants from fewer terms have it too."""
-        if (terms := min(len(self.given), _MOST_ESTIMATING_TERMS)) < _LEAST_TERMS:
-            raise HelmError(f"{terms} terms show no branch point: give at least {_LEAST_TERMS}.")
-        with self.backend.active():
-            found, *others = (
-                differential_singularities(self.backend, self.coefficients[:k])
-                for k in (terms, terms - 3, terms - 6)
+        return [each.estimate for each in self._estimates[:count]]
+
+    @cached_property
+    def _estimates(self) -> list[Estimated]:
+        if len(self.given) < _LEAST_TERMS:
+            raise HelmError(
+                f"{len(self.given)} terms show no branch point: give at least {_LEAST_TERMS}."
             )
-            if not (len(found) and all(map(len, others))):
-                return []
-            # The same rounding may be in all three, so another precision has a say too.
-            with (fine := correct.checking_backend(self.backend)).active():
-                others.append(
-                    fine.array(differential_singularities(fine, fine.array(self.given[:terms])))
-                )
-            near = self.backend.approximate(found)
-            digits = []
-            for other in others:
-                rough = np.array([*map(complex, other), np.inf])
-                partners = np.append(other, 0)[correct.nearest(near, rough)]
-                digits.append(correct.right_digits(self.backend, found, partners))
-            least = np.min(digits, axis=0)
-            kept = [
-                k for k in range(len(near)) if least[k] >= _LEAST_DIGITS and near[k] not in near[:k]
-            ]
-            return [Estimate(self.backend.export(found[k]), int(least[k])) for k in kept[:count]]
+        given = self.given[:_MOST_ESTIMATING_TERMS]
+        if self.backend.adjustable or (self._rounded_by and not self._rounded_by.adjustable):
+            return estimate_points(self.backend, given, self._poles)
+        found = estimate_points(get_backend(_ESTIMATING_DIGITS), given, self._poles)
+        return [each.in_double() for each in found]
+
+    @cached_property
+    def _guide(self) -> Approximation:
+        """A diagonal approximant that rounding has not spoilt, whatever the working precision."""
+        order = min((len(self.given) - 1) // 2, _GUIDE_ORDER)
+        if self._rounded_by:
+            # Higher orders would show only how the coefficients were rounded.
+            rounded = self.source.on(self._rounded_by)
+            while order > 1 and approximate(rounded, (order, order), DEFAULT_KIND).noise_message:
+                order = int(_LOWER_ORDER * order)
+        source = self.source.on(get_backend(search.FIRST_TRY + DIGITS_PER_ORDER * order))
+        return approximate(source, (order, order), DEFAULT_KIND, is_automatic=True)
+
+    @cached_property
+    def _poles(self) -> Array:
+        guide = self._guide
+        return np.asarray(guide.backend.approximate(guide.roots("poles"))[~guide.spurious])
 
     def stahl(self, given: Iterable[complex] | None) -> StahlFinding:
         points = (

@@ -1,0 +1,136 @@
+"""The singular points of a series that has no equations behind it, as its terms suggest them."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from helm_mp.approximants.differential import SingularPoint, singular_points
+from helm_mp.approximants.persistence import is_reached
+from helm_mp.backends import Array, Backend
+from helm_mp.precision import digits as correct
+
+# The orders of the differential approximants. One of a single order can have a root that is no
+# singularity, however many terms it has.
+_ORDERS = (1, 2, 3)
+# Each is checked by one from this many fewer terms, at a higher precision.
+_FEWER_TERMS = 3
+# An estimate with fewer digits than this is dropped, and so is an exponent with fewer decimals.
+_LEAST_DIGITS = 2
+# An exponent is given to at most this many decimals.
+_MOST_DECIMALS = 12
+# Estimates are of one point if they are within this many times the vaguer one's error.
+_SAME_POINT = 3
+# Where a point has several exponents, roots with none gather round it, within this many times.
+_CLUSTER = 30
+# A point lies within a chain if it sees two of its nearest poles at this angle, or more.
+_OPPOSITE = np.radians(150)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A singular point as a series suggests it. No equation confirms it."""
+
+    z: Any
+    #: To how many digits different approximants agree on it.
+    digits: int
+    #: The function goes as (z - point) to this power there, but for a logarithm: 1/2 at a fold, and
+    #: -2 at a double pole. It has the decimals on which the approximants agree, or else is None.
+    exponent: float | complex | None = None
+
+
+@dataclass(frozen=True)
+class Estimated:
+    estimate: Estimate
+    #: Whether there may be a logarithm, or a second exponent.
+    is_mixed: bool
+
+    @property
+    def pole_order(self) -> int:
+        """How many poles of a Padé approximant it holds in place."""
+        exponent = self.estimate.exponent
+        return max(-round(exponent), 0) if isinstance(exponent, float) and not exponent % 1 else 0
+
+    @property
+    def may_branch(self) -> bool:
+        return self.is_mixed or not self.pole_order
+
+    def in_double(self) -> "Estimated":
+        digits = min(self.estimate.digits, sys.float_info.dig)
+        rounded = replace(self.estimate, z=np.complex128(complex(self.estimate.z)), digits=digits)
+        return replace(self, estimate=rounded)
+
+
+def estimate_points(backend: Backend, given: Sequence[Any], poles: Array) -> list[Estimated]:
+    """Nearest first. A point that the Padé `poles` keep away from is on another sheet."""
+    with (fine := correct.checking_backend(backend)).active():
+        fewer = {k: singular_points(fine, fine.array(given[:-_FEWER_TERMS]), k) for k in _ORDERS}
+    with backend.active():
+        full = {k: singular_points(backend, backend.array(given), k) for k in _ORDERS}
+        checked = [
+            _checked(backend, point, fewer[k], [full[j] for j in _ORDERS if j != k])
+            for k in _ORDERS
+            for point in full[k]
+        ]
+    kept: list[Estimated] = []
+    for each in sorted(checked, key=_merit, reverse=True):
+        z = complex(each.estimate.z)
+        width = _CLUSTER if each.estimate.exponent is None else _SAME_POINT
+        error = width * abs(z) * 10.0 ** -min(each.estimate.digits, _MOST_DECIMALS)
+        is_new = all(abs(z - complex(other.estimate.z)) > error for other in kept)
+        if is_new and each.estimate.digits >= _LEAST_DIGITS and _is_shown(each.estimate, poles):
+            kept.append(each)
+    return sorted(kept, key=_place)
+
+
+def _is_shown(estimate: Estimate, poles: Array) -> bool:
+    """Approximants draw a cut that they cannot fit as a row of roots with no steady exponent."""
+    z = complex(estimate.z)
+    if estimate.exponent is not None:
+        return is_reached(z, poles)
+    # The nearest may be one that the point itself holds.
+    offsets = sorted(1 / poles - 1 / z, key=abs)[1:4]
+    is_within = any(abs(np.angle(x * offsets[0].conjugate())) > _OPPOSITE for x in offsets)
+    return is_reached(z, poles, is_in_a_row=False) and not (is_within and is_reached(z, poles))
+
+
+def _merit(each: Estimated) -> tuple[bool, int]:
+    return each.estimate.exponent is not None, each.estimate.digits
+
+
+def _place(each: Estimated) -> tuple[float, float]:
+    z = complex(each.estimate.z)
+    return round(np.log2(abs(z)), 10), z.imag
+
+
+def _checked(
+    backend: Backend,
+    point: SingularPoint,
+    fewer: list[SingularPoint],
+    other_orders: list[list[SingularPoint]],
+) -> Estimated:
+    """It counts as far as its own order from fewer terms has it, and another order too."""
+    own = _agreement(backend, point, fewer)
+    others = [_agreement(backend, point, points) for points in other_orders]
+    digits, decimals = np.minimum(own, np.max(others, axis=0)).tolist()
+    exponent: float | complex | None = None
+    if point.exponent is not None and decimals >= _LEAST_DIGITS:
+        re, im = (round(x, decimals) + 0 for x in (point.exponent.real, point.exponent.imag))
+        exponent = complex(re, im) if im else re
+    return Estimated(Estimate(backend.export(point.z), digits, exponent), point.is_mixed)
+
+
+def _agreement(
+    backend: Backend, point: SingularPoint, others: list[SingularPoint]
+) -> tuple[int, int]:
+    """The digits of z and the decimals of the exponent that the nearest of the others shares."""
+    if not others:
+        return 0, 0
+    other = min(others, key=lambda other: abs(complex(other.z) - complex(point.z)))
+    digits = int(correct.right_digits(backend, np.array([point.z]), np.array([other.z]))[0])
+    if point.exponent is None or other.exponent is None:
+        return digits, 0
+    error = 2 * abs(point.exponent - other.exponent) + 10.0**-_MOST_DECIMALS / 2
+    return digits, int(-np.log10(error))
