@@ -98,8 +98,7 @@ def _merged(
             centre, derivatives = _centred(backend, coefficients, mean, len(members))
             is_multiple = all(_vanishes(backend, p, centre) for p in derivatives[:-1])
             if twin and not is_multiple:
-                radius = backend.log2(found[members] - mean).max()
-                is_multiple = _is_split_by_noise(backend, derivatives, twin(), centre, radius)
+                is_multiple = _is_split_by_noise(backend, coefficients, twin(), found[members])
             if is_multiple:
                 found[members] = centre
                 merged |= key
@@ -140,15 +139,15 @@ def _centred(
     return centre, derivatives
 
 
-def _is_split_by_noise(
-    backend: Backend, derivatives: list[Array], twin: Array, centre: Scalar, radius: float
-) -> bool:
+def _is_split_by_noise(backend: Backend, coefficients: Array, twin: Array, cluster: Array) -> bool:
     """Whether the twin has a cluster with the same centre, but of quite another shape."""
-    multiplicity = len(derivatives) - 1
-    if len(twin) <= multiplicity:
+    if len(twin) <= len(cluster):
         return False
-    other_centre, others = _centred(backend, twin, centre, multiplicity)
-    if not backend.log2(other_centre - centre) < radius - _NOISE_BITS:
+    # Both centres come from one start, so that only the twin's noise can set them apart.
+    mean = backend.midpoint(cluster.sum() / len(cluster))
+    centre, derivatives = _centred(backend, coefficients, mean, len(cluster))
+    other_centre, others = _centred(backend, twin, mean, len(cluster))
+    if not backend.log2(other_centre - centre) < backend.log2(cluster - mean).max() - _NOISE_BITS:
         return False
 
     def shape(polynomials: list[Array], z: Scalar) -> Array:
