@@ -275,6 +275,7 @@ def pade(
     *,
     digits: Digits = None,
     backend: str | None = None,
+    tol: object = None,
 ) -> Approximant:
     """Compute the [L/M] Padé approximant of any power series.
 
@@ -282,13 +283,16 @@ def pade(
     ----------
     coefficients : iterable
         At least L + M + 1 of them, from the constant up. They may be numbers of any library,
-        fractions or decimal strings, and are taken as exact.
+        fractions or decimal strings, and are taken as exact unless `tol` is given.
     order : tuple, str or int
         The degrees (L, M), or "L/M", or one number for both.
     digits : int or "auto", optional
         The working precision. Without it, double.
     backend : {"double", "mpmath", "flint"}, optional
         The arithmetic. With `digits` the default is flint.
+    tol : number or str, optional
+        The relative size to which the coefficients are right. With it the approximant is robust
+        (Gonnet, Güttel and Trefethen 2013): its `degrees` fall until the coefficients fix them.
 
     Returns
     -------
@@ -300,9 +304,11 @@ def pade(
     >>> geometric = helm_mp.pade([1, 2, 4, 8, 16], order=2, digits=30)
     >>> geometric.degrees, geometric.poles()[0].real
     ((0, 1), 0.5)
+    >>> helm_mp.pade([1, 1.0000003, 0.9999991, 1.0000005, 1], order=2, tol=1e-5).degrees
+    (0, 1)
     """
     source = getattr(coefficients, "_own_coefficients", coefficients)
-    return Approximant(own_approximation(source, limits.read_order(order), digits, backend))
+    return Approximant(own_approximation(source, limits.read_order(order), digits, backend, tol))
 
 
 def overlay(approximants: Iterable[Approximant], window: Any) -> Savable[poles.OverlayView]:

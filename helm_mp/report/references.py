@@ -60,6 +60,11 @@ _ARTICLES = (
         *("Proceedings of the Royal Society A", "240", "1957"),
     ),
     (
+        *("gonnet2013", 'Gonnet, P. and G{\\"u}ttel, S. and Trefethen, L. N.'),
+        "Robust {Pad\\'e} approximation via {SVD}",
+        *("SIAM Review", "55", "2013"),
+    ),
+    (
         *("krawczyk1969", "Krawczyk, R."),
         "{Newton-Algorithmen zur Bestimmung von Nullstellen mit Fehlerschranken}",
         *("Computing", "4", "1969"),

@@ -2,12 +2,14 @@
 
 from copy import copy
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from helm_mp.approximants.kinds import Kind
 from helm_mp.approximants.rational import Rational
+from helm_mp.approximants.robust import RobustRational
 from helm_mp.backends import Array, precise
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, warn
@@ -25,21 +27,33 @@ LEAST_DIGITS = 3
 _LEAST_REACH = 4
 
 
-def _rational(coefficients: Coefficients, order: Order, kind: Kind) -> Rational:
+def _rational(
+    coefficients: Coefficients, order: Order, kind: Kind, tolerance: Fraction | None
+) -> Rational:
     coefficients.check_order(order)
     count = sum(order) + 1
     with coefficients.backend.active():
+        if tolerance:
+            return RobustRational(coefficients.backend, coefficients.terms(count), order, tolerance)
         if kind.is_columnwise:
             return kind.rational(coefficients.backend, coefficients.terms(count)[:, None], 0, order)
         return kind.rational(coefficients.backend, *coefficients.with_companions(count), order)
 
 
 class Approximation:
-    def __init__(self, coefficients: Coefficients, order: Order, kind: Kind) -> None:
+    def __init__(
+        self,
+        coefficients: Coefficients,
+        order: Order,
+        kind: Kind,
+        tolerance: Fraction | None = None,
+    ) -> None:
         self._coefficients = coefficients
         self.kind = kind
+        #: If the approximant is robust, the relative size to which the coefficients are right.
+        self.tolerance = tolerance
         self.backend = coefficients.backend
-        self.rational = _rational(coefficients, order, kind)
+        self.rational = _rational(coefficients, order, kind, tolerance)
         self.origin = coefficients.origin()
         model = f"{model_title(self.origin.model)} " if self.origin.model else ""
         self.label = model + self.rational.label
@@ -92,7 +106,7 @@ class Approximation:
 
     @cached_property
     def finer(self) -> Rational:
-        return _rational(self._coefficients.finer, self.rational.order, self.kind)
+        return _rational(self._coefficients.finer, self.rational.order, self.kind, self.tolerance)
 
     @cached_property
     def neighbour(self) -> "Approximation":
@@ -108,7 +122,7 @@ class Approximation:
             for step in steps if top > 1 or not equal else ():
                 try:
                     other = Approximation(
-                        self._coefficients, (top + step, bottom + step), self.kind
+                        self._coefficients, (top + step, bottom + step), self.kind, self.tolerance
                     )
                 except TooFewTermsError:
                     if not (equal or min(top, bottom)):
@@ -167,7 +181,11 @@ class Approximation:
 
 
 def approximate(
-    coefficients: Coefficients, order: Order, kind: Kind, is_automatic: bool = False
+    coefficients: Coefficients,
+    order: Order,
+    kind: Kind,
+    is_automatic: bool = False,
+    tolerance: Fraction | None = None,
 ) -> Approximation:
     """If automatic, with as many more digits as its poles need."""
     backend = coefficients.backend
@@ -175,7 +193,7 @@ def approximate(
     def with_digits(digits: int) -> Approximation:
         more = digits - backend.digits
         source = coefficients.on(backend.with_guard(more)) if more else coefficients
-        return Approximation(source, order, kind)
+        return Approximation(source, order, kind, tolerance)
 
     def next_try(found: Approximation, tried: int) -> int | None:
         return search.for_wanted(found.least_digits, tried)

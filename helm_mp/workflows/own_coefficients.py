@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sized
+from fractions import Fraction
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -20,6 +21,7 @@ from helm_mp.io.documents import provenance
 from helm_mp.precision import search
 from helm_mp.workflows.approximation import Approximation, approximate
 from helm_mp.workflows.coefficients import Coefficients, Origin, TooFewTermsError
+from helm_mp.workflows.solve import read_tolerance
 
 _MOST_TERMS = 5000
 #: Exact numbers are evaluated to this many digits beyond the working ones ...
@@ -67,15 +69,25 @@ def own_approximation(
     order: Order,
     digits: search.Digits,
     backend: str | None,
+    tol: object,
 ) -> Approximation:
-    """The Padé approximant of a series whose coefficients are taken as exact."""
+    """The Padé approximant of a series whose coefficients are exact, or right to `tol`."""
     is_automatic = digits == search.AUTO
     arithmetic = get_backend(search.FIRST_TRY if digits == search.AUTO else digits, backend)
     if isinstance(source, OwnCoefficients):
         coefficients = source.on(arithmetic)
     else:
         coefficients = OwnCoefficients(partial(_as_given, _listed(source, order)), arithmetic)
-    return approximate(coefficients, order, DEFAULT_KIND, is_automatic)
+    return approximate(coefficients, order, DEFAULT_KIND, is_automatic, read_noise(tol))
+
+
+def read_noise(tol: object) -> Fraction | None:
+    tolerance = read_tolerance(tol)
+    if tolerance and tolerance >= 1:
+        raise HelmError(
+            f"tol is {tol}, at which no coefficient counts: give their relative error, as 1e-6."
+        )
+    return tolerance
 
 
 def _as_given(given: list[Any], digits: int) -> list[Any]:

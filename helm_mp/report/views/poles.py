@@ -1,6 +1,8 @@
 """The poles and zeros of one approximant, or of several together."""
 
 from collections.abc import Sequence
+from decimal import Context
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +31,17 @@ class PolesView(NumericView[Approximation]):
 
     def provenance(self) -> Document:
         origin = self.subject.origin.provenance()
-        more = {"bus": self.subject.origin.bus, "order": list(self.subject.rational.order)}
+        more: Document = {
+            "bus": self.subject.origin.bus,
+            "order": list(self.subject.rational.order),
+        }
+        if self.subject.tolerance:
+            more["tol"] = self._tolerance()
         return origin | {"settings": origin["settings"] | more}
+
+    def _tolerance(self) -> str:
+        exact = self.subject.tolerance or Fraction()
+        return f"{Context().divide(exact.numerator, exact.denominator).normalize():e}"
 
     def values(self) -> Array:
         return self.subject.roots("poles")
@@ -103,6 +114,11 @@ class PolesView(NumericView[Approximation]):
         report: Report = [f"{self.place()}, {each.label}, {self.backend}"]
         if rational.degrees != rational.order:
             report.append("It reduces to the degrees [{}/{}].".format(*rational.degrees))
+        if each.tolerance:
+            report.append(
+                f"It is robust, for coefficients that are right to {self._tolerance()}. The right "
+                "digits count only rounding, and not the errors of the coefficients."
+            )
         if self.backend.is_finite(rational(self.backend.array([1]))):
             re, im = numbers.complex_figures(each(1), each.value_digits(1))
             report.append(f"Value at z = 1: {re} {'-' if im[0] == '-' else '+'} {im.lstrip('-')}j")
