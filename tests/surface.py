@@ -40,8 +40,9 @@ COMMANDS = (
     "cite",
     "experiment case4gs --model 4 --order 8/8 --digits 30 --approximant vector",
     "solve case9 --regulators --model 4 --approximant quadratic",
-    "poles case4gs --model 4 --bus 2 --order 3/3 --stahl",
-    "portrait case4gs --model 4 --bus 2 --order 3/3 --stahl",
+    "poles case39 --model 1 --bus 2 --order 3/3 --stahl",
+    "portrait case39 --model 1 --bus 2 --order 3/3 --stahl",
+    "experiment case39 --model 1 --order 3/3",
     "collapse case14 --regulators --sensitivities",
     "collapse case4gs --reactive-bus 2 --certify-path",
 )

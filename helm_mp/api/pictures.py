@@ -135,7 +135,7 @@ def portrait(
     window = read_window(window)
     chosen = None if backend == "double" and digits == AUTO else digits
     series = expand(topology, model, sum(degrees) + 1, chosen, backend, jobs)
-    if branch_points:
+    if branch_points or stahl:
         series.singularity_search.branch_points(PLOTTED_BRANCH_POINTS)
     if stahl:
         series.singularity_search.stahl()

@@ -70,13 +70,16 @@ class PowerSeries(Shown[OwnSeriesView]):
     def __getitem__(self, n: Any) -> Any:
         return self._series.given[n]
 
-    def pade(self, order: limits.Order | str | int) -> Approximant:
+    def pade(self, order: limits.Order | str | int, *, tol: object = None) -> Approximant:
         """Compute a Padé approximant, at the series' precision.
 
         Parameters
         ----------
         order : tuple, str or int
             The degrees (L, M), or "L/M", or one number for both.
+        tol : number or str, optional
+            The relative size to which the coefficients are right. With it the approximant is robust
+            (Gonnet, Güttel and Trefethen 2013): its `degrees` fall until the coefficients fix them.
 
         Returns
         -------
@@ -88,7 +91,7 @@ class PowerSeries(Shown[OwnSeriesView]):
         >>> helm_mp.power_series([1, 2, 4, 8, 16], digits=30).pade(2).degrees
         (0, 1)
         """
-        return Approximant(self._series.pade(limits.read_order(order)))
+        return Approximant(self._series.pade(limits.read_order(order), tol))
 
     def quadratic(self, terms: int | None = None) -> Sum:
         """Compute Shafer's quadratic approximant, which has square roots of its own.
@@ -183,12 +186,13 @@ class PowerSeries(Shown[OwnSeriesView]):
         Parameters
         ----------
         branch_points : list, optional
-            All that the set ends at; by default the estimates. Infinity is added if needed.
+            Those that the set may end at; by default the estimates that are no poles. Infinity is
+            added if needed.
 
         Returns
         -------
         StahlSet
-            The set, once the poles have been seen to lie on it.
+            The set, once the poles have been seen to lie on it and to fill it.
 
         Examples
         --------
@@ -198,7 +202,9 @@ class PowerSeries(Shown[OwnSeriesView]):
         0.25
         """
         given = None if branch_points is None else given_points(branch_points)
-        return StahlSet(self._series.stahl(given).required())
+        return StahlSet(
+            self._series.stahl(given).required("Give more terms, or all of the branch points.")
+        )
 
 
 def power_series(

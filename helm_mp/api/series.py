@@ -303,14 +303,15 @@ class Series(Result[SeriesView]):
     def stahl_set(self, branch_points: Iterable[Any] | None = None) -> StahlSet:
         """Find the cuts on which the poles gather, and so the rate at which Padé converges.
 
-        Pole plots of this series show them from then on. If the poles do not lie on the cuts, as
-        when a branch point is missing, this is an error that says so.
+        They are those of the bus that converges most slowly at z = 1. Pole plots of this series
+        show them from then on. If the poles do not lie on the cuts and fill them, as when a branch
+        point is missing, this is an error that says so.
 
         Parameters
         ----------
         branch_points : iterable, optional
-            The ends of the cuts, conjugates included. By default as many of the series' own as the
-            poles call for, up to 12.
+            Those that the cuts may end at, conjugates included. By default they are sought, in
+            double, where the chains of poles end.
 
         Returns
         -------
@@ -323,7 +324,8 @@ class Series(Result[SeriesView]):
         1.59
         """
         given = None if branch_points is None else given_points(branch_points)
-        return StahlSet(self._subject.singularity_search.stahl(given).required())
+        finding = self._subject.singularity_search.stahl(given)
+        return StahlSet(finding.required("If you know all of them, give them as branch_points."))
 
     def check_theory(self) -> TheoryCheck:
         """Check the paper's proofs on these terms, by expanding V and W independently.

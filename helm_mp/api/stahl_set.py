@@ -6,6 +6,7 @@ import numpy as np
 
 from helm_mp.api.result import Shown
 from helm_mp.approximants.stahl_set import CheckedCuts
+from helm_mp.core.errors import warn
 from helm_mp.core.exact import Array
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.stahl import StahlView
@@ -40,6 +41,11 @@ class StahlSet(Shown[StahlView]):
         """The logarithmic capacity of the set, in the plane of 1 / z."""
         return self._cuts.capacity
 
+    @property
+    def remark(self) -> str:
+        """What limits the rate at z = 1, such as that the approximants differ; or else empty."""
+        return self._cuts.remark
+
     def green(self, z: Any) -> Any:
         """Evaluate Green's function, which is zero on the cuts and infinite at z = 0.
 
@@ -64,6 +70,9 @@ class StahlSet(Shown[StahlView]):
     def rate(self, z: Any = 1) -> Any:
         """Predict the decimals that are gained with each diagonal order: 2 green(z) / ln 10.
 
+        Each rate is held against the differences between the approximants at that z. If they are
+        more than 10 % apart, a `HelmWarning` gives both.
+
         Parameters
         ----------
         z : number or array
@@ -80,7 +89,10 @@ class StahlSet(Shown[StahlView]):
         >>> print(f"{cuts.rate():.2f}")
         1.59
         """
-        return self._cuts.rate(np.asarray(z, complex))[()]
+        points = np.asarray(z, complex)
+        if doubt := self._cuts.disagreement(points):
+            warn(doubt)
+        return self._cuts.rate(points)[()]
 
     def plot(self, ax: Axes | None = None, window: Any = None) -> Axes:
         """Draw the cuts, under the poles that they were checked against.

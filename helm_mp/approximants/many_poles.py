@@ -111,15 +111,6 @@ def distances(poles: Array, others: Array) -> Array:
     ).reshape(poles.shape)
 
 
-def persistent_poles(fractions: RoundedFractions, columns: Array) -> Array:
-    """Those of these columns' last convergents that two earlier ones have too, in one list."""
-    last = (len(fractions.a) - 1) // 2 * 2
-    if last < 6:
-        return np.zeros(0, complex)
-    poles, *earlier = (fractions.poles(n, columns) for n in (last, last - 2, last - 4))
-    return poles[which_persist(poles, earlier)]
-
-
 def which_persist(poles: Array, earlier: list[Array]) -> Array:
     """For a row of poles of each series, given those of the orders before, latest first."""
     with np.errstate(all="ignore"):

@@ -14,7 +14,6 @@ functions with branch points: strong asymptotics of Nuttall-Stahl polynomials", 
 from __future__ import annotations
 
 import cmath
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
@@ -96,7 +95,7 @@ class Cuts:
 
     def _periods(self) -> tuple[Array, Array]:
         """Real parts of the integrals along a tree of the nodes, and their slopes by B's roots."""
-        first, second = self.nodes[_shortest_tree(self.nodes).T]
+        first, second = self.nodes[shortest_tree(self.nodes).T]
         middle = (first + second) / 2
         roots = np.append(self.junctions, self.saddles)
         powers = np.repeat([0.5, 1], [len(self.junctions), len(self.saddles)])
@@ -190,8 +189,15 @@ class Cuts:
                 arcs += [np.array(points)] if reached > k else []
         return arcs
 
+    def masses(self, arc: Array) -> Array:
+        """The equilibrium measure from the start of an arc to each of its points."""
+        middles = (arc[1:] + arc[:-1])[:, None] / 2
+        squares = np.prod(np.abs(middles - self.nodes) ** self._exponents, axis=1)
+        density = np.sqrt(squares) * np.prod(np.abs(middles - self.saddles), axis=1) / np.pi
+        return np.append(0, np.cumsum(density * np.abs(np.diff(arc))))
 
-def _shortest_tree(points: Array) -> Array:
+
+def shortest_tree(points: Array) -> Array:
     """The pairs of indices of a spanning tree whose straight edges cannot cross."""
     distances = np.abs(points[:, None] - points)
     inside = [0]
@@ -204,44 +210,3 @@ def _shortest_tree(points: Array) -> Array:
         edges.append((inside[i], outside[j]))
         inside.append(int(outside[j]))
     return np.array(edges)
-
-
-def _roots_from_poles(ends: Array, poles: Array) -> Array:
-    """A guess at B's roots: the mean of 1 / (w - pole) tends to sqrt(B / A) away from the cuts."""
-    steps = np.linspace(-1.3, 1.3, 28)
-    rings = ends[:, None, None] + np.outer(
-        [0.02, 0.05, 0.12], np.exp(2j * np.pi * np.arange(8) / 8)
-    )
-    w = np.append(steps + 1j * steps[:, None], rings)
-    apart = w[:, None] - poles
-    clear = np.abs(apart).min(axis=1) > np.minimum(0.06, np.abs(w[:, None] - ends).min(axis=1) / 2)
-    w = w[clear]
-    squares = (1 / apart[clear]).mean(axis=1) ** 2
-    powers = np.vander(w, len(ends) - 1) / np.prod(w[:, None] - ends, axis=1)[:, None]
-    weights = 1 / np.sqrt(np.abs(squares))
-    rest = np.linalg.lstsq(powers[:, 1:] * weights[:, None], (squares - powers[:, 0]) * weights)[0]
-    return np.roots([1, *rest]).astype(complex)
-
-
-def candidates(ends: Array, poles: Array) -> Iterator[Cuts]:
-    """Sets with these ends that the poles suggest: one cut, then two, and so on.
-
-    All must lie within about 1 of the origin.
-    """
-    roots = _roots_from_poles(ends, poles)
-    saddles: Sequence[complex] = []
-    while True:
-        if cuts := Cuts(ends, roots, np.array(saddles, complex)).solved():
-            yield cuts
-        if len(roots) < 2:
-            return
-
-        # The two roots of a saddle point are close together, and far from the poles.
-        def unlikeliness(pair: tuple[int, int], roots: Array = roots) -> float:
-            first, second = roots[list(pair)]
-            return float(
-                abs(first - second) / (np.abs((first + second) / 2 - poles).min() + _ARC_STEP)
-            )
-
-        pair = list(min(combinations(range(len(roots)), 2), key=unlikeliness))
-        roots, saddles = np.delete(roots, pair), [*saddles, roots[pair].mean()]

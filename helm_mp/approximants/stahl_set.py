@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from helm_mp.approximants.stahl import Cuts, candidates
+from helm_mp.approximants.cut_shapes import shapes
+from helm_mp.approximants.differences import Differences, measured_rate
+from helm_mp.approximants.stahl import Cuts
 from helm_mp.backends import Array
-from helm_mp.core.errors import HelmError
+from helm_mp.core.errors import HelmError, listing
+from helm_mp.core.wording import place_in_z
 
 # The mean of Green's function over the poles is about the error that a missing branch point leaves
-# in it. A set is accepted below the first of these, and no better one is sought below the second.
-_ACCEPTED, _GOOD = 0.03, 0.004
-# Fewer poles than this show no cut, and more than this are thinned out.
-_LEAST_POLES, _MOST_POLES = 6, 600
-# Branch points whose |z| agree to this come as one group, as a conjugate pair does.
-_SAME_DISTANCE = 1e-6
+# in it. It may be this, and 1 / n more for n poles, which lie that far off the true set too.
+_MOST_MISFIT = 0.03
+# A set fits as well as the best if its misfit is within this factor of that one's, and this more.
+_AS_GOOD, _NO_MISFIT = 1.1, 1e-4
+# A gap is bare beyond the equilibrium measure of this many poles, and this much may be bare.
+_WIDEST_GAP, _MOST_BARE = 2.5, 0.1
+# Fewer poles than this show no cut.
+_LEAST_POLES = 6
 # A point this near w = 0, in the scaled plane, is z = infinity.
 _AT_INFINITY = 1e-10
+# Two rates agree within this part of the measured one, and this many decimals more.
+_SAME_RATE, _NO_RATE = 0.1, 0.002
+# Below this, Green's function is zero. There, differences still shrink like a power of the order,
+# which is up to this many decimals over all the orders.
+_ON_A_CUT, _POWER_LAW = 1e-7, 1.5
+# A branch point lies off the set if Green's function is above this there.
+_OFF_THE_SET = 0.1
 
 
 class NoStahlSetError(HelmError):
@@ -27,13 +39,40 @@ class NoStahlSetError(HelmError):
 
 
 @dataclass(frozen=True)
+class Evidence:
+    """What the approximants show, against which a set and its rate are held."""
+
+    #: Of one diagonal approximant, without those that mark no cut.
+    poles: Array
+    order: int
+    differences: Differences
+    #: The one that these poles belong to, on a grid.
+    bus: int | None = None
+
+    def measured_rate(self, z: Array) -> Array:
+        return measured_rate(self.differences, z.reshape(-1)).reshape(z.shape)
+
+    def measurement(self, z: complex = 1) -> str:
+        rate = float(self.measured_rate(np.array(z, complex)))
+        if not np.isfinite(rate):
+            return "There are too few different approximants to measure their rate."
+        gain = f"{rate:.3g} decimals with each order" if rate > _NO_RATE else "nothing"
+        return (
+            f"Up to [{self.order}/{self.order}], the differences between the approximants gain "
+            f"{gain} at z = {place_in_z(z)}."
+        )
+
+
+@dataclass(frozen=True)
 class CheckedCuts:
     #: In the plane of `scale` / z, where the nearest branch point has the modulus 1.
     cuts: Cuts
     scale: float
-    #: The poles that it was checked against, and the mean of Green's function over them.
-    poles: Array
+    evidence: Evidence
+    #: The mean of Green's function over the poles.
     misfit: float
+    #: The branch points that were given, whether it ends at them or not.
+    known: Array
 
     def _z(self, w: Array) -> Array:
         is_far = np.abs(w) < _AT_INFINITY
@@ -42,6 +81,11 @@ class CheckedCuts:
     @property
     def ends(self) -> Array:
         return self._z(self.cuts.ends)
+
+    @property
+    def is_known(self) -> Array:
+        """For each end, whether it is a branch point that was given, or was read off the poles."""
+        return np.isin(self.cuts.ends, _in_w(self.known, self.scale))
 
     @property
     def junctions(self) -> Array:
@@ -57,61 +101,98 @@ class CheckedCuts:
 
     def green(self, z: Array) -> Array:
         """It is zero on the cuts, and infinite at z = 0."""
-        is_zero = z == 0
-        w = np.where(np.isinf(z), 0, self.scale / np.where(is_zero | np.isinf(z), 1, z))
-        return np.where(is_zero, np.inf, self.cuts.green(w.reshape(-1)).reshape(z.shape))
+        values = self.cuts.green(_in_w(np.where(z == 0, 1, z), self.scale).reshape(-1))
+        values = np.where(values < _ON_A_CUT, 0, values).reshape(z.shape)
+        return np.where(z == 0, np.inf, values)
 
     def rate(self, z: Array) -> Array:
         """The decimals that diagonal approximants gain with each order."""
         return 2 * self.green(z) / np.log(10)
 
+    def disagreement(self, z: Array, tolerance: float = _SAME_RATE) -> str:
+        """In words, if the approximants' own differences do not bear the rate out at some z."""
+        points = z[np.isfinite(z) & (z != 0)]
+        predicted = self.rate(points)
+        measured = self.evidence.measured_rate(points)
+        allowed = tolerance * np.abs(measured) + _NO_RATE
+        allowed = np.where(predicted > 0, allowed, _POWER_LAW / self.evidence.order)
+        excess = np.nan_to_num(np.abs(predicted - measured) / allowed, nan=np.inf)
+        if not np.any(excess > 1):
+            return ""
+        worst = int(excess.argmax())
+        where = f" at {np.sum(excess > 1)} of {z.size} points" if z.size > 1 else ""
+        return (
+            f"The predicted rate is not confirmed{where}. "
+            f"{self.evidence.measurement(complex(points[worst]))} Stahl's set predicts "
+            f"{predicted[worst]:.3g} there, as a limit for high orders. A cut may be too faint for "
+            "these orders, or be missing from the set."
+        )
 
-def _choices(points: Array, must_use_all: bool) -> Iterator[Array]:
-    """The nearest few branch points in w, first without and then with z = infinity."""
-    sizes = np.abs(points)
-    counts = [*np.flatnonzero(np.diff(sizes) < -_SAME_DISTANCE) + 1, len(points)]
-    for count in counts[-1:] if must_use_all else counts:
-        if count > 1:
-            yield points[:count]
-        if sizes[count - 1] > _AT_INFINITY:
-            yield np.append(points[:count], 0)
+    @property
+    def remark(self) -> str:
+        """Whatever a reader of the rate at z = 1 has to know."""
+        one = np.array(1 + 0j)
+        remarks = [self.disagreement(one)]
+        if not (self.rate(one) or remarks[0]):
+            remarks.append("z = 1 lies on a cut, where the approximants do not converge.")
+        if len(left_out := self.known[self.green(self.known) > _OFF_THE_SET]):
+            remarks.append(
+                f"The set leaves out z = {listing(map(place_in_z, left_out))}, where the poles "
+                "show no cut. If there is a faint one, the rate falls at higher orders."
+            )
+        return " ".join(filter(None, remarks))
 
 
-def find_cuts(branch_points: Sequence[complex], poles: Array, must_use_all: bool) -> CheckedCuts:
-    """Far branch points lie almost on the cuts of the near ones, so only enough are used."""
-    given = np.array([*dict.fromkeys(branch_points)], complex)
-    if not np.isfinite(given).any() or not np.all(np.abs(given) > 0):
+def _in_w(z: Array, scale: float) -> Array:
+    return np.where(np.isinf(z), 0, scale / np.where(np.isinf(z), 1, z))
+
+
+def _is_filled(cuts: Cuts, poles: Array) -> bool:
+    """Whether there are poles for nearly all of its equilibrium measure."""
+    if not (arcs := cuts.arcs):
+        return False
+    points = np.concatenate(arcs)
+    nearest = points[np.abs(poles[:, None] - points).argmin(axis=1)]
+    bare = 0.0
+    for arc in arcs:
+        masses = cuts.masses(arc)
+        gaps = np.diff([0, *masses[np.isin(arc, nearest)], masses[-1]])
+        bare += (gaps - _WIDEST_GAP / len(poles)).clip(min=0).sum()
+    return bare < _MOST_BARE
+
+
+def find_cuts(
+    branch_points: Sequence[complex], evidence: Evidence, chain_ends: Sequence[complex] = ()
+) -> CheckedCuts:
+    """Of the sets that the poles lie on and fill, the one of least capacity.
+
+    It ends at some of the branch points, or at `chain_ends` where none is known.
+    """
+    points = np.array([*dict.fromkeys([*branch_points, *chain_ends])], complex)
+    if not np.isfinite(points).any() or not np.all(np.abs(points) > 0):
+        raise NoStahlSetError("Stahl's set needs a branch point, and none at z = 0.")
+    if len(evidence.poles) < _LEAST_POLES:
         raise NoStahlSetError(
-            "Stahl's set needs a branch point, and none at z = 0: give or find some."
+            f"Only {len(evidence.poles)} poles of [{evidence.order}/{evidence.order}] can mark a "
+            "cut, which is too few for Stahl's set."
         )
-    if len(poles := poles[np.isfinite(poles) & (poles != 0)]) < _LEAST_POLES:
+    scale = float(np.abs(points).min())
+    poles = scale / evidence.poles
+    known = np.array(branch_points, complex)
+    sets = [
+        CheckedCuts(cuts, scale, evidence, float(cuts.green(poles).mean()), known)
+        for shape in shapes(_in_w(points, scale), poles)
+        if (cuts := shape.solved())
+    ]
+    fitting = [each for each in sets if each.misfit < _MOST_MISFIT + 1 / len(poles)]
+    fitting.sort(key=lambda each: each.misfit)
+    best = next((each for each in fitting if _is_filled(each.cuts, poles)), None)
+    if best is None:
         raise NoStahlSetError(
-            "Too few poles persist to show where the cuts lie: give more terms or digits."
+            f"The poles do not {'fill' if fitting else 'lie on'} the cuts that join {len(points)} "
+            "branch points. One may be missing, so there is no Stahl set. "
+            f"{evidence.measurement()}"
         )
-    scale = float(np.abs(given).min())
-    points = np.array(
-        [0 if np.isinf(z) else scale / z for z in given[np.argsort(np.abs(given))]], complex
-    )
-    poles = poles[np.argsort(np.abs(poles))][:: len(poles) // _MOST_POLES + 1]
-    best = None
-    least = np.inf
-    for ends in _choices(points, must_use_all):
-        for cuts in candidates(ends, scale / poles):
-            misfit = float(cuts.green(scale / poles).mean())
-            # A set with more branch points has to be clearly better.
-            if misfit < 0.8 * least and cuts.arcs is not None:
-                best = CheckedCuts(cuts, scale, poles, misfit)
-                least = misfit
-        if least < _GOOD:
-            break
-    if best is None or least > _ACCEPTED:
-        found = (
-            f"; Green's function is {least:.2g} at them on average, not below {_ACCEPTED}"
-            if best
-            else ""
-        )
-        raise NoStahlSetError(
-            f"The poles do not lie on the cuts that these {len(given)} branch points give{found}. "
-            "A branch point may be missing, so there is no rate: give more of them."
-        )
-    return best
+    rivals = [each for each in fitting if each.misfit < _AS_GOOD * best.misfit + _NO_MISFIT]
+    rivals.sort(key=lambda each: (not each.cuts.ends.all(), each.capacity))
+    return next(each for each in rivals if _is_filled(each.cuts, poles))

@@ -5,39 +5,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from helm_mp.approximants.many_poles import RoundedFractions, persistent_poles
-from helm_mp.approximants.singularities import quadratic_branch_points, radius_of_convergence
 from helm_mp.backends import Array, Backend, Scalar
+from helm_mp.core import limits
 from helm_mp.core.progress import progress
-from helm_mp.embeddings.recurrence import Expansion
 from helm_mp.grid.network import Network
 from helm_mp.precision.digits import fold_digits
 from helm_mp.singularities.chain_ends import ChainEnd, chain_ends
 from helm_mp.singularities.fold_search import FoldSearch, RoughFold
 from helm_mp.singularities.formula_points import FormulaPoint, refine_point
+from helm_mp.singularities.guide import Guide
 from helm_mp.solvers.folds import EquationsOf, refine_fold
 from helm_mp.solvers.working_precision import in_double
 
-# Hermite-Padé approximants of a higher degree cost more than their estimates are worth.
-_HIGHEST_DEGREE = 14
-# How closely, relative to their size, two approximants must agree on a root for it to be tried.
-_AGREEMENT = 0.03
 # Estimates beyond this many are too rough to start from.
 _MOST_TRIES = 12
 # The diagonal order whose poles are searched, for up to this many branch points.
 _ORDERS = {4: 50, 12: 80, 100: 120}
 # Above this many buses half that order has to do, or the search would take minutes.
 _LARGE_GRID = 1000
-#: Poles lose about this many digits for each diagonal order, with some to spare.
-DIGITS_PER_ORDER = 2
 # The poles of at most this many buses are searched: half the fastest growing, half spread evenly.
 _MOST_BUSES = 600
 # A fold is on the real axis if this much of its |z| is real.
 _ON_THE_AXIS = 0.9999
-# Stahl's set is checked against the poles of this many buses.
-_SAMPLED_BUSES = 16
 # A point that refining moves by more than this part of its |z| was not the one that was found.
 _SAME_POINT = 1e-4
+# The nose is sought from z = 1 up to here.
+_FAR_NOSE = 16
+# In double, a point is real if its imaginary part is below this part of its |z|.
+_REAL = 1e-8
 # An estimate may lie this factor further out than its branch point.
 _OVERSHOOT = 1.1
 
@@ -107,28 +102,6 @@ def searched_order(count: int, buses: int) -> int:
     return order if buses <= _LARGE_GRID else order // 2
 
 
-def series_radius(backend: Backend, table: Array) -> float:
-    return radius_of_convergence(backend.log2(table).max(axis=1))
-
-
-def _estimates(backend: Backend, table: Array) -> Array:
-    """Roots on which two quadratic Hermite-Padé approximants agree, nearest first."""
-    degree = min((len(table) - 2) // 3, _HIGHEST_DEGREE)
-    # A mix of all buses has the branch points of each.
-    weights = np.random.default_rng(0).integers(64, 128, table.shape[1])
-    mix = backend.midpoint((table[: 3 * degree + 2] * backend.array(weights)).sum(axis=1))
-    newer, older = (
-        backend.approximate(quadratic_branch_points(backend, mix, d)) for d in (degree, degree - 1)
-    )
-    newer = newer[np.isfinite(newer) & (newer != 0)]
-    if not (len(newer) and len(older)):
-        return np.empty(0, complex)
-    agreed = np.abs(newer[:, None] - older).min(axis=1) < _AGREEMENT * np.abs(newer)
-    # A double root of the discriminant is no branch point, only a defect of the approximant.
-    single = np.sum(np.abs(newer[:, None] - newer) < 1e-4 * np.abs(newer), axis=0) == 1
-    return np.asarray(newer[agreed & single])
-
-
 def _searched_buses(growth: Array) -> Array:
     evenly = np.linspace(0, len(growth) - 1, _MOST_BUSES // 2).round().astype(int)
     return np.union1d(np.argsort(-growth)[: _MOST_BUSES // 2], evenly)
@@ -158,52 +131,56 @@ def _search(
         z = _ON_THE_AXIS * known[0] if known else z
         if not search.is_clear_up_to(z):
             search.along_the_way_to(z, must_stop=True)
+    # Behind a cut that is nearer, few poles mark the nose, which matters most at z = 1.
+    positive = [x.z.real for x in search.found if x.z.real > _ON_THE_AXIS * abs(x.z)]
+    if positive and max(positive) < 1 < search.reach(count):
+        search.along_the_way_to(min(search.reach(count), _FAR_NOSE), must_stop=True, origin=1)
     return [x.z for x in doubts if abs(x.z) < search.reach(count) and not search.explains(x)]
+
+
+def rough_branch_points(
+    network: Network,
+    equations_of: EquationsOf,
+    guide: Guide,
+    own_points: Sequence[FormulaPoint],
+    ends: list[ChainEnd],
+) -> list[complex]:
+    """In double, all that are found from these chain ends, with their conjugates."""
+    with (rough := in_double(network)).backend.active():
+        search = FoldSearch(rough, equations_of, guide.fractions, own_points)
+        _search(search, ends, np.zeros(0), guide.radius, limits.BRANCH_POINTS)
+    points = []
+    for z in (found.z for found in search.found):
+        points += [z, z.conjugate()] if abs(z.imag) > _REAL * abs(z) else [complex(z.real)]
+    return points
 
 
 def find_branch_points(
     network: Network,
     equations_of: EquationsOf,
-    guide: Expansion,
+    guide: Guide,
     own_points: Sequence[FormulaPoint],
     count: int,
-) -> tuple[BranchPoints, Array]:
+) -> BranchPoints:
     """Up to `count` of them, nearest first, and the conjugate of each one that is not real.
 
-    `guide` is the same series with the digits for `searched_order`. It gives only the estimates,
-    of which those that Newton on the fold equations confirms are refined on the network. The
-    poles that persist at some of its buses are returned too.
+    The guide gives only the estimates, of which those that Newton on the fold equations confirms
+    are refined on the network.
     """
-    with (fine := guide.backend).active():
-        table = guide.table(2 * searched_order(count, network.topology.size) + 1)
-        guide.forget_sums()
-        estimates = _estimates(fine, table)
-        radius = series_radius(fine, table)
-        fractions = RoundedFractions(fine, table)
-    rough = in_double(network)
-    with rough.backend.active():
-        search = FoldSearch(rough, equations_of, fractions, own_points)
-        doubts = _search(
-            search,
-            chain_ends(fractions, _searched_buses(fine.log2(table[-1]))),
-            estimates,
-            radius,
-            count,
-        )
+    ends = chain_ends(guide.fractions, _searched_buses(guide.growth))
+    with (rough := in_double(network)).backend.active():
+        search = FoldSearch(rough, equations_of, guide.fractions, own_points)
+        doubts = _search(search, ends, guide.estimates, guide.radius, count)
     points = BranchPoints((), doubts)
     with progress("Branch points", len(search.found[:count])) as advance:
         for found in search.found[:count]:
-            pair = _refined(network, equations_of, found, estimates)
+            pair = _refined(network, equations_of, found, guide.estimates)
             if not pair:
                 points.unconfirmed.append(found.z)
             elif not any(_is_listed(network.backend, pair[0], other) for other in points):
                 points += pair
             advance()
-    free = network.topology.free
-    sampled = free[
-        np.linspace(0, len(free) - 1, min(_SAMPLED_BUSES, len(free))).round().astype(int)
-    ]
-    return points, persistent_poles(fractions, sampled)
+    return points
 
 
 def _is_listed(backend: Backend, point: BranchPoint, other: BranchPoint) -> bool:

@@ -21,12 +21,19 @@ _LONGEST_LINK = 0.4
 _STRICTNESS = 2.4
 # Ends of different buses that are within this part of a link are one.
 _SAME_END = 0.7
+# The range of an end is this many links, or this part of its |z|.
+_LINKS, _PART = 1.5, 0.02
 
 
 class ChainEnd(NamedTuple):
     #: Where the branch point should be, and the step from there into the chain.
     z: complex
     link: complex
+
+    @property
+    def range(self) -> float:
+        """A branch point explains it from within this distance."""
+        return max(_LINKS * abs(self.link), _PART * abs(self.z))
 
 
 def chain_ends(fractions: RoundedFractions, buses: Array) -> list[ChainEnd]:

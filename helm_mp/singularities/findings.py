@@ -4,30 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from helm_mp.approximants.stahl_set import CheckedCuts, NoStahlSetError, find_cuts
-from helm_mp.backends import Array, Backend
+from helm_mp.approximants.stahl_set import CheckedCuts, Evidence, NoStahlSetError, find_cuts
+from helm_mp.backends import Backend
 from helm_mp.core.errors import HelmError
 from helm_mp.singularities.branch_points import BranchPoint, BranchPoints
-
-
-@dataclass(frozen=True)
-class StahlFinding:
-    """Stahl's set, or why there is none."""
-
-    cuts: CheckedCuts | None
-    reason: str = ""
-
-    @staticmethod
-    def of(points: Sequence[complex], poles: Array, must_use_all: bool) -> "StahlFinding":
-        try:
-            return StahlFinding(find_cuts(points, poles, must_use_all))
-        except NoStahlSetError as error:
-            return StahlFinding(None, str(error))
-
-    def required(self) -> CheckedCuts:
-        if self.cuts is None:
-            raise NoStahlSetError(self.reason)
-        return self.cuts
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +18,33 @@ class PointsFound:
     backend: Backend
     points: tuple[BranchPoint, ...]
     unconfirmed: tuple[complex, ...]
-    #: The poles that the search went by, against which Stahl's set is checked.
-    poles: Array
 
     def listed(self) -> BranchPoints:
         """A list of the caller's own, with the numbers that users get."""
         exported = (replace(point, z=self.backend.export(point.z)) for point in self.points)
         return BranchPoints(exported, self.unconfirmed)
+
+
+@dataclass(frozen=True)
+class StahlFinding:
+    """Stahl's set, or why there is none."""
+
+    cuts: CheckedCuts | None
+    reason: str = ""
+
+    @staticmethod
+    def of(
+        points: Sequence[complex], evidence: Evidence, chain_ends: Sequence[complex] = ()
+    ) -> "StahlFinding":
+        try:
+            return StahlFinding(find_cuts(points, evidence, chain_ends))
+        except NoStahlSetError as error:
+            return StahlFinding(None, str(error))
+
+    def required(self, advice: str) -> CheckedCuts:
+        if self.cuts is None:
+            raise NoStahlSetError(f"{self.reason} {advice}")
+        return self.cuts
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,6 @@ from helm_mp.solvers.paths import tracking
 # Starts near the end of a chain, in links from it: beyond it, and then to either side, where a
 # fork that the poles have not resolved yet has its two branch points.
 _STARTS = (-0.5, -0.5 + 1j, -0.5 - 1j, -2)
-# A fold explains an end if it is within this many links of it, or this part of its |z|.
-_LINKS, _PART = 1.5, 0.02
 # On the way from a start to a fold, this part of the distance must leave less than that of the
 # difference in voltage. For a square root, it leaves the root of it.
 _NEARLY, _LEFT = 0.02, 0.3
@@ -132,14 +130,18 @@ class FoldSearch:
         values = self._fractions.values
         return bool(np.abs(values(points) - values(points, fewer=2)).max() < _CONVERGED)
 
-    def along_the_way_to(self, z: complex, must_stop: bool) -> None:
-        """Track from z = 0 in a straight line, and look for a fold where that ends."""
+    def along_the_way_to(self, z: complex, must_stop: bool, origin: float = 0) -> None:
+        """Track from a real z in a straight line, and look for a fold where that ends."""
         if first_on_the_way(self._own_points, z):
             return
         system, unit = self._system(z)
         # On the real axis the real system is quicker, and guards against stepping over a fold.
         walked = system if z.imag else RectangularSystem(system.equations)
-        reached = tracking.track(walked, walked.point(self._fractions.a[0], 0), complex(z / unit))
+        start = self._on_curve(system, unit, complex(origin)) if origin else self._fractions.a[0]
+        if start is None:
+            return
+        voltage = start[: self._network.topology.size]
+        reached = tracking.track(walked, walked.point(voltage, origin / unit), complex(z / unit))
         point = reached.point
         fold = None if reached.arrived and must_stop else locate_fold(walked, point)
         if fold is None or abs(fold.point[-1] / point[-1] - 1) > _NEAR_THE_END:
@@ -159,7 +161,7 @@ class FoldSearch:
             if start is None or (fold := locate_fold(system, start)) is None:
                 continue
             z = complex(fold.point[-1] * unit)
-            is_new = abs(z - end.z) < _range_of(end) and not self.is_known(z, _SAME_FOLD * abs(z))
+            is_new = abs(z - end.z) < end.range and not self.is_known(z, _SAME_FOLD * abs(z))
             if is_new and self._is_on_their_sheet(system, unit, fold, abs(end.link)):
                 self._keep(fold, unit)
             if self.is_known(end.z, abs(end.link) / 2):
@@ -195,8 +197,4 @@ class FoldSearch:
         return closer.arrived and bool(after < _LEFT * before)
 
     def explains(self, end: ChainEnd) -> bool:
-        return self.is_known(end.z, _range_of(end))
-
-
-def _range_of(end: ChainEnd) -> float:
-    return max(_LINKS * abs(end.link), _PART * abs(end.z))
+        return self.is_known(end.z, end.range)

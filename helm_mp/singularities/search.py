@@ -1,7 +1,11 @@
 """The searches for the singularities of one model on one grid, each of which is made once."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
+import numpy as np
+
+from helm_mp.approximants.persistence import is_reached
 from helm_mp.approximants.summation import MappedPoint
 from helm_mp.backends import Array, precise
 from helm_mp.core import limits
@@ -10,9 +14,15 @@ from helm_mp.core.errors import HelmError
 from helm_mp.core.wording import place_in_z
 from helm_mp.embeddings.recurrence import Expansion
 from helm_mp.grid.network import Network
-from helm_mp.singularities.branch_points import DIGITS_PER_ORDER, find_branch_points, searched_order
+from helm_mp.singularities.branch_points import (
+    find_branch_points,
+    rough_branch_points,
+    searched_order,
+)
+from helm_mp.singularities.cut_ends import evidence_of, loose_ends
 from helm_mp.singularities.findings import PointsFound, Singularities, StahlFinding
 from helm_mp.singularities.formula_points import FormulaPoint, formula_points
+from helm_mp.singularities.guide import Guide, guide_of
 from helm_mp.singularities.straight_way import StraightWay
 from helm_mp.solvers.folds import EquationsOf
 
@@ -20,8 +30,9 @@ from helm_mp.solvers.folds import EquationsOf
 BRANCH_POINTS = 2
 #: The commands seek this many, which as a rule are all that a pole plot has room for.
 PLOTTED_BRANCH_POINTS = 4
-# If those give no Stahl set, this many are sought.
-_MORE_BRANCH_POINTS = 12
+# Stahl's set is sought at the order for that many. It is sought again at the order for this many,
+# unless its rate is within this part of the measured one.
+_MORE_BRANCH_POINTS, _CLOSE_RATE = 12, 0.03
 # A method names the point that it maps away to this many digits.
 _NAMED_DIGITS = 10
 
@@ -41,6 +52,8 @@ class SingularitySearch:
         self._equations_of = equations_of
         self._expansion_with_digits = expansion_with_digits
         self._model_label = model_label
+        self._title = f"{network.topology.case.name}: Model {model_label}"
+        self._guides: dict[int, Guide] = {}
         #: All that is known so far. It is replaced, and never changed.
         self.found = Singularities()
 
@@ -55,9 +68,8 @@ class SingularitySearch:
     @cached_property
     @precise
     def straight_way(self) -> StraightWay:
-        title = f"{self._network.topology.case.name}: Model {self._model_label}"
         own_points = self._formula_points
-        return StraightWay(self._network, self._equations_of, self._seed, own_points, title)
+        return StraightWay(self._network, self._equations_of, self._seed, own_points, self._title)
 
     @precise
     def branch_points(self, count: int = BRANCH_POINTS) -> PointsFound:
@@ -65,28 +77,49 @@ class SingularitySearch:
         for earlier in self.found.searches:
             if earlier.count == count:
                 return earlier
-        own_points = self._formula_points
-        order = searched_order(count, self._network.topology.size)
-        guide = self._expansion_with_digits(DIGITS_PER_ORDER * order)
-        points, poles = find_branch_points(
-            self._network, self._equations_of, guide, own_points, count
+        points = find_branch_points(
+            self._network, self._equations_of, self._guide(count), self._formula_points, count
         )
-        found = PointsFound(count, self.backend, tuple(points), tuple(points.unconfirmed), poles)
+        found = PointsFound(count, self.backend, tuple(points), tuple(points.unconfirmed))
         self.found = self.found.with_points(found)
         return found
 
-    def stahl(self, given: list[complex] | None = None, is_thorough: bool = True) -> StahlFinding:
+    def _guide(self, count: int) -> Guide:
+        order = searched_order(count, self._network.topology.size)
+        if order not in self._guides:
+            # A series that has no equations for its folds is refused before it is expanded.
+            self._equations_of(self._network)
+            self._guides[order] = guide_of(self._expansion_with_digits, order)
+        return self._guides[order]
+
+    @precise
+    def stahl(self, given: list[complex] | None = None) -> StahlFinding:
         """From these branch points, or from the series' own."""
-        finding = self._stahl_from(PLOTTED_BRANCH_POINTS, given)
-        if finding.cuts is None and given is None and is_thorough:
-            finding = self._stahl_from(_MORE_BRANCH_POINTS, None)
+        finding = self._own_stahl if given is None else self._best_stahl(given)
         self.found = self.found.with_stahl(finding)
         return finding
 
-    def _stahl_from(self, count: int, given: list[complex] | None) -> StahlFinding:
-        found = self.branch_points(count)
-        points = [complex(point.z) for point in found.listed()] if given is None else given
-        return StahlFinding.of(points, found.poles, must_use_all=given is not None)
+    @cached_property
+    def _own_stahl(self) -> StahlFinding:
+        return self._best_stahl(None)
+
+    def _best_stahl(self, given: list[complex] | None) -> StahlFinding:
+        first = self._stahl_from(self._guide(PLOTTED_BRANCH_POINTS), given)
+        if first.cuts and not first.cuts.disagreement(np.array(1 + 0j), _CLOSE_RATE):
+            return first
+        second = self._stahl_from(self._guide(_MORE_BRANCH_POINTS), given)
+        if second.cuts or first.cuts:
+            return second if second.cuts else first
+        return replace(second, reason=f"{self._title}. {second.reason}")
+
+    def _stahl_from(self, guide: Guide, given: list[complex] | None) -> StahlFinding:
+        evidence, ends = evidence_of(guide, int(self._network.topology.numbers[guide.slowest]))
+        if given is not None:
+            return StahlFinding.of(given, evidence)
+        own_points = self._formula_points
+        found = rough_branch_points(self._network, self._equations_of, guide, own_points, ends)
+        points = [z for z in found if is_reached(z, evidence.poles)]
+        return StahlFinding.of(points, evidence, loose_ends(guide, points))
 
     @cached_property
     @precise

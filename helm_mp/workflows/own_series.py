@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from helm_mp.approximants.differences import TRANSIENT, RationalDifferences
 from helm_mp.approximants.kinds import DEFAULT_KIND
 from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.singularities import radius_of_convergence
+from helm_mp.approximants.stahl_set import Evidence
 from helm_mp.approximants.summation import OtherSheetError, Summation
 from helm_mp.approximants.viskovatov import staircase
 from helm_mp.backends import Array, Backend, get_backend, precise
@@ -17,15 +19,16 @@ from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
 from helm_mp.core.wording import place_in_z
 from helm_mp.precision import search
-from helm_mp.singularities.branch_points import DIGITS_PER_ORDER
 from helm_mp.singularities.estimates import Estimate, Estimated, estimate_points
 from helm_mp.singularities.findings import StahlFinding
+from helm_mp.singularities.guide import DIGITS_PER_ORDER
 from helm_mp.singularities.pole_chains import first_crossing, link_from_branch_point, links_of_cuts
 from helm_mp.workflows.approximation import Approximation, approximate
 from helm_mp.workflows.coefficients import Coefficients
 from helm_mp.workflows.own_coefficients import (
     SPARE_DIGITS,
     OwnCoefficients,
+    read_noise,
     reader_of,
     without_sympy,
 )
@@ -42,6 +45,10 @@ _GUIDE_ORDER = 60
 _LOWER_ORDER = 0.85
 # Stahl's set is sought from up to this many estimates.
 _MOST_ENDS = 12
+# A pole is at infinity if it is this many times as far out as the nearest.
+_FAR = 1e3
+# Its rate is held against the approximants of this many orders.
+_MEASURED_ORDERS = 13
 
 
 def _sum(summation: Summation, terms: int, z: Array, source: Coefficients) -> Array:
@@ -62,8 +69,8 @@ class OwnSeries:
             self.coefficients = self.source.terms(len(self.given))
         self._cuts: dict[tuple[Summation, int], Array] = {}
 
-    def pade(self, order: limits.Order) -> Approximation:
-        return approximate(self.source, order, DEFAULT_KIND)
+    def pade(self, order: limits.Order, tol: object) -> Approximation:
+        return approximate(self.source, order, DEFAULT_KIND, tolerance=read_noise(tol))
 
     def read_terms(self, terms: int | None) -> int:
         return limits.whole_number(
@@ -152,11 +159,21 @@ class OwnSeries:
         return np.asarray(guide.backend.approximate(guide.roots("poles"))[~guide.spurious])
 
     def stahl(self, given: Iterable[complex] | None) -> StahlFinding:
-        points = (
-            [complex(x.z) for x in self.branch_points(_MOST_ENDS)] if given is None else [*given]
-        )
-        approximation = self.pade(((len(self.given) - 1) // 2,) * 2)
-        if approximation.noise_message:
-            return StahlFinding(None, approximation.noise_message)
-        poles = self.backend.approximate(approximation.roots("poles"))
-        return StahlFinding.of(points, poles[~approximation.spurious], given is not None)
+        if given is None:
+            given = [complex(x.estimate.z) for x in self._estimates[:_MOST_ENDS] if x.may_branch]
+        return StahlFinding.of([*given], self._evidence)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        poles = self._poles
+        # The function's own poles take no part in a cut, and it may have some at infinity.
+        poles = poles[np.abs(poles) < _FAR * np.abs(poles).min(initial=np.inf)]
+        for each in self._estimates:
+            nearest = np.argsort(np.abs(poles - complex(each.estimate.z)))
+            poles = np.delete(poles, nearest[: each.pole_order])
+        highest = self._guide.rational
+        order = highest.order[0]
+        steps = np.linspace((1 - TRANSIENT) * order, 0, _MEASURED_ORDERS).round().astype(int)
+        with highest.backend.active():
+            rationals = [highest.earlier(step) for step in dict.fromkeys(steps.tolist())]
+            return Evidence(poles, order, RationalDifferences(rationals))

@@ -24,9 +24,7 @@ from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, provenance
 from helm_mp.precision import digits as correct
 from helm_mp.proofs import theory
-from helm_mp.singularities.branch_points import (
-    series_radius,
-)
+from helm_mp.singularities.guide import series_radius
 from helm_mp.singularities.search import SingularitySearch
 from helm_mp.solvers.seeds import embed
 from helm_mp.workflows.coefficients import Origin

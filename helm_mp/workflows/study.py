@@ -28,6 +28,7 @@ from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document
 from helm_mp.precision import search
 from helm_mp.singularities.findings import Singularities
+from helm_mp.singularities.search import PLOTTED_BRANCH_POINTS
 from helm_mp.solvers import newton, tuning
 from helm_mp.solvers.automatic import solve_automatically
 from helm_mp.workflows import summing
@@ -98,7 +99,8 @@ def _seek_singularities(series: VoltageSeries) -> Singularities:
     if not (series.expansion.embedding.cubic_pv or search.found.stahl):
         _log.info("Model %s: branch points", series.label)
         with contextlib.suppress(BreakdownError):
-            search.stahl(is_thorough=False)
+            search.branch_points(PLOTTED_BRANCH_POINTS)
+            search.stahl()
     return search.found
 
 
@@ -180,13 +182,17 @@ class _Study:
         case = self._topology.case
         with meanwhile() as give:
             alone = self._backend(digits, 1)
-            answers = [give(_singularities, case, model, alone) for model in self._models]
+            # This process has the series to sum, and then time for the other half.
+            given = self._models[: (len(self._models) + 1) // 2]
+            answers = [give(_singularities, case, model, alone) for model in given]
             result = self._result(self._round(digits))
+            for run in result.runs:
+                if run.approximation and run.series.model not in given:
+                    _seek_singularities(run.series)
             found = [answer() for answer in answers]
-        for run in result.runs:
-            own = found[self._models.index(run.series.model)]
+        for run, (model, own) in product(result.runs, zip(given, found, strict=True)):
             # Whatever failed there is done again here, where its error can be told.
-            if isinstance(own, Singularities):
+            if run.series.model == model and isinstance(own, Singularities):
                 run.series.singularity_search.found = own
         return result
 

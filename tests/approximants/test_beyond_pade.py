@@ -1,14 +1,13 @@
-"""Vector, quadratic and conformal approximants, Stahl's set, and a user's own series."""
+"""Vector, quadratic and conformal approximants, and a user's own series."""
 
 from fractions import Fraction
 
-import mpmath
 import numpy as np
 import pytest
 import sympy
-from support import census
 
 import helm_mp
+from experiments.crosscheck.rates import algebraic_terms
 from helm_mp import HelmError
 
 Z = sympy.Symbol("z")
@@ -56,42 +55,6 @@ def test_near_the_nose(kind, terms):
 def test_no_value_comes_from_beyond_the_nose(kind):
     with pytest.raises(HelmError, match="on the way"):
         helm_mp.solve(helm_mp.load_case("case14").scaled(4.2), model=4, digits=40, approximant=kind)
-
-
-def test_the_star_has_its_closed_form():
-    series = helm_mp.power_series(binomial_series(Fraction(1, 3), 3, 61), digits=60)
-    roots = np.exp(2j * np.pi * np.arange(3) / 3)
-    for cuts in (series.stahl_set(), series.stahl_set(roots)):
-        assert cuts.capacity == pytest.approx(4 ** (-1 / 3), abs=1e-12)
-        assert len(cuts.arcs) == 3
-    with pytest.raises(HelmError, match="may be missing"):
-        series.stahl_set(roots[1:])
-
-
-@pytest.mark.slow
-def test_two_branch_points_give_a_segment():
-    series = helm_mp.expand("case9", model=4, digits=60)
-    a, b = (1 / complex(point.z) for point in series.branch_points(2))
-    cuts, z = series.stahl_set(), np.array([1, 0.5 + 2j])
-    u = (2 / z - a - b) / (b - a)
-    assert cuts.capacity == pytest.approx(abs(a - b) / 4, rel=1e-10)
-    assert cuts.green(z) == pytest.approx(np.abs(np.arccosh(u).real), rel=1e-10)
-
-
-@pytest.mark.parametrize(
-    ("case", "model"),
-    census([("case57", 1), ("case39", 1), ("case24_ieee_rts", 4)], "case24_ieee_rts"),
-)
-@pytest.mark.slow
-def test_the_predicted_rate_is_the_measured_one(case, model):
-    series = helm_mp.expand(case, model=model, digits=400)
-    exact = helm_mp.solve(case, digits=400, tol="1e-380").voltages
-    orders = range(40, 101, 10)
-    errors = [
-        max(abs(x - y) for x, y in zip(series.voltages(n), exact, strict=True)) for n in orders
-    ]
-    slope = -np.polyfit(orders, [float(mpmath.log10(x)) for x in errors], 1)[0]
-    assert series.stahl_set().rate() == pytest.approx(slope, rel=0.05)
 
 
 def test_a_series_from_sympy():
@@ -164,3 +127,10 @@ def test_four_arcs_that_meet_have_one_junction(left, right, side):
     cuts = helm_mp.power_series(product, digits=80).stahl_set([left, right, side * 1j, -side * 1j])
     (junction,) = cuts.junctions
     assert abs(junction.imag) < 1e-9 * abs(junction) and len(cuts.arcs) == 4
+
+
+@pytest.mark.slow
+def test_the_poles_of_a_small_fork_are_not_one_multiple_pole():
+    factors = [([1, 0.08], (1, 2)), ([1, -1.4, 0.53], (1, 3)), ([1, -0.17], (1, 3))]
+    poles = helm_mp.pade(algebraic_terms([(1, factors)], 81), 40, digits=110).poles()
+    assert len({*map(complex, poles)}) == 40

@@ -26,6 +26,9 @@ def landmarks(origin: Origin) -> tuple[Array, Array]:
     """The branch points and the cuts for a figure."""
     found = origin.latest_singularities()
     points = np.array([complex(point.z) for point in found.branch_points], complex)
+    if found.stahl and (cuts := found.stahl.cuts):
+        ends = cuts.ends[cuts.is_known]
+        points = np.append(points, ends[~np.isclose(ends[:, None], points).any(axis=1)])
     return points, arcs_of(found.stahl)
 
 

@@ -27,6 +27,7 @@ def stahl_records(finding: StahlFinding | None) -> Document:
     content = {
         "capacity": cuts.capacity,
         "rate": float(cuts.rate(_ONE)),
+        "remark": cuts.remark,
         "junctions": [*map(_point, cuts.junctions)],
         "arcs": [[*map(_point, arc)] for arc in cuts.arcs],
     }
@@ -35,10 +36,11 @@ def stahl_records(finding: StahlFinding | None) -> Document:
 
 def stahl_report(finding: StahlFinding | None) -> Report:
     if finding is None or (cuts := finding.cuts) is None:
-        return [f"Stahl's set predicts no rate. {finding.reason}"] if finding else []
+        return [f"No rate is predicted. {finding.reason}"] if finding else []
     return [
-        f"Stahl's set, from {len(cuts.ends)} branch points, has a capacity of {cuts.capacity:.6g} "
-        f"and predicts {float(cuts.rate(_ONE)):.3g} decimals with each diagonal order at z = 1."
+        f"The cuts that the poles gather on (Stahl's set, of capacity {cuts.capacity:.6g}) predict "
+        f"{float(cuts.rate(_ONE)):.3g} decimals with each diagonal order at z = 1. "
+        f"{cuts.remark}".rstrip()
     ]
 
 
@@ -58,28 +60,34 @@ class StahlView(View[CheckedCuts]):
 
     def report(self) -> Report:
         cuts = self.subject
+        evidence = cuts.evidence
+        kinds = ["branch point" if is_known else "end of the poles" for is_known in cuts.is_known]
+        kinds += ["junction"] * len(cuts.junctions)
         rows = [
             [
                 kind,
                 *((f"{z.real:.6g}", f"{z.imag + 0:.6g}") if np.isfinite(z) else ("infinity", "")),
             ]
-            for kind, points in (("branch point", cuts.ends), ("junction", cuts.junctions))
-            for z in points.round(9)
+            for kind, z in zip(kinds, np.append(cuts.ends, cuts.junctions).round(9), strict=True)
         ]
+        note = "end of the poles: their chain ends about there, but no branch point is confirmed."
+        whose = "" if evidence.bus is None else f" of bus {evidence.bus}, the slowest at z = 1"
         return [
             *stahl_report(StahlFinding(cuts)),
-            Table.of(("point", "Re z", "Im z"), rows),
-            f"Its {len(cuts.arcs)} arcs were checked against {len(cuts.poles)} poles, at which "
-            f"Green's function is {cuts.misfit:.1g} on average. That is about its own error.",
+            Table.of(("point", "Re z", "Im z"), rows, "" if cuts.is_known.all() else note),
+            f"Its {len(cuts.arcs)} arcs were checked against {len(evidence.poles)} poles{whose}. "
+            f"Green's function is {cuts.misfit:.1g} at them on average, which is about its own "
+            "error.",
+            *([] if cuts.disagreement(_ONE) else [evidence.measurement()]),
         ]
 
     def plot(self, ax: Axes | None, window: Any = None) -> Axes:
         cuts = self.subject
         ax = figures.axes(ax, figures.SQUARE)
-        box = pole_plot.read_window(window) or pole_plot.fitting_window([cuts.poles])
+        box = pole_plot.read_window(window) or pole_plot.fitting_window([cuts.evidence.poles])
         layers = [
-            pole_plot.Layer("poles", cuts.poles, "pole"),
-            *pole_plot.landmarks(cuts.ends, arcs_of(StahlFinding(cuts))),
+            pole_plot.Layer("poles", cuts.evidence.poles, "pole"),
+            *pole_plot.landmarks(cuts.ends[cuts.is_known], arcs_of(StahlFinding(cuts))),
         ]
         pole_plot.draw_points(ax, pole_plot.within(box, layers), box)
         return figures.finish(ax, "Stahl's set", *pole_plot.AXIS_LABELS)

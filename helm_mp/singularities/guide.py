@@ -1,0 +1,79 @@
+"""What a long series shows of its singularities, in double, to guide the searches for them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from helm_mp.approximants.differences import FractionDifferences
+from helm_mp.approximants.many_poles import RoundedFractions
+from helm_mp.approximants.rounding import perturbed, significant_bits
+from helm_mp.approximants.singularities import quadratic_branch_points, radius_of_convergence
+from helm_mp.backends import Array, Backend
+from helm_mp.embeddings.recurrence import Expansion
+
+#: Poles lose about this many digits for each diagonal order, with some to spare.
+DIGITS_PER_ORDER = 2
+# A short cut loses more, so the digits are multiplied by these until a fraction keeps these bits.
+_DIGIT_FACTORS, _SOUND_BITS = (1, 2, 4, 8), 40
+# Hermite-Padé approximants of a higher degree cost more than their estimates are worth.
+_HIGHEST_DEGREE = 14
+# How closely, relative to their size, two approximants must agree on a root for it to be tried.
+_AGREEMENT = 0.03
+
+
+@dataclass(frozen=True)
+class Guide:
+    fractions: RoundedFractions
+    #: Of branch points, nearest first.
+    estimates: Array
+    radius: float
+    #: log2 of each node's last term.
+    growth: Array
+    #: The node whose approximants converge most slowly at z = 1.
+    slowest: int
+
+
+def guide_of(expansion_with_digits: Callable[[int], Expansion], order: int) -> Guide:
+    """From the terms of this diagonal order, with as many digits as its poles need."""
+    for factor in _DIGIT_FACTORS:
+        expansion = expansion_with_digits(factor * DIGITS_PER_ORDER * order)
+        with (backend := expansion.backend).active():
+            table = expansion.table(2 * order + 1)
+            expansion.forget_sums()
+            fractions = RoundedFractions(backend, table)
+            slowest = int(FractionDifferences(fractions.a).slowest_columns(np.ones(1))[0])
+            if _is_sound(backend, table[: fractions.sound[slowest], slowest]):
+                break
+    with backend.active():
+        radius = series_radius(backend, table)
+        return Guide(
+            fractions, _estimates(backend, table), radius, backend.log2(table[-1]), slowest
+        )
+
+
+def _is_sound(backend: Backend, terms: Array) -> bool:
+    last = backend.continued_fraction(np.stack([terms, perturbed(backend, terms)], axis=1))[-1]
+    return bool(backend.is_zero(last[0]) or significant_bits(backend, *last) > _SOUND_BITS)
+
+
+def series_radius(backend: Backend, table: Array) -> float:
+    return radius_of_convergence(backend.log2(table).max(axis=1))
+
+
+def _estimates(backend: Backend, table: Array) -> Array:
+    """Roots on which two quadratic Hermite-Padé approximants agree, nearest first."""
+    degree = min((len(table) - 2) // 3, _HIGHEST_DEGREE)
+    # A mix of all buses has the branch points of each.
+    weights = np.random.default_rng(0).integers(64, 128, table.shape[1])
+    mix = backend.midpoint((table[: 3 * degree + 2] * backend.array(weights)).sum(axis=1))
+    newer, older = (
+        backend.approximate(quadratic_branch_points(backend, mix, d)) for d in (degree, degree - 1)
+    )
+    newer = newer[np.isfinite(newer) & (newer != 0)]
+    if not (len(newer) and len(older)):
+        return np.empty(0, complex)
+    agreed = np.abs(newer[:, None] - older).min(axis=1) < _AGREEMENT * np.abs(newer)
+    # A double root of the discriminant is no branch point, only a defect of the approximant.
+    single = np.sum(np.abs(newer[:, None] - newer) < 1e-4 * np.abs(newer), axis=0) == 1
+    return np.asarray(newer[agreed & single])
