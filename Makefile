@@ -31,6 +31,7 @@ test-oldest:
 # The censuses, and then random cases by two routes each. The seed is fresh unless you give one.
 MINUTES ?= 5
 crosscheck: census
+	$(BIN)/python -m experiments.rate_census
 	$(BIN)/python -m experiments.crosscheck --minutes $(MINUTES) $(if $(SEED),--seed $(SEED))
 
 lint: .venv/.has-test

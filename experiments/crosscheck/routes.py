@@ -1,6 +1,6 @@
 """Every comparison that the cross-check makes."""
 
-from . import curves, noses, series
+from . import curves, noses, rates, series
 
 ROUTES = {
     route.__name__: route
@@ -21,6 +21,8 @@ ROUTES = {
         series.branch_points_by_growth,
         series.branch_points_by_the_discriminant,
         series.proof_by_more_digits,
+        rates.rate_of_a_grid,
+        rates.rate_of_an_algebraic_series,
         curves.fold_in_a_parameter,
     )
 }
