@@ -131,36 +131,53 @@ class PolePlot:
     def draw(self, ax: figures.Axes | None) -> figures.Axes:
         ax = figures.axes(ax, figures.SQUARE)
         draw_points(ax, self.layers, self.window)
-        for layer in self.layers:
-            if layer.kind == "pole" and self._magnify_cluster(ax, layer.points):
-                break
+        for corner, part in zip(self._empty_corners(), self._crowded_parts(), strict=False):
+            inset = ax.inset_axes([*corner, 0.35, 0.35])
+            draw_points(inset, self.layers, part)
+            inset.tick_params(labelsize=7, length=2, pad=1)
+            inset.locator_params(nbins=3)
+            ax.indicate_inset_zoom(inset, edgecolor="0.4", linewidth=0.6)
         return figures.finish(ax, self.title, *AXIS_LABELS, tuple(self.notes))
 
-    def _magnify_cluster(self, ax: figures.Axes, poles: Array) -> bool:
-        """Show one set's densest cluster again in an empty corner, if it holds a third of it."""
+    def _empty_corners(self) -> list[tuple[float, float]]:
         box = self.window
         width = box.right - box.left
         height = box.top - box.bottom
-        if len(poles) < 15 or not 0.7 < width / height < 1.4:
-            return False
-        close = np.abs(poles[:, None] - poles) < _CROWDED * width / 2
-        cluster = poles[close[close.sum(axis=1).argmax()]]
-        half = 0.65 * max(np.ptp(cluster.real), np.ptp(cluster.imag))
-        if len(cluster) < 0.36 * len(poles) or not half:
-            return False
-        x, y = ((part.min() + part.max()) / 2 for part in (cluster.real, cluster.imag))
-        everything = np.concatenate([layer.points for layer in self.layers if layer.kind != "cut"])
+        everything = np.concatenate([[], *(x.points for x in self.layers if x.kind != "cut")])
         u = (everything.real - box.left) / width
         v = (everything.imag - box.bottom) / height
-        for left, bottom in ((0.1, 0.62), (0.62, 0.62), (0.1, 0.07), (0.62, 0.07)):
-            if not np.any((np.abs(u - left - 0.15) < 0.23) & (np.abs(v - bottom - 0.16) < 0.22)):
-                inset = ax.inset_axes([left, bottom, 0.35, 0.35])
-                draw_points(inset, self.layers, Window(x - half, x + half, y - half, y + half))
-                inset.tick_params(labelsize=7, length=2, pad=1)
-                inset.locator_params(nbins=3)
-                ax.indicate_inset_zoom(inset, edgecolor="0.4", linewidth=0.6)
-                return True
-        return False
+        return [
+            (left, bottom)
+            for left, bottom in ((0.1, 0.62), (0.62, 0.62), (0.1, 0.07), (0.62, 0.07))
+            if 0.7 < width / height < 1.4
+            and not np.any((np.abs(u - left - 0.15) < 0.23) & (np.abs(v - bottom - 0.16) < 0.22))
+        ]
+
+    def _crowded_parts(self) -> list[Window]:
+        """One set's densest cluster, if it holds a third of it; then a cut that its marks hide."""
+        reach = _CROWDED * (self.window.right - self.window.left) / 2
+        parts: list[Window] = []
+        for poles in (x.points for x in self.layers if x.kind == "pole" and len(x.points) >= 15):
+            cluster = _densest(poles, reach)
+            if len(cluster) >= 0.36 * len(poles) and np.ptp(cluster) and not parts:
+                parts.append(_window_round(cluster))
+        if any(layer.kind == "cut" for layer in self.layers):
+            for ends in (layer.points for layer in self.layers if layer.kind == "branch"):
+                unseen = ends[~parts[0].holds(ends)] if parts else ends
+                if len(unseen) >= 3 and len(cluster := _densest(unseen, 1.5 * reach)) >= 3:
+                    parts.append(_window_round(cluster))
+        return parts
+
+
+def _densest(points: Array, reach: float) -> Array:
+    close = np.abs(points[:, None] - points) < reach
+    return np.asarray(points[close[close.sum(axis=1).argmax()]])
+
+
+def _window_round(points: Array) -> Window:
+    half = 0.65 * max(np.ptp(points.real), np.ptp(points.imag))
+    x, y = ((part.min() + part.max()) / 2 for part in (points.real, points.imag))
+    return Window(x - half, x + half, y - half, y + half)
 
 
 def draw_points(
