@@ -7,6 +7,7 @@ from helm_mp.api.approximant import Approximant
 from helm_mp.api.case import Case, CaseLike, load_case, topology_of
 from helm_mp.api.result import Documented
 from helm_mp.api.series import Series
+from helm_mp.api.stahl_set import StahlSet
 from helm_mp.core import files
 from helm_mp.core.forwarding import forward
 from helm_mp.core.limits import Order
@@ -60,6 +61,17 @@ class Run:
     def forecast(self) -> Forecast:
         """The order and the digits that the first 81 terms predict for the study's tolerance."""
         return self._run.forecast
+
+    @property
+    def stahl_set(self) -> StahlSet | None:
+        """The cuts, whose `rate()` is the predicted one. If it is None, the report says why."""
+        cuts = self._run.stahl.cuts
+        return StahlSet(cuts) if cuts else None
+
+    @property
+    def measured_rate(self) -> float | None:
+        """The decimals that the residual gained with every two terms; None after too few."""
+        return self._run.measured_rate
 
     @property
     def convergence(self) -> Records:

@@ -55,6 +55,14 @@ def wrote(paths: Iterable[Path]) -> None:
         print(f"wrote {path}", file=sys.stderr)
 
 
+def wrote_into(folder: Path, paths: Iterable[Path]) -> None:
+    endings: dict[str, list[str]] = {}
+    for path in paths:
+        endings.setdefault(path.stem, []).append(path.suffix[1:])
+    names = ", ".join(f"{stem} ({', '.join(each)})" for stem, each in endings.items())
+    print(f"\nwrote {folder}: {names}", file=sys.stderr)
+
+
 @undisturbed()
 def deliver(
     result: Any,

@@ -35,7 +35,11 @@ def test_a_tex_file_keeps_each_name(make, names, tmp_path):
 def test_the_tables_of_a_study_and_a_sweep_keep_their_mathematics_too(tmp_path):
     helm_mp.study(GRID, OWN, order=2, jobs=1).save(tmp_path)
     text = (tmp_path / "convergence.tex").read_text()
-    assert f"{CASE}, double precision. $\\Delta$ is" in text and f"Model {MODEL}" in text
+    assert (
+        f"{CASE}, double precision. The" in text
+        and "$\\Delta$ is" in text
+        and f"Model {MODEL}" in text
+    )
     helm_mp.sweep({"cases": ["\u03a9 1e5---z"], "models": [OWN]}, tmp_path)
     text = (tmp_path / "sweep.tex").read_text()
     assert f"\n{{[U+03A9] 1e5-{{}}-{{}}-z}} & {MODEL} & double & $1$" in text

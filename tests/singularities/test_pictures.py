@@ -223,4 +223,6 @@ def test_the_commands(cli):
     picture = cli("portrait case9 --model 4 --bus 5 --order 6 --show phase --json --out a.svg").json
     assert np.shape(picture["values"]) == (len(picture["im"]), len(picture["re"]))
     assert "--all-buses" in cli("poles case9 --model 4 --order 8").err
-    assert "Forecast: from 81 terms" in cli("experiment case9 --model 4 --order 6").out
+    assert "Forecast: from 81 terms" in cli("experiment case9 --model 4 --order 4").out
+    converged = cli("experiment case9 --model 4 --order 6")
+    assert "Forecast" not in converged.out and converged.err.count("wrote") == 1

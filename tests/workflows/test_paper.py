@@ -78,6 +78,9 @@ def test_the_main_job(tmp_path):
     assert [float(p["re"]) for p in fourth["branch_points"]] == pytest.approx(
         [-1.308, 1.426, 0.2296, 0.2296], abs=1e-3
     )
+    assert first["stahl"]["rate"] == pytest.approx(0.094, rel=0.15) and not first["stahl"]["remark"]
+    forks = sorted(z for x in first["stahl"]["junctions"] if 0 < (z := float(x["re"])) < 1)
+    assert forks == pytest.approx([0.169, 0.803], abs=1e-3)
     written = {path.name for path in (tmp_path / "results" / "case300").iterdir()}
     assert written >= {
         "experiment.json",

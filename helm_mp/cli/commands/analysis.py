@@ -9,7 +9,7 @@ from typer import Option
 
 import helm_mp
 from helm_mp.cli import options
-from helm_mp.cli.delivery import deliver, prepare, show_steps, wrote
+from helm_mp.cli.delivery import deliver, prepare, show_steps, wrote_into
 from helm_mp.cli.stopping import keeping, undisturbed
 from helm_mp.core import files, finished, limits
 from helm_mp.core.errors import HelmError
@@ -54,9 +54,10 @@ def experiment(
     @undisturbed()
     def hand_over(result: helm_mp.Study) -> None:
         try:
-            wrote(result.save(folder, width=width, no_title=no_title))
+            written = result.save(folder, width=width, no_title=no_title)
         finally:
             deliver(result, as_json)
+        wrote_into(folder, written)
 
     show_steps()
     with painter.standing_by(jobs):
@@ -148,7 +149,7 @@ def poles(
     def expanded(chosen: helm_mp.Model | str) -> helm_mp.Series:
         terms = max(map(sum, orders)) + 1
         whole = helm_mp.expand(grid, chosen, terms, digits=precision, backend=backend, jobs=jobs)
-        if branch_points:
+        if branch_points or stahl:
             whole.branch_points(PLOTTED_BRANCH_POINTS)
         if stahl:
             # If there is no set, the result says why.

@@ -25,7 +25,8 @@ from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.model_run import ModelRun
 from helm_mp.workflows.study import StudyResult
 
-_COLUMNS = "residual: the largest mismatch; Delta: the largest error in a voltage; both in p.u."
+# A table of convergence has about this many rows.
+_ROWS = 5
 _LOG10_2 = math.log10(2)
 # With a number and an ending, this is within the 255 that a file's name may have.
 _STEM_BYTES = 240
@@ -47,8 +48,9 @@ def _explanation(run: ModelRun) -> str:
         f"{known} {radius:.4g}: the coefficients grow {1 / radius:.3g}-fold with each term, "
         "and the approximants must undo that by cancellation, which costs digits."
     )
-    if any(not point.z.imag and 0 < point.z.real < 1 for point in points):
-        text += " A cut starts on the way from 0 to 1, and they have to go round it."
+    if on_the_way := sum(not point.z.imag and 0 < point.z.real < 1 for point in points):
+        cuts, them = ("A cut starts", "it") if on_the_way == 1 else ("Cuts start", "them")
+        text += f" {cuts} on the way from 0 to 1, and they have to go round {them}."
     return text
 
 
@@ -92,34 +94,30 @@ def _run_report(run: ModelRun, is_first: bool) -> Report:
     steps = run.convergence()
     search = run.search
     rows = []
-    stride = next((n for n in (1, 2, 5, 10, 25, 50) if len(steps) <= 8 * n), 100)
+    stride = next((n for n in (1, 2, 5, 10, 25, 50) if len(steps) <= _ROWS * n), 100)
     for n in sorted({*range(stride, len(steps), stride), search.best, len(steps)} - {0}):
         errors = (steps[n - 1][key] for key in ("residual", "delta"))
         mark = "rounding" if search.onset and n >= search.onset else ""
         size = search.summation.size(search.terms_at(n)).removesuffix(" terms")
         rows.append([size, *("" if x is None else numbers.size(x) for x in errors), mark])
+    headers = ("order" if run.kind.has_pade_orders else "terms", "residual", "Delta", "note")
     return [
         "",
         run.label.replace(run.series.label, model_title(run.series.label), 1),
-        Table.of(
-            ("order" if run.kind.has_pade_orders else "terms", "residual", "Delta", "note"),
-            rows,
-            _COLUMNS,
-        ),
+        Table.of(headers, rows),
         *(_series_report(run) if is_first else []),
     ]
 
 
 def _series_report(run: ModelRun) -> Report:
-    report = stahl_report(run.singularities.stahl)
+    report = [*branch_point_report(run.singularities.branch_points), _explanation(run)]
+    report += stahl_report(run.singularities.stahl)
     if run.measured_rate is not None and run.kind.has_pade_orders:
         report.append(f"The residual gained {run.measured_rate:.3g} decimals with each order.")
-    return [
-        *branch_point_report(run.singularities.branch_points),
-        _explanation(run),
-        *report,
-        f"Forecast: {run.forecast.remark[0].lower()}{run.forecast.remark[1:]}",
-    ]
+    # Once a run has converged, its own order is known.
+    if run.status != "converged":
+        report.append(f"Forecast: {run.forecast.remark[0].lower()}{run.forecast.remark[1:]}")
+    return report
 
 
 def _curve(run: ModelRun, backend: Backend, search: Convergence, by_terms: str) -> plots.Curve:
@@ -166,8 +164,9 @@ class StudyView(DocumentView[StudyResult]):
         study = self.subject
         first = {run.series: run for run in reversed(study.runs)}
         return [
-            f"{study.topology.case.name}, {study.backend}. Delta is measured against "
-            f"{study.reference}.",
+            f"{study.topology.case.name}, {study.backend}. The residual is the largest mismatch, "
+            "and Delta the largest error in a voltage, both in p.u.",
+            f"Delta is measured against {study.reference}.",
             *(block for run in study.runs for block in _run_report(run, run is first[run.series])),
             "",
             *(run.verdict for run in study.runs),
