@@ -16,7 +16,6 @@ from __future__ import annotations
 import cmath
 from dataclasses import dataclass
 from functools import cache
-from itertools import combinations
 
 import numpy as np
 
@@ -29,11 +28,13 @@ _NODES, _PANEL_RATIO, _PANELS = 16, 3.0, 9
 _ITERATIONS, _SOLVED, _LONGEST_STEP = 60, 1e-12, 0.2
 # Nodes that are this close together are one.
 _SAME_NODE = 1e-7
-# Junctions this close together change the periods by less than they are solved to.
-_SPLIT_ROOT = 4 * _SOLVED**0.5
+# Where n arcs meet, errors e in the periods split B's root by up to this many times e^(2 / n).
+_SPLIT = 4
 # An arc is traced in steps of at most this, and of this part of the distance to the next node. It
 # starts and ends this near a node, relative to that node's distance from the others.
 _ARC_STEP, _ARC_APPROACH, _ARC_END, _MOST_ARC_STEPS = 0.01, 0.15, 0.004, 3000
+# Its errors may make it pass a node, at up to this many times that distance.
+_ARC_MISS = 50
 
 
 @cache
@@ -118,7 +119,7 @@ class Cuts:
             if not np.isfinite(np.append(periods, slopes)).all():
                 return None
             if np.abs(periods).max() < _SOLVED:
-                return cuts._with_close_junctions_joined()
+                return cuts._with_split_roots_joined()
             step = np.linalg.lstsq(slopes, -periods)[0].reshape(2, -1)
             step = (step[0] + 1j * step[1]) * min(
                 _LONGEST_STEP / np.abs(step).max(initial=_SOLVED), 1
@@ -133,18 +134,25 @@ class Cuts:
                 ).solved()
         return None
 
-    def _with_close_junctions_joined(self) -> Cuts:
-        """Rounding splits a double root of B into two, whose places then mean nothing."""
-        for i, j in combinations(range(len(self.junctions)), 2):
-            if abs(self.junctions[i] - self.junctions[j]) < _SPLIT_ROOT:
-                saddles = np.append(self.saddles, self.junctions[[i, j]].mean())
-                return Cuts(self.ends, np.delete(self.junctions, [i, j]), saddles).solved() or self
-        return self
+    def _with_split_roots_joined(self) -> Cuts:
+        """Rounding splits a multiple root of B into several, whose places then mean nothing."""
+        roots = np.concatenate([self.junctions, self.saddles, self.saddles])
+        junctions = []
+        saddles = []
+        while len(roots):
+            roots = roots[np.argsort(np.abs(roots - roots[0]))]
+            counts = np.arange(1, len(roots) + 1)
+            count = counts[np.abs(roots - roots[0]) < _SPLIT * _SOLVED ** (2 / (counts + 2))][-1]
+            centre = roots[:count].mean()
+            junctions += [centre] * (count % 2)
+            saddles += [centre] * (count // 2)
+            roots = roots[count:]
+        return Cuts(self.ends, np.array(junctions, complex), np.array(saddles, complex))
 
     @cached_property
     def crossings(self) -> Array:
-        """Saddle points that lie on the set, where four arcs meet."""
-        return self.saddles[self.green(self.saddles) < _SAME_NODE]
+        """Saddle points that lie on the set, where an even number of arcs meet."""
+        return np.setdiff1d(self.saddles[self.green(self.saddles) < _SAME_NODE], self.junctions)
 
     @cached_property
     def arcs(self) -> list[Array] | None:
@@ -166,7 +174,11 @@ class Cuts:
             points = [nodes[origin], nodes[origin] + heading * near[origin] / 4]
             for _ in range(_MOST_ARC_STEPS):
                 distances = np.abs((w := complex(points[-1])) - nodes)
-                reached = np.flatnonzero((distances < near) & (np.arange(len(nodes)) != origin))
+                is_passed = (distances < _ARC_MISS * near) & (
+                    distances > np.abs(points[-2] - nodes)
+                )
+                is_other = np.arange(len(nodes)) != origin
+                reached = np.flatnonzero(((distances < near) | is_passed) & is_other)
                 if len(reached):
                     return int(reached[0]), [*points, nodes[reached[0]]]
                 h = min(_ARC_STEP, _ARC_APPROACH * distances.min())
@@ -178,16 +190,18 @@ class Cuts:
             return -1, points
 
         arcs = []
+        departures = 0
         for k, node in enumerate(nodes):
             others = roots != node
             count = int(powers[~others].sum()) + 2
             phase = np.angle(np.prod((node - roots[others]) ** powers[others]))
+            departures += count
             for turn in range(count):
                 reached, points = traced(k, np.exp(1j * (np.pi * (2 * turn + 1) - phase) / count))
                 if reached < 0:
                     return None
                 arcs += [np.array(points)] if reached > k else []
-        return arcs
+        return arcs if 2 * len(arcs) == departures else None
 
     def masses(self, arc: Array) -> Array:
         """The equilibrium measure from the start of an arc to each of its points."""
