@@ -10,6 +10,7 @@ import numpy as np
 from helm_mp.approximants import viskovatov
 from helm_mp.approximants.persistence import persists, spacing_of
 from helm_mp.approximants.rational import Rational
+from helm_mp.approximants.rounding import patternless
 from helm_mp.backends import Array, Backend
 from helm_mp.backends.kernel.library import share
 from helm_mp.core.limits import Order
@@ -18,6 +19,8 @@ from helm_mp.core.limits import Order
 _NEWTON_STEPS, _FOUND = 7, 1e-7
 # The matrices that are in memory together, for each thread.
 _BATCH = 16
+# A fraction that breaks down is tried with a factor of each of these degrees.
+_FACTOR_DEGREES = (1, 3, 7)
 
 
 class RoundedFractions:
@@ -27,15 +30,42 @@ class RoundedFractions:
         a, self.sound = viskovatov.partial_numerators(backend, table, backend.bits / 3)
         a = backend.approximate(a)
         self._jobs = backend.jobs
+        self._factors: list[tuple[Array, Array]] = []
         # A fraction ends where it breaks down, which is exact for a rational function.
         self.a = np.where((np.arange(len(a))[:, None] < self.sound) & np.isfinite(a), a, 0)
+
+    def mend(self, backend: Backend, table: Array, radius: float) -> Array:
+        """Give each sparse series a polynomial factor, which leaves its cuts as they are.
+
+        The table with those factors is returned, and `values` divides by them again.
+        """
+        table = table.copy()
+        goes_on = np.isfinite(backend.log2(table[len(table) // 2 :])).any(axis=0)
+        for degree in _FACTOR_DEGREES if np.isfinite(radius) else ():
+            if not len(broken := np.flatnonzero(goes_on & (self.sound < len(table)))):
+                break
+            factor = patternless(degree + 1) * (2 * radius) ** -np.arange(degree + 1.0)
+            products = table[:, broken]
+            for n, coefficient in enumerate(backend.array(factor)[1:], 1):
+                products[n:] += table[:-n, broken] * coefficient
+            other = RoundedFractions(backend, backend.midpoint(products))
+            is_sound = other.sound == len(table)
+            mended = broken[is_sound]
+            table[:, mended] = products[:, is_sound]
+            self.a[:, mended] = other.a[:, is_sound]
+            self.sound[mended] = len(table)
+            self._factors.append((mended, factor))
+        return table
 
     def values(self, z: Array | complex, fewer: int = 0) -> Array:
         """The last convergent of each, or an earlier one, from the bottom up, which is stable."""
         tail = np.zeros(self.a.shape[1], complex)
         for a in self.a[len(self.a) - 1 - fewer : 0 : -1]:
             tail = a * z / (1 + tail)
-        return self.a[0] + tail
+        values = self.a[0] + tail
+        for columns, factor in self._factors:
+            values[..., columns] /= np.polyval(factor[::-1], z)
+        return values
 
     def distances_to_poles(self, n: int, z: Array, columns: Array) -> Array:
         """From each point to the pole of its column's convergent n that Newton's method finds."""

@@ -42,11 +42,12 @@ def guide_of(expansion_with_digits: Callable[[int], Expansion], order: int) -> G
             table = expansion.table(2 * order + 1)
             expansion.forget_sums()
             fractions = RoundedFractions(backend, table)
+            radius = series_radius(backend, table)
+            mended = fractions.mend(backend, table, radius)
             slowest = int(FractionDifferences(fractions.a).slowest_columns(np.ones(1))[0])
-            if _is_sound(backend, table[: fractions.sound[slowest], slowest]):
+            if _is_sound(backend, mended[: fractions.sound[slowest], slowest]):
                 break
     with backend.active():
-        radius = series_radius(backend, table)
         return Guide(
             fractions, _estimates(backend, table), radius, backend.log2(table[-1]), slowest
         )
