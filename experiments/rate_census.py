@@ -7,6 +7,7 @@ and carries no remark, or if fewer than nine in ten get a rate.
 import argparse
 import sys
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
@@ -36,8 +37,8 @@ def main() -> int:
     rows = []
     has_failed = False
     for route, count in _CASES.items():
-        with get_context("spawn").Pool() as pool:
-            results = pool.starmap(_one, [(route, first + k) for k in range(count)], chunksize=1)
+        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+            results = [*pool.map(_one, [route] * count, range(first, first + count))]
         compared = [x for _, found in results for x in found]
         for finding, _ in results:
             if finding.verdict != "agreed":

@@ -62,6 +62,8 @@ def _model(trial: Trial, is_stock: bool) -> str:
 def rate_of_a_grid(trial: Trial) -> Comparison:
     is_stock = trial.chance(0.5)
     source = repr(trial.pick(*_STOCK_CASES)) if is_stock else random_grid(trial, 9).source()
+    if is_stock and trial.chance(0.08):
+        source = f"h.load_case('case300').scaled({trial.between(0.9, 1.1, 2)})"
     trial.let("case", source)
     trial.let("model", _model(trial, is_stock))
     trial.let("series", "h.expand(case, model)")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from helm_mp.approximants.differences import Differences, measured_rate
 from helm_mp.approximants.stahl import Cuts
 from helm_mp.backends import Array
 from helm_mp.core.errors import HelmError, listing
-from helm_mp.core.wording import place_in_z
+from helm_mp.core.wording import counted, place_in_z
 
 # The mean of Green's function over the poles is about the error that a missing branch point leaves
 # in it. It may be this, and 1 / n more for n poles, which lie that far off the true set too.
@@ -25,17 +25,27 @@ _WIDEST_GAP, _MOST_BARE = 2.5, 0.1
 _LEAST_POLES = 6
 # A point this near w = 0, in the scaled plane, is z = infinity.
 _AT_INFINITY = 1e-10
+# A pole this near it may be one that the function has there, and marks no cut.
+_POLE_AT_INFINITY = 1e-3
 # Two rates agree within this part of the measured one, and this many decimals more.
 _SAME_RATE, _NO_RATE = 0.1, 0.002
-# Below this, Green's function is zero. There, differences still shrink like a power of the order,
-# which is up to this many decimals over all the orders.
-_ON_A_CUT, _POWER_LAW = 1e-7, 1.5
+# Below this, Green's function is zero.
+_ON_A_CUT = 1e-7
+# There, differences may still seem to gain this many decimals over all the orders. At a branch
+# point they shrink like a power of the order, and gain more.
+_GAIN_ON_A_CUT, _GAIN_AT_AN_END = 0.5, 5
+# A gain of fewer decimals than this over all the orders says little of a rate.
+_CLEAR_GAIN = 3
 # A branch point lies off the set if Green's function is above this there.
 _OFF_THE_SET = 0.1
 
 
 class NoStahlSetError(HelmError):
     pass
+
+
+class MisfitError(NoStahlSetError):
+    """Other branch points or more poles might give a set."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +125,9 @@ class CheckedCuts:
         predicted = self.rate(points)
         measured = self.evidence.measured_rate(points)
         allowed = tolerance * np.abs(measured) + _NO_RATE
-        allowed = np.where(predicted > 0, allowed, _POWER_LAW / self.evidence.order)
+        is_end = np.isclose(points[:, None], self.ends).any(axis=1)
+        gain = np.where(is_end, _GAIN_AT_AN_END, _GAIN_ON_A_CUT)
+        allowed = np.where(predicted > 0, allowed, gain / self.evidence.order)
         excess = np.nan_to_num(np.abs(predicted - measured) / allowed, nan=np.inf)
         if not np.any(excess > 1):
             return ""
@@ -125,8 +137,15 @@ class CheckedCuts:
             f"The predicted rate is not confirmed{where}. "
             f"{self.evidence.measurement(complex(points[worst]))} Stahl's set predicts "
             f"{predicted[worst]:.3g} there, as a limit for high orders. A cut may be too faint for "
-            "these orders, or be missing from the set."
+            "these orders, or the set may lack a branch point."
         )
+
+    @property
+    def is_too_large(self) -> bool:
+        """Whether it runs through z = 1, where the approximants converge."""
+        one = np.array(1 + 0j)
+        gain = self.evidence.measured_rate(one) * self.evidence.order
+        return bool(gain > _CLEAR_GAIN and not self.rate(one) and self.disagreement(one))
 
     @property
     def remark(self) -> str:
@@ -135,6 +154,8 @@ class CheckedCuts:
         remarks = [self.disagreement(one)]
         if not (self.rate(one) or remarks[0]):
             remarks.append("z = 1 lies on a cut, where the approximants do not converge.")
+        elif not remarks[0] and self.rate(one) * self.evidence.order < _CLEAR_GAIN:
+            remarks.append("So slow a series confirms its rate only roughly at these orders.")
         if len(left_out := self.known[self.green(self.known) > _OFF_THE_SET]):
             remarks.append(
                 f"The set leaves out z = {listing(map(place_in_z, left_out))}, where the poles "
@@ -169,15 +190,17 @@ def find_cuts(
     It ends at some of the branch points, or at `chain_ends` where none is known.
     """
     points = np.array([*dict.fromkeys([*branch_points, *chain_ends])], complex)
-    if not np.isfinite(points).any() or not np.all(np.abs(points) > 0):
-        raise NoStahlSetError("Stahl's set needs a branch point, and none at z = 0.")
-    if len(evidence.poles) < _LEAST_POLES:
-        raise NoStahlSetError(
-            f"Only {len(evidence.poles)} poles of [{evidence.order}/{evidence.order}] can mark a "
-            "cut, which is too few for Stahl's set."
-        )
+    if not np.all(np.abs(points) > 0):
+        raise NoStahlSetError("A power series has no branch point at z = 0: leave that one out.")
+    if not np.isfinite(points).any():
+        raise NoStahlSetError("No branch point is known, so there are no cuts and no Stahl set.")
     scale = float(np.abs(points).min())
     poles = scale / evidence.poles
+    if len(poles := poles[np.abs(poles) > _POLE_AT_INFINITY]) < _LEAST_POLES:
+        raise MisfitError(
+            f"Of the poles of [{evidence.order}/{evidence.order}], {len(poles)} can mark a cut, "
+            "which is too few for Stahl's set."
+        )
     known = np.array(branch_points, complex)
     sets = [
         CheckedCuts(cuts, scale, evidence, float(cuts.green(poles).mean()), known)
@@ -186,13 +209,35 @@ def find_cuts(
     ]
     fitting = [each for each in sets if each.misfit < _MOST_MISFIT + 1 / len(poles)]
     fitting.sort(key=lambda each: each.misfit)
-    best = next((each for each in fitting if _is_filled(each.cuts, poles)), None)
-    if best is None:
-        raise NoStahlSetError(
-            f"The poles do not {'fill' if fitting else 'lie on'} the cuts that join {len(points)} "
-            "branch points. One may be missing, so there is no Stahl set. "
-            f"{evidence.measurement()}"
-        )
-    rivals = [each for each in fitting if each.misfit < _AS_GOOD * best.misfit + _NO_MISFIT]
+    passing = [each for each in fitting if not each.is_too_large]
+    # Branch points that come in conjugate pairs are left out in pairs, if at all.
+    paired = [each for each in passing if _is_paired(points) and _is_paired(each.cuts.ends)]
+    if best := _best(paired, poles) or _best(passing, poles):
+        return best
+    raise MisfitError(
+        f"The poles do not {'fill' if fitting else 'lie on'} the cuts that join "
+        f"{counted(len(points), 'branch point')}, so there is no Stahl set. One may be missing, or "
+        f"there is a singularity of another kind, such as exp(z) has. {evidence.measurement()}"
+    )
+
+
+def _is_paired(points: Array) -> bool:
+    finite = points[np.isfinite(points)]
+    return bool(np.isclose(finite[:, None], finite.conj(), atol=0).any(axis=1).all())
+
+
+def _best(sets: list[CheckedCuts], poles: Array) -> CheckedCuts | None:
+    """From sets in the order of their misfits."""
+
+    def first_filled(choices: Iterable[CheckedCuts]) -> CheckedCuts | None:
+        return next((each for each in choices if _is_filled(each.cuts, poles)), None)
+
+    if (closest := first_filled(sets)) is None:
+        return None
+    rivals = [each for each in sets if each.misfit < _AS_GOOD * closest.misfit + _NO_MISFIT]
     rivals.sort(key=lambda each: (not each.cuts.ends.all(), each.capacity))
-    return next(each for each in rivals if _is_filled(each.cuts, poles))
+    best = first_filled(rivals) or closest
+    one = np.array(1 + 0j)
+    # A stray pole can draw an arc to itself, which the differences then do not bear out.
+    smaller = (x for x in sets if x.capacity < best.capacity and not x.disagreement(one))
+    return (best.disagreement(one) and first_filled(smaller)) or best

@@ -102,7 +102,7 @@ def searched_order(count: int, buses: int) -> int:
     return order if buses <= _LARGE_GRID else order // 2
 
 
-def _searched_buses(growth: Array) -> Array:
+def searched_buses(growth: Array) -> Array:
     evenly = np.linspace(0, len(growth) - 1, _MOST_BUSES // 2).round().astype(int)
     return np.union1d(np.argsort(-growth)[: _MOST_BUSES // 2], evenly)
 
@@ -167,7 +167,7 @@ def find_branch_points(
     The guide gives only the estimates, of which those that Newton on the fold equations confirms
     are refined on the network.
     """
-    ends = chain_ends(guide.fractions, _searched_buses(guide.growth))
+    ends = chain_ends(guide.fractions, searched_buses(guide.growth))
     with (rough := in_double(network)).backend.active():
         search = FoldSearch(rough, equations_of, guide.fractions, own_points)
         doubts = _search(search, ends, guide.estimates, guide.radius, count)

@@ -10,6 +10,7 @@ from helm_mp.approximants.many_poles import which_persist
 from helm_mp.approximants.persistence import is_reached
 from helm_mp.approximants.stahl_set import Evidence
 from helm_mp.backends import Array
+from helm_mp.singularities.branch_points import searched_buses
 from helm_mp.singularities.chain_ends import ChainEnd, chain_ends
 from helm_mp.singularities.guide import Guide
 
@@ -23,8 +24,8 @@ _RING, _FAR = 8, 1e6
 _EVERY = 8
 
 
-def evidence_of(guide: Guide, bus: int) -> tuple[Evidence, list[ChainEnd]]:
-    """With the chain ends that this bus's poles reach."""
+def evidence_of(guide: Guide, bus: int, from_all: bool = False) -> tuple[Evidence, list[ChainEnd]]:
+    """With the chain ends that this bus's poles reach: those of a few buses, or of all."""
     fractions = guide.fractions
     last = len(fractions.a) - 1
     own = np.array([guide.slowest])
@@ -32,16 +33,17 @@ def evidence_of(guide: Guide, bus: int) -> tuple[Evidence, list[ChainEnd]]:
     probes = np.sort(1 / poles)[:: len(poles) // _PROBES + 1]
     differences = FractionDifferences(fractions.a)
     columns = np.union1d(own, differences.slowest_columns((1 + _ASIDE) / probes))
-    ends = [
-        end
-        for end in chain_ends(fractions, columns)
-        if is_reached(end.z, poles) or is_reached(end.z.conjugate(), poles)
-    ]
+    asked = np.union1d(columns, searched_buses(guide.growth)) if from_all else columns
+    ends = [end for end in chain_ends(fractions, asked) if is_pair_reached(end.z, poles)]
     # These few stand for all buses, so that a rate can be measured at many z.
     ring = min(guide.radius, _FAR) * np.exp(2j * np.pi * np.arange(_RING) / _RING)
     columns = np.union1d(columns, differences.slowest_columns(ring))
     columns = np.union1d(columns, differences.leading_columns(np.ones(1), _EVERY))
     return Evidence(poles, last // 2, FractionDifferences(fractions.a[:, columns]), bus), ends
+
+
+def is_pair_reached(z: complex, poles: Array) -> bool:
+    return is_reached(z, poles) or is_reached(z.conjugate(), poles)
 
 
 def loose_ends(guide: Guide, points: list[complex]) -> list[complex]:

@@ -4,7 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from helm_mp.approximants.stahl_set import CheckedCuts, Evidence, NoStahlSetError, find_cuts
+from helm_mp.approximants.stahl_set import (
+    CheckedCuts,
+    Evidence,
+    MisfitError,
+    NoStahlSetError,
+    find_cuts,
+)
 from helm_mp.backends import Backend
 from helm_mp.core.errors import HelmError
 from helm_mp.singularities.branch_points import BranchPoint, BranchPoints
@@ -31,6 +37,8 @@ class StahlFinding:
 
     cuts: CheckedCuts | None
     reason: str = ""
+    #: Whether other branch points or more poles might give a set.
+    is_misfit: bool = False
 
     @staticmethod
     def of(
@@ -39,11 +47,11 @@ class StahlFinding:
         try:
             return StahlFinding(find_cuts(points, evidence, chain_ends))
         except NoStahlSetError as error:
-            return StahlFinding(None, str(error))
+            return StahlFinding(None, str(error), isinstance(error, MisfitError))
 
     def required(self, advice: str) -> CheckedCuts:
         if self.cuts is None:
-            raise NoStahlSetError(f"{self.reason} {advice}")
+            raise NoStahlSetError(f"{self.reason} {advice}" if self.is_misfit else self.reason)
         return self.cuts
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from helm_mp.approximants.persistence import is_reached
 from helm_mp.approximants.summation import MappedPoint
 from helm_mp.backends import Array, precise
 from helm_mp.core import limits
@@ -19,7 +18,7 @@ from helm_mp.singularities.branch_points import (
     rough_branch_points,
     searched_order,
 )
-from helm_mp.singularities.cut_ends import evidence_of, loose_ends
+from helm_mp.singularities.cut_ends import evidence_of, is_pair_reached, loose_ends
 from helm_mp.singularities.findings import PointsFound, Singularities, StahlFinding
 from helm_mp.singularities.formula_points import FormulaPoint, formula_points
 from helm_mp.singularities.guide import Guide, guide_of
@@ -30,9 +29,9 @@ from helm_mp.solvers.folds import EquationsOf
 BRANCH_POINTS = 2
 #: The commands seek this many, which as a rule are all that a pole plot has room for.
 PLOTTED_BRANCH_POINTS = 4
-# Stahl's set is sought at the order for that many. It is sought again at the order for this many,
-# unless its rate is within this part of the measured one.
-_MORE_BRANCH_POINTS, _CLOSE_RATE = 12, 0.03
+# The attempts at Stahl's set: the count of branch points whose order it takes, whether it asks all
+# buses for their chains of poles, and how near the measured rate it must come to be the last.
+_ATTEMPTS = ((4, False, 0.03), (12, False, 0.1), (12, True, 0.1), (100, True, 0.1))
 # A method names the point that it maps away to this many digits.
 _NAMED_DIGITS = 10
 
@@ -104,21 +103,25 @@ class SingularitySearch:
         return self._best_stahl(None)
 
     def _best_stahl(self, given: list[complex] | None) -> StahlFinding:
-        first = self._stahl_from(self._guide(PLOTTED_BRANCH_POINTS), given)
-        if first.cuts and not first.cuts.disagreement(np.array(1 + 0j), _CLOSE_RATE):
-            return first
-        second = self._stahl_from(self._guide(_MORE_BRANCH_POINTS), given)
-        if second.cuts or first.cuts:
-            return second if second.cuts else first
-        return replace(second, reason=f"{self._title}. {second.reason}")
+        """Each attempt costs more than the one before, and is needed less often."""
+        best = StahlFinding(None)
+        for count, from_all, tolerance in _ATTEMPTS[: 2 if given else None]:
+            finding = self._stahl_from(self._guide(count), given, from_all)
+            if finding.cuts and not finding.cuts.disagreement(np.array(1 + 0j), tolerance):
+                return finding
+            best = finding if finding.cuts or not best.cuts else best
+        return best if best.cuts else replace(best, reason=f"{self._title}. {best.reason}")
 
-    def _stahl_from(self, guide: Guide, given: list[complex] | None) -> StahlFinding:
-        evidence, ends = evidence_of(guide, int(self._network.topology.numbers[guide.slowest]))
+    def _stahl_from(
+        self, guide: Guide, given: list[complex] | None, from_all: bool
+    ) -> StahlFinding:
+        bus = int(self._network.topology.numbers[guide.slowest])
+        evidence, ends = evidence_of(guide, bus, from_all)
         if given is not None:
             return StahlFinding.of(given, evidence)
         own_points = self._formula_points
         found = rough_branch_points(self._network, self._equations_of, guide, own_points, ends)
-        points = [z for z in found if is_reached(z, evidence.poles)]
+        points = [z for z in found if is_pair_reached(z, evidence.poles)]
         return StahlFinding.of(points, evidence, loose_ends(guide, points))
 
     @cached_property

@@ -45,8 +45,6 @@ _GUIDE_ORDER = 60
 _LOWER_ORDER = 0.85
 # Stahl's set is sought from up to this many estimates.
 _MOST_ENDS = 12
-# A pole is at infinity if it is this many times as far out as the nearest.
-_FAR = 1e3
 # Its rate is held against the approximants of this many orders.
 _MEASURED_ORDERS = 13
 
@@ -166,8 +164,7 @@ class OwnSeries:
     @cached_property
     def _evidence(self) -> Evidence:
         poles = self._poles
-        # The function's own poles take no part in a cut, and it may have some at infinity.
-        poles = poles[np.abs(poles) < _FAR * np.abs(poles).min(initial=np.inf)]
+        # The function's own poles take no part in a cut.
         for each in self._estimates:
             nearest = np.argsort(np.abs(poles - complex(each.estimate.z)))
             poles = np.delete(poles, nearest[: each.pole_order])

@@ -150,3 +150,42 @@ def test_a_run_has_both_rates():
     assert run.stahl_set.rate() == pytest.approx(run.measured_rate, rel=0.05)
     (cubic,) = helm_mp.study("case9", "subr1", order=4).runs
     assert cubic.stahl_set is None
+
+
+@pytest.mark.parametrize("power", [1, 2, 3])
+def test_a_sparse_series_beside_another_feeder(power):
+    """Without losses or reactive power, V = (1 + sqrt(1 - 4 (x P z)^2)) / 2 - j x P z."""
+    buses = [bus(1, 3), bus(2, 1, 490), bus(3, 1, 100, 30)]
+    feeders = grid(buses, [generator(1)], [branch(1, 2, 0, 0.1), branch(1, 3, 0.01, 0.1)])
+    cuts = helm_mp.expand(feeders, helm_mp.Model(injection=f"S*z**{power}")).stahl_set()
+    assert cuts.capacity == pytest.approx(0.49 ** (1 / power), rel=1e-3)
+    assert cuts.green(1) == pytest.approx(np.arccosh(1 / 0.98) / power, rel=1e-2)
+
+
+@pytest.mark.parametrize("rays", census([5, 6, 8], 5))
+@pytest.mark.slow
+def test_many_arcs_meet_in_one_junction(rays):
+    cuts = own((1, [root(*[0] * (rays - 1), 1)]), terms=61).stahl_set()
+    assert (len(cuts.arcs), len(cuts.junctions)) == (rays, 1)
+
+
+def test_a_stray_pole_draws_no_arc():
+    assert own((1, [root(-1, 1)]), terms=14).stahl_set().capacity == pytest.approx(3**0.5 / 4)
+
+
+@pytest.mark.slow
+def test_a_junction_right_beside_a_branch_point():
+    cuts = helm_mp.expand("case39", 1).stahl_set()
+    assert cuts.rate() == pytest.approx(0.911, rel=0.02) and not cuts.remark
+
+
+@pytest.mark.parametrize(("scale", "model", "measured"), [(1, 2, 0.08), ("1.01", 1, 0.077)])
+@pytest.mark.census
+def test_no_cut_runs_through_a_point_of_convergence(scale, model, measured):
+    cuts = helm_mp.expand(helm_mp.load_case("case300").scaled(scale), model).stahl_set()
+    assert cuts.rate() == pytest.approx(measured, rel=0.15)
+
+
+def test_a_function_without_cuts_gets_no_advice():
+    with pytest.raises(HelmError, match=r"no cuts and no Stahl set\.$"):
+        helm_mp.power_series([1] * 21).stahl_set()

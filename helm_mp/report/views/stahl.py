@@ -6,6 +6,7 @@ import numpy as np
 
 from helm_mp.approximants.stahl_set import CheckedCuts
 from helm_mp.backends import Array
+from helm_mp.core.wording import counted
 from helm_mp.io.documents import Document, Records
 from helm_mp.report import figures, pole_plot
 from helm_mp.report.figures import Axes
@@ -75,7 +76,8 @@ class StahlView(View[CheckedCuts]):
         return [
             *stahl_report(StahlFinding(cuts)),
             Table.of(("point", "Re z", "Im z"), rows, "" if cuts.is_known.all() else note),
-            f"Its {len(cuts.arcs)} arcs were checked against {len(evidence.poles)} poles{whose}. "
+            f"It has {counted(len(cuts.arcs), 'arc')}, and was checked against "
+            f"{len(evidence.poles)} poles{whose}. "
             f"Green's function is {cuts.misfit:.1g} at them on average, which is about its own "
             "error.",
             *([] if cuts.disagreement(_ONE) else [evidence.measurement()]),
