@@ -1,5 +1,6 @@
 """An embedding: equations in z, and the voltages that solve them at z = 0."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -24,6 +25,12 @@ class Embedding:
     faded: ZFunction = field(default_factory=Polynomial)
     #: What a result has to say of the seed.
     note: str = ""
+    #: If they are no polynomials: the equations with their formulas continued along some corners.
+    continued: Callable[[tuple[complex, ...]], Equations] | None = None
+
+    def along(self, way: tuple[complex, ...]) -> Equations:
+        """For any z that is reached from 0 by these corners, and then in a straight line."""
+        return self.continued(way) if self.continued and way else self.equations
 
 
 def no_load_voltage(

@@ -1,4 +1,4 @@
-"""The sheets on which a formula's roots and logarithms arrive, on the straight way from z = 0.
+"""The sheets on which a formula's roots and logarithms arrive, on a way from z = 0.
 
 A formula stands for its series. Its principal value is another function wherever an argument has
 crossed the negative axis on the way, as that of sqrt((1 + z)**3) has at z = 2i. So the formula is
@@ -72,19 +72,34 @@ class _Walk:
         return np.exp(exponent * self.apply("log", base))
 
 
-def arriving_angles(formula: Formula, values: Mapping[str, Array], size: int, z: complex) -> Array:
+#: The corners by which z has come from 0, before it goes straight on.
+Way = tuple[complex, ...]
+
+
+def _places(way: Way, z: complex, parts: Array) -> Array:
+    """Each leg counts as 1, and the last of them runs from 0 to 1."""
+    if not way:
+        return z * parts * (1 - 1j * _ASIDE * (1 - parts))
+    return np.interp(parts, np.arange(-len(way), 2), [0, *way, z])
+
+
+def arriving_angles(
+    formula: Formula, values: Mapping[str, Array], size: int, z: complex, way: Way = ()
+) -> Array:
     """A row for each of the formula's roots, powers, logs and atans, and a column for each bus."""
-    nearest = _FIRST_PART * min(abs(z), 1)
-    parts = np.union1d(np.linspace(nearest / abs(z), 1, _EVEN_POINTS), _LAST_PARTS)
+    first = abs(way[0] if way else z)
+    nearest = _FIRST_PART * min(first, 1)
+    even = np.linspace(-len(way), 1, _EVEN_POINTS * (len(way) + 1) + 1)
+    parts = np.union1d(np.append(nearest / first - len(way), even[1:]), _LAST_PARTS)
     for _ in range(_MOST_ROUNDS):
         # A formula that begins on a cut is that of small positive z.
-        way = np.append(nearest, z * parts * (1 - 1j * _ASIDE * (1 - parts)))
-        walk = _Walk((len(way), size))
+        places = np.append(nearest, _places(way, z, parts))
+        walk = _Walk((len(places), size))
         with np.errstate(all="ignore"):
-            formula(walk, {**values, "z": way[:, None]})
+            formula(walk, {**values, "z": places[:, None]})
         # A step across a double zero makes a whole turn, and only its neighbours show that.
         is_cut = np.convolve(walk.is_too_long[1:], [1, 1, 1], "same") > 0
-        if not is_cut[:-2].any() or len(parts) > _MOST_POINTS:
+        if not is_cut[:-2].any() or len(parts) > _MOST_POINTS + len(even):
             break
         parts = np.union1d(parts, np.linspace(parts[:-1][is_cut], parts[1:][is_cut], _PIECES + 1))
     return np.reshape(walk.angles, (-1, size))

@@ -28,7 +28,7 @@ from helm_mp.embeddings.ball_series import (
     of_constant,
     taylor_terms,
 )
-from helm_mp.embeddings.formula_sheets import OnTheirSheets, arriving_angles
+from helm_mp.embeddings.formula_sheets import OnTheirSheets, Way, arriving_angles
 from helm_mp.embeddings.formulas import Formula
 from helm_mp.equations.polynomial import Analytic, Polynomial, Taylor, ZFunction
 
@@ -130,9 +130,14 @@ def _needs_balls(formula: Formula) -> bool:
 
 
 def evaluate(
-    backend: Backend, formula: Formula, values: Values, buses: Array, squared: bool = False
+    backend: Backend,
+    formula: Formula,
+    values: Values,
+    buses: Array,
+    squared: bool = False,
+    way: Way = (),
 ) -> ZFunction:
-    """The formula, or its square, at these buses."""
+    """The formula, or its square, at these buses, continued along the way."""
     if squared and (radicand := formula.radicand()):
         formula = radicand
         squared = False
@@ -146,7 +151,7 @@ def evaluate(
         )
         result = result * result if squared else result
     except _NotPolynomialError:
-        return Analytic(_BusByBus(backend, formula, own, len(buses), squared))
+        return Analytic(_BusByBus(backend, formula, own, len(buses), squared, way))
     # A proof's balls show their own loss.
     if needs_balls and not isinstance(backend, BallBackend):
         expand = _BusByBus(backend, formula, own, len(buses), squared)
@@ -161,12 +166,19 @@ class _BusByBus:
     """Called with z and a count, it gives that many Taylor coefficients about z."""
 
     def __init__(
-        self, backend: Backend, formula: Formula, values: Values, size: int, squared: bool
+        self,
+        backend: Backend,
+        formula: Formula,
+        values: Values,
+        size: int,
+        squared: bool,
+        way: Way = (),
     ) -> None:
         self._backend = backend
         self._formula = formula
         self._size = size
         self._squared = squared
+        self._way = way
         self._fine = FlintBackend(backend.digits + _GUARD_DIGITS)
         with self._fine.active():
             self._values = {name: self._fine.array(value) for name, value in values.items()}
@@ -177,9 +189,11 @@ class _BusByBus:
             centre = self._fine.number(z)
         columns = self._size if self._values else min(self._size, 1)
         end = complex(centre)
-        angles = (
-            arriving_angles(self._formula, self._rough, columns, end) if end and columns else None
-        )
+        # The whole number 0 is where every way begins.
+        way = () if isinstance(z, int) else self._way
+        angles = None
+        if (end or way) and columns:
+            angles = arriving_angles(self._formula, self._rough, columns, end, way)
         table = np.empty((count, self._size), object)
         for column in range(columns):
             own_angles = None if angles is None else angles[:, column]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from operator import neg
@@ -13,6 +14,7 @@ from helm_mp.backends.flint import BallBackend
 from helm_mp.core.errors import BreakdownError, HelmError, listing, warn
 from helm_mp.embeddings.definition import OF_SEED, OTHERS, Definition
 from helm_mp.embeddings.embedding import Embedding, no_load_voltage
+from helm_mp.embeddings.formula_sheets import Way
 from helm_mp.embeddings.formulas import Formula
 from helm_mp.embeddings.functions_of_z import evaluate, scattered
 from helm_mp.equations.layout import layout_of
@@ -37,6 +39,10 @@ def _times_entries(rows: Array, entries: Array, growth: Array) -> Array:
     return growth[rows] * entries
 
 
+def _mirrored(way: Way) -> Way:
+    return tuple(z.conjugate() for z in way)
+
+
 def _faded(function: ZFunction) -> ZFunction:
     """(z - 1) times it."""
     return function.times_z() + function.map(neg)
@@ -59,6 +65,7 @@ class Instance:
         matrices = {"laplacian": network.laplacian, "no_shunts": network.without_row_sums}
         self._y0 = matrices[definition.matrix]() if definition.matrix != "Y" else network.y
         spare = _BALL_BITS if isinstance(backend, BallBackend) else _ROUNDING_BITS
+        self._way: Way = ()
         self._log2_rounding = spare - backend.bits
 
     def embedding(self, solve: SeedSolver, is_checked: bool = True) -> Embedding:
@@ -75,7 +82,17 @@ class Instance:
             seed, note = self._refined(equations.at(0), seed, solve)
         if is_checked:
             self._check(equations, seed)
-        return Embedding(equations, seed, faded=faded, note=note)
+        continued = None if equations.is_polynomial else partial(self._continued, seed)
+        return Embedding(equations, seed, faded=faded, note=note, continued=continued)
+
+    def _continued(self, seed: Array, way: Way) -> Equations:
+        """The reflected half has its formulas on the mirror image of the way."""
+        halves = []
+        for own in (way, _mirrored(way)):
+            other = copy(self)
+            other._way = own  # noqa: SLF001
+            halves.append(other._equations(seed)[0])  # noqa: SLF001
+        return replace(halves[0], other_half=halves[1].reflected)
 
     # From formulas to functions
 
@@ -90,11 +107,13 @@ class Instance:
         """A role's formulas at these buses. `other` gives some names other values."""
         formulas = self._formulas(role)
         values = self._values | other
+        # The balance has the injection reflected.
+        way = _mirrored(self._way) if role == "injection" else self._way
         groups = [(np.flatnonzero(buses == k), x) for k, x in formulas.items() if k != OTHERS]
         listed = [k for k in formulas if k != OTHERS]
         rest = np.flatnonzero(~np.isin(buses, listed)) if listed else np.arange(len(buses))
         parts = [
-            (places, evaluate(self._backend, formula, values, buses[places], squared))
+            (places, evaluate(self._backend, formula, values, buses[places], squared, way))
             for places, formula in (*groups, (rest, formulas[OTHERS]))
             if len(places)
         ]

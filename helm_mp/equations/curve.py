@@ -10,7 +10,7 @@ from helm_mp.backends import Array, Backend
 
 
 class Watched(Protocol):
-    """A real matrix, whose determinant changes sign where it passes a singular one."""
+    """A matrix that can tell if a singular one may lie between it and another."""
 
     def is_across_a_singularity_from(self, other: Any, /) -> bool: ...
 
@@ -20,7 +20,7 @@ class Linearised(Protocol):
 
     @property
     def watched(self) -> Watched | None:
-        """None on a complex curve, which almost surely misses every singular point."""
+        """None where that is left to chance: a complex curve almost surely misses them all."""
 
     def solve(self, change: Array, /) -> Array:
         """The step that changes F by this much, to first order, and leaves the parameter."""

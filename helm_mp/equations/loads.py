@@ -6,15 +6,18 @@ Such a load draws its nominal power times a response, which is a power of V W = 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from helm_mp.backends import Array, Backend
+from helm_mp.core import exact
 from helm_mp.equations.polynomial import Polynomial, ZFunction
 from helm_mp.grid.case import LOAD_PARTS
 from helm_mp.grid.network import Network
+
+_QUARTERS_BACK = np.array([1, -1j, -1, 1j])
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,39 @@ class VoltageLoad:
     buses: Array
     power: ZFunction
     response: Response
+    #: A complex path may carry V W round zero. At each bus, its argument is then taken within half
+    #: a turn of this many quarter turns. None stands for the principal value.
+    quarters: Array | None = None
+
+    @property
+    def has_sheets(self) -> bool:
+        return bool(self.response.exponent % 2)
+
+    @property
+    def turns(self) -> Array:
+        """The quarters at each bus."""
+        return np.zeros(len(self.buses), int) if self.quarters is None else self.quarters
+
+    def upright(self, backend: Backend, u: Array) -> Array:
+        """V W turned back by the quarters, which is exact."""
+        return u if self.quarters is None else u * backend.array(_QUARTERS_BACK[self.quarters % 4])
+
+    def derivatives(self, backend: Backend, u: Array) -> tuple[Array, Array, Array]:
+        """The response on its sheet, and its first two derivatives by u."""
+        value, slope, curvature = self.response.derivatives(backend, self.upright(backend, u))
+        if self.quarters is None:
+            return value, slope, curvature
+        half_turns = backend.array([k * self.response.exponent / 4 for k in self.quarters.tolist()])
+        phase = backend.phasor(backend.re(half_turns * backend.number(exact.PI)))
+        back = self.upright(backend, backend.zeros(len(u)) + 1)
+        return value * phase, slope * phase * back, curvature * phase * back * back
+
+    def turned_towards(self, backend: Backend, u: Array) -> VoltageLoad:
+        """On the same sheet, with the quarters that are nearest to this u."""
+        more = (np.angle(backend.approximate(self.upright(backend, u))) / (np.pi / 2)).round()
+        if not (self.has_sheets and more.any()):
+            return self
+        return replace(self, quarters=self.turns + more.astype(int))
 
 
 def voltage_loads(network: Network) -> tuple[VoltageLoad, ...]:

@@ -156,7 +156,7 @@ def _mapped(f: ZFunction, linear: Callable[[Array], Array], z: Scalar, count: in
 
 
 def _reflected(f: ZFunction, conjugate: Callable[[Array], Array], z: Scalar, count: int) -> Taylor:
-    return _each(conjugate, f.about(conjugate(z), count))
+    return _each(conjugate, f.about(z if isinstance(z, int) else conjugate(z), count))
 
 
 def _times_z(f: ZFunction, z: Scalar, count: int) -> Taylor:

@@ -20,7 +20,7 @@ import numpy as np
 from helm_mp.backends import Array, Scalar
 from helm_mp.backends.factorised import Factorised
 from helm_mp.core.caching import cached_property
-from helm_mp.equations.curve import Correctable
+from helm_mp.equations.curve import Correctable, Watched
 from helm_mp.equations.system import Equations, Point, square_slope
 
 # A border's row is scaled down by this much, so that it is chosen last as a pivot.
@@ -237,7 +237,7 @@ class Bordered:
         self._scale = backend.re(backend.array(scale))
         self._borders = system.zeros(copies)
         self.matrix = Factorised(backend, pattern, entries * self._scale[pattern.rows])
-        self.watched = self.matrix if system.is_real else None
+        self.watched: Watched | None = self.matrix if system.is_real else None
 
     def coordinates(self, change: Array | None, parameter: Scalar = 0) -> Array:
         """Those of the step that changes F and the parameter by these amounts, to first order."""

@@ -118,7 +118,7 @@ class _LoadSeries:
         self._nominal = load.power
         self._power = [load.power[0], load.power[1]]
         square = seed.v[load.buses] * seed.w[load.buses]
-        value, self._slope, _ = load.response.derivatives(equations.backend, square)
+        value, self._slope, _ = load.derivatives(equations.backend, square)
         self._series = ResponseSeries(load.response, equations.backend, square)
         self._response = [value]
         self._from_lower: Array | None = None
@@ -164,6 +164,14 @@ def series_along(
         known = system.rows(balance, lower[0].magnitude_error(), slack)
         series.append(factors.coordinates(-known))
     return series
+
+
+def terms_about(system: RectangularSystem, point: Array, count: int) -> Array:
+    """The series of the unknowns about any regular point of the curve, with a row for each term."""
+    moved = type(system)(system.equations.substituted(system.as_coordinates(point[-1]), 1))
+    start = np.append(point[:-1], system.backend.zeros(1))
+    series = series_along(moved, moved.linearise(start), start, count - 1)
+    return np.stack([start[:-1], *(moved.step(term)[:-1] for term in series)])
 
 
 def reactive_power(equations: Equations, terms: list[Array], bus: int, faded: ZFunction) -> Array:

@@ -20,7 +20,7 @@ Load Flow Method", arXiv:1607.00163 (2016).
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from operator import neg
 from typing import Any, NamedTuple
@@ -109,7 +109,7 @@ class Equations:
     def _responses(self, at: Point) -> Iterator[tuple[VoltageLoad, tuple[Array, Array, Array]]]:
         for load in self.loads:
             square = at.v[load.buses] * at.w[load.buses]
-            yield load, load.response.derivatives(self.backend, square)
+            yield load, load.derivatives(self.backend, square)
 
     def balance(self, at: Point, by_z: int = 0) -> Array:
         """The balance at every bus, or its derivative of this order by z."""
@@ -212,8 +212,7 @@ class Equations:
         """After a change of z, which off the real axis has to be made in both halves."""
         if is_real:
             return self._mapped(change)
-        both = replace(self, other_half=replace(self.reflected, other_half=None))
-        return both._mapped(change)  # noqa: SLF001
+        return self.unmirrored()._mapped(change)  # noqa: SLF001
 
     def at(self, z: object) -> Equations:
         """The equations with z held at this value, which may be complex."""
@@ -236,7 +235,27 @@ class Equations:
 
     def rounded_for(self, network: Network) -> Equations:
         """The same at the precision of this network. They must be polynomials."""
-        return replace(self._mapped(lambda x: x.map(network.backend.array)), network=network)
+        own = replace(self, other_half=None)._mapped(lambda x: x.map(network.backend.array))  # noqa: SLF001
+        other_half = self.other_half and self.other_half.rounded_for(network)
+        return replace(own, network=network, other_half=other_half)
+
+    def unmirrored(self) -> Equations:
+        """The same, for a sheet on which W(z) is not conj(V(conj z))."""
+        return replace(self, other_half=replace(self.reflected, other_half=None))
+
+    def with_sheets_of(self, loads: Sequence[VoltageLoad]) -> Equations:
+        """With each load's response on the sheet of its counterpart among these."""
+        pairs = zip(self.loads, loads, strict=True)
+        turned = tuple(replace(own, quarters=other.quarters) for own, other in pairs)
+        other_half = self.other_half and self.other_half.with_sheets_of(loads)
+        return replace(self, loads=turned, other_half=other_half)
+
+    def turned_towards(self, point: Array) -> Equations:
+        """Ready to go on from this V and W; the very same equations if they already are."""
+        buses = self.layout.buses
+        squares = point[:buses] * point[buses : 2 * buses]
+        loads = tuple(x.turned_towards(self.backend, squares[x.buses]) for x in self.loads)
+        return self if loads == self.loads else self.with_sheets_of(loads)
 
     def centred_at(self, z: Array) -> Equations:
         """The equations in z less these values, one for each bus. Y and the slacks are constant."""
