@@ -64,7 +64,7 @@ class Factorised:
         values = other.eigenvalues_of_quotient(self)
         return bool(np.any((values.real < 0) & (np.abs(values.imag) < _REAL * np.abs(values))))
 
-    def eigenvalues_of_quotient(self, other: Factorised) -> Array:
+    def eigenvalues_of_quotient(self, other: Factorised, is_real: bool = True) -> Array:
         """The outermost ones of this matrix's inverse times the other, by Arnoldi's method."""
         backend = self._backend
         size = self._pattern.shape[0]
@@ -72,14 +72,16 @@ class Factorised:
         start = np.random.default_rng(0).normal(size=size)
         basis = [start / np.linalg.norm(start)]
         images = []
+        kind = np.real if is_real else np.asarray
         for _ in range(min(_ARNOLDI_STEPS, size)):
-            image = self.solve(matrix @ backend.re(backend.array(basis[-1])))
-            images.append(rest := backend.approximate(image).real)
+            vector = backend.array(basis[-1])
+            image = self.solve(matrix @ (backend.re(vector) if is_real else vector))
+            images.append(rest := kind(backend.approximate(image)))
             # Twice, since once leaves much of the rounding along the basis.
             for vectors in [np.array(basis)] * 2:
-                rest = rest - (vectors @ rest) @ vectors
+                rest = rest - (vectors.conj() @ rest) @ vectors
             if not np.linalg.norm(rest) > _EXHAUSTED * np.linalg.norm(images[-1]):
                 break
             basis.append(rest / np.linalg.norm(rest))
-        projected = np.array(basis[: len(images)]) @ np.transpose(images)
+        projected = np.conj(basis[: len(images)]) @ np.transpose(images)
         return np.linalg.eigvals(np.nan_to_num(projected))

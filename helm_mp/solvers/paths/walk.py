@@ -22,7 +22,7 @@ State = TypeVar("State")
 class Place(Generic[State]):
     state: State
     z: float
-    #: The real matrix to watch, if there is one.
+    #: The matrix to watch, if there is one.
     matrix: Watched | None
     #: That of the step which led here.
     length: float = 0
@@ -38,10 +38,12 @@ def walk(
     step: Callable[[Place[State], float], Place[State] | None],
     crossings: list[float],
     most_steps: int = tuning.MOST_STEPS,
+    resolution: float = tuning.CROSSING_RESOLUTION,
 ) -> Iterator[Place[State]]:
     """The places after this one. `crossings` gains the z of each singular point that is passed.
 
-    step(place, longest) goes no further than that, and gives None if it cannot go on.
+    step(place, longest) goes no further than that, and gives None if it cannot go on. A singular
+    point is passed only within a step as short as the resolution, and so never if that is zero.
     """
     longest = np.inf
     to_leap = 0.0
@@ -56,7 +58,7 @@ def walk(
             longest = longest * tuning.STEP_RECOVERY
             to_leap -= reached.length
             held_back.append(reached)
-        elif reached.length > tuning.CROSSING_RESOLUTION:
+        elif reached.length > resolution:
             if leap is None:
                 leap = reached
                 to_leap = reached.length
