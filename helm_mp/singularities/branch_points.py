@@ -122,7 +122,7 @@ def _search(
             near_axis = abs(z.imag) < 0.01 * abs(z)
             search.along_the_way_to(0.995 * (z.real if near_axis else z), must_stop=False)
     # A fold on the real axis stops the tracking there, however faint it is in the series.
-    for sign in (1, -1) if radius < np.inf else ():
+    for sign in (1, -1) if radius < np.inf and search.is_mirrored else ():
         z = sign * min(search.reach(count), max(4 * radius, 2))
         known = [abs(x.z) for x in search.found if sign * x.z.real > _ON_THE_AXIS * abs(x.z)]
         # A faint fold may lie before one that is known. That matters most on the way to z = 1.
@@ -133,7 +133,7 @@ def _search(
             search.along_the_way_to(z, must_stop=True)
     # Behind a cut that is nearer, few poles mark the nose, which matters most at z = 1.
     positive = [x.z.real for x in search.found if x.z.real > _ON_THE_AXIS * abs(x.z)]
-    if positive and max(positive) < 1 < search.reach(count):
+    if search.is_mirrored and positive and max(positive) < 1 < search.reach(count):
         search.along_the_way_to(min(search.reach(count), _FAR_NOSE), must_stop=True, origin=1)
     return [x.z for x in doubts if abs(x.z) < search.reach(count) and not search.explains(x)]
 
@@ -167,14 +167,14 @@ def find_branch_points(
     The guide gives only the estimates, of which those that Newton on the fold equations confirms
     are refined on the network.
     """
-    ends = chain_ends(guide.fractions, searched_buses(guide.growth))
     with (rough := in_double(network)).backend.active():
         search = FoldSearch(rough, equations_of, guide.fractions, own_points)
+        ends = chain_ends(guide.fractions, searched_buses(guide.growth), search.is_mirrored)
         doubts = _search(search, ends, guide.estimates, guide.radius, count)
     points = BranchPoints((), doubts)
     with progress("Branch points", len(search.found[:count])) as advance:
         for found in search.found[:count]:
-            pair = _refined(network, equations_of, found, guide.estimates)
+            pair = _refined(network, equations_of, found, guide.estimates, search.is_mirrored)
             if not pair:
                 points.unconfirmed.append(found.z)
             elif not any(_is_listed(network.backend, pair[0], other) for other in points):
@@ -203,7 +203,11 @@ def _refined_fold(network: Network, found: RoughFold) -> tuple[Scalar, int]:
 
 
 def _refined(
-    network: Network, equations_of: EquationsOf, found: RoughFold | FormulaPoint, estimates: Array
+    network: Network,
+    equations_of: EquationsOf,
+    found: RoughFold | FormulaPoint,
+    estimates: Array,
+    is_mirrored: bool,
 ) -> list[BranchPoint]:
     """The point and its conjugate, or nothing if it does not stand up to refining."""
     backend = network.backend
@@ -217,6 +221,7 @@ def _refined(
         return []
     is_real = backend.log2(backend.im(z)) < backend.log2(z) - backend.bits / 2
     pair = [z, backend.conj(z)] if found.z.imag > 0 else [backend.conj(z), z]
+    pair = pair if is_mirrored else [z]
     bus = int(network.topology.numbers[node])
     points = []
     for each in [backend.join(backend.re(z), 0)] if is_real else pair:

@@ -36,8 +36,13 @@ class ChainEnd(NamedTuple):
         return max(_LINKS * abs(self.link), _PART * abs(self.z))
 
 
-def chain_ends(fractions: RoundedFractions, buses: Array) -> list[ChainEnd]:
-    """Those of these buses' last approximants that persist. Nearest first, and with Im z >= 0."""
+def chain_ends(
+    fractions: RoundedFractions, buses: Array, is_mirrored: bool = True
+) -> list[ChainEnd]:
+    """Those of these buses' last approximants that persist, nearest first.
+
+    If the branch points come in conjugate pairs, all ends are given with Im z >= 0.
+    """
     last = len(fractions.a) - 1
     ends = [
         (*end, bus)
@@ -54,7 +59,9 @@ def chain_ends(fractions: RoundedFractions, buses: Array) -> list[ChainEnd]:
     pairs = zip((poles - links / 3).tolist(), links.tolist(), strict=True)
     return _distinct(
         [
-            ChainEnd(z, link) if z.imag >= 0 else ChainEnd(z.conjugate(), link.conjugate())
+            ChainEnd(z.conjugate(), link.conjugate())
+            if is_mirrored and z.imag < 0
+            else ChainEnd(z, link)
             for z, link in pairs
         ]
     )

@@ -74,7 +74,10 @@ class RoughFold:
 
 
 class FoldSearch:
-    """`found` has the formulas' points and the folds so far, nearest first, one of each pair."""
+    """`found` has the formulas' points and the folds so far, nearest first, one of each pair.
+
+    On a sheet that is not its own mirror image there are no pairs, and the fractions have W too.
+    """
 
     def __init__(
         self,
@@ -88,6 +91,7 @@ class FoldSearch:
         self._network = network
         self._equations_of = equations_of
         self._fractions = fractions
+        self.is_mirrored = fractions.a.shape[1] == network.topology.size
         self._systems: dict[int, DoubledSystem] = {}
 
     def reach(self, count: int) -> float:
@@ -95,7 +99,8 @@ class FoldSearch:
         return abs(self.found[count - 1].z) if len(self.found) >= count else np.inf
 
     def is_known(self, z: complex, within: float) -> bool:
-        return any(min(abs(z - x.z), abs(z - x.z.conjugate())) < within for x in self.found)
+        images = (z, z.conjugate()) if self.is_mirrored else (z,)
+        return any(abs(image - x.z) < within for x in self.found for image in images)
 
     def _system(self, z: complex) -> tuple[DoubledSystem, float]:
         exponent = round(np.log2(abs(z)))
@@ -118,7 +123,7 @@ class FoldSearch:
         z = fold.point[-1]
         v = fold.point[:size]
         w = fold.point[size:-1]
-        if not len(w) or fold.start is not None:
+        if not (len(w) and self.is_mirrored) or fold.start is not None:
             return fold
         if np.abs(np.append(v - w.conj(), z.imag)).max() > _REAL:
             return fold
@@ -136,12 +141,11 @@ class FoldSearch:
             return
         system, unit = self._system(z)
         # On the real axis the real system is quicker, and guards against stepping over a fold.
-        walked = system if z.imag else RectangularSystem(system.equations)
-        start = self._on_curve(system, unit, complex(origin)) if origin else self._fractions.a[0]
-        if start is None:
+        walked = system if z.imag or not self.is_mirrored else RectangularSystem(system.equations)
+        if (start := self._on_curve(system, unit, complex(origin))) is None:
             return
-        voltage = start[: self._network.topology.size]
-        reached = tracking.track(walked, walked.point(voltage, origin / unit), complex(z / unit))
+        start = start if walked is system else np.append(start[: system.buses], start[-1])
+        reached = tracking.track(walked, start, complex(z / unit))
         point = reached.point
         fold = None if reached.arrived and must_stop else locate_fold(walked, point)
         if fold is None or abs(fold.point[-1] / point[-1] - 1) > _NEAR_THE_END:
@@ -171,7 +175,7 @@ class FoldSearch:
     def _on_curve(self, system: DoubledSystem, unit: float, z: complex) -> Array | None:
         """The solution that the approximants are close to at this z, if there is one."""
         v = self._fractions.values(z)
-        w = self._fractions.values(z.conjugate()).conj()
+        w = self._fractions.values(z.conjugate()).conj() if self.is_mirrored else []
         guess = np.concatenate([v, w, [z / unit]])
         found = correct(system, guess, log2_accuracy=tuning.LOG2_PATH_ERROR)
         is_close = np.abs(found.point - guess).max() < _CLOSE * np.abs(guess).max()

@@ -13,7 +13,7 @@ import numpy as np
 from helm_mp.approximants.differential import singular_points
 from helm_mp.backends import Array, Scalar, get_backend
 from helm_mp.core.errors import HelmError
-from helm_mp.equations.polynomial import Polynomial
+from helm_mp.equations.polynomial import Polynomial, ZFunction
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
 from helm_mp.precision.digits import right_digits
@@ -41,22 +41,28 @@ class FormulaPoint(NamedTuple):
     node: int
 
 
+def _functions(equations: Equations) -> list[tuple[ZFunction, Array, Array]]:
+    """Each with the node of each of its entries, and whether that entry is in an equation."""
+    topology = equations.network.topology
+    every_node = np.arange(topology.size)
+    parts = [
+        (equations.y, topology.pattern.rows),
+        (equations.power, every_node),
+        (equations.a, every_node),
+        (equations.square, equations.layout.held),
+        *((load.power, load.buses) for load in equations.loads),
+    ]
+    # A slack has no equation but that for its voltage.
+    used = [(f, nodes, ~np.isin(nodes, equations.layout.pinned)) for f, nodes in parts]
+    return [*used, (equations.slack, every_node, np.isin(every_node, equations.layout.pinned))]
+
+
 class _Formulas:
     """Every function of z in the equations that is no polynomial, as one function."""
 
     def __init__(self, equations: Equations) -> None:
-        topology = equations.network.topology
-        every_node = np.arange(topology.size)
-        parts = [
-            (equations.y, topology.pattern.rows),
-            (equations.power, every_node),
-            (equations.a, every_node),
-            (equations.square, equations.layout.held),
-            *((load.power, load.buses) for load in equations.loads),
-        ]
-        # A slack has no equation but that for its voltage.
-        used = [(f, nodes, ~np.isin(nodes, equations.layout.pinned)) for f, nodes in parts]
-        used.append((equations.slack, every_node, np.isin(every_node, equations.layout.pinned)))
+        halves = filter(None, (equations, equations.other_half))
+        used = [part for half in halves for part in _functions(half)]
         self._parts = [part for part in used if not isinstance(part[0], Polynomial)]
         self._nodes = np.concatenate([nodes[kept] for _, nodes, kept in self._parts])
         self._weights = np.random.default_rng(0).integers(64, 128, len(self._nodes))
@@ -109,7 +115,7 @@ def _is_a_branch_point(exponent: complex) -> bool:
 
 def formula_points(network: Network, equations_of: EquationsOf) -> list[FormulaPoint]:
     """Those that the formulas' series show, nearest first."""
-    if equations_of(network).is_polynomial:
+    if (equations := equations_of(network)).is_polynomial:
         return []
     points: list[FormulaPoint] = []
     with (fine := get_backend(_DIGITS)).active():
@@ -122,7 +128,8 @@ def formula_points(network: Network, equations_of: EquationsOf) -> list[FormulaP
                 continue
             z = complex(fine.approximate(found.point)[0])
             z = complex(z.real) if abs(z.imag) < _SAME * abs(z) else z
-            if all(abs(z - x) > _SAME * abs(z) for x in with_conjugates(points)):
+            known = [x.z for x in points] if equations.other_half else with_conjugates(points)
+            if all(abs(z - x) > _SAME * abs(z) for x in known):
                 points.append(FormulaPoint(z, found.by_product[1]))
     return sorted(points, key=lambda point: abs(point.z))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from helm_mp.approximants.many_poles import RoundedFractions
 from helm_mp.approximants.rounding import perturbed, significant_bits
 from helm_mp.approximants.singularities import quadratic_branch_points, radius_of_convergence
 from helm_mp.backends import Array, Backend
-from helm_mp.embeddings.recurrence import Expansion
 
 #: Poles lose about this many digits for each diagonal order, with some to spare.
 DIGITS_PER_ORDER = 2
@@ -20,6 +20,16 @@ _DIGIT_FACTORS, _SOUND_BITS = (1, 2, 4, 8), 40
 _HIGHEST_DEGREE = 14
 # How closely, relative to their size, two approximants must agree on a root for it to be tried.
 _AGREEMENT = 0.03
+
+
+class Terms(Protocol):
+    """A series that can be expanded to any length."""
+
+    backend: Backend
+
+    def table(self, terms: int, /) -> Array: ...
+
+    def forget_sums(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -34,7 +44,7 @@ class Guide:
     slowest: int
 
 
-def guide_of(expansion_with_digits: Callable[[int], Expansion], order: int) -> Guide:
+def guide_of(expansion_with_digits: Callable[[int], Terms], order: int) -> Guide:
     """From the terms of this diagonal order, with as many digits as its poles need."""
     for factor in _DIGIT_FACTORS:
         expansion = expansion_with_digits(factor * DIGITS_PER_ORDER * order)

@@ -11,7 +11,6 @@ from helm_mp.core import limits
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
 from helm_mp.core.wording import place_in_z
-from helm_mp.embeddings.recurrence import Expansion
 from helm_mp.grid.network import Network
 from helm_mp.singularities.branch_points import (
     find_branch_points,
@@ -21,7 +20,7 @@ from helm_mp.singularities.branch_points import (
 from helm_mp.singularities.cut_ends import evidence_of, is_pair_reached, loose_ends
 from helm_mp.singularities.findings import PointsFound, Singularities, StahlFinding
 from helm_mp.singularities.formula_points import FormulaPoint, formula_points
-from helm_mp.singularities.guide import Guide, guide_of
+from helm_mp.singularities.guide import Guide, Terms, guide_of
 from helm_mp.singularities.straight_way import StraightWay
 from helm_mp.solvers.folds import EquationsOf
 
@@ -42,7 +41,7 @@ class SingularitySearch:
         network: Network,
         seed: Array,
         equations_of: EquationsOf,
-        expansion_with_digits: Callable[[int], Expansion],
+        expansion_with_digits: Callable[[int], Terms],
         model_label: str,
     ) -> None:
         self.backend = network.backend
@@ -61,13 +60,13 @@ class SingularitySearch:
 
     @cached_property
     @precise
-    def _formula_points(self) -> list[FormulaPoint]:
+    def formula_points(self) -> list[FormulaPoint]:
         return formula_points(self._network, self._equations_of)
 
     @cached_property
     @precise
     def straight_way(self) -> StraightWay:
-        own_points = self._formula_points
+        own_points = self.formula_points
         return StraightWay(self._network, self._equations_of, self._seed, own_points, self._title)
 
     @precise
@@ -77,13 +76,13 @@ class SingularitySearch:
             if earlier.count == count:
                 return earlier
         points = find_branch_points(
-            self._network, self._equations_of, self._guide(count), self._formula_points, count
+            self._network, self._equations_of, self.guide(count), self.formula_points, count
         )
         found = PointsFound(count, self.backend, tuple(points), tuple(points.unconfirmed))
         self.found = self.found.with_points(found)
         return found
 
-    def _guide(self, count: int) -> Guide:
+    def guide(self, count: int = PLOTTED_BRANCH_POINTS) -> Guide:
         order = searched_order(count, self._network.topology.size)
         if order not in self._guides:
             # A series that has no equations for its folds is refused before it is expanded.
@@ -106,7 +105,7 @@ class SingularitySearch:
         """Each attempt costs more than the one before, and is needed less often."""
         best = StahlFinding(None)
         for count, from_all, tolerance in _ATTEMPTS[: 2 if given else None]:
-            finding = self._stahl_from(self._guide(count), given, from_all)
+            finding = self._stahl_from(self.guide(count), given, from_all)
             if finding.cuts and not finding.cuts.disagreement(np.array(1 + 0j), tolerance):
                 return finding
             best = finding if finding.cuts or not best.cuts else best
@@ -119,7 +118,7 @@ class SingularitySearch:
         evidence, ends = evidence_of(guide, bus, from_all)
         if given is not None:
             return StahlFinding.of(given, evidence)
-        own_points = self._formula_points
+        own_points = self.formula_points
         found = rough_branch_points(self._network, self._equations_of, guide, own_points, ends)
         points = [z for z in found if is_pair_reached(z, evidence.poles)]
         return StahlFinding.of(points, evidence, loose_ends(guide, points))
