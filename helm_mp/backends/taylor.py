@@ -123,10 +123,14 @@ class TaylorModel(Jet):
         return type(self)(self.polynomial + acb(spread, spread))
 
 
-def coefficients(values: Array) -> Array:
-    """The real parts of the coefficients, one row for each order. A plain ball is a constant."""
+def coefficients(values: Array, is_real: bool = True) -> Array:
+    """The coefficients or their real parts, one row for each order. A plain ball is a constant."""
     columns = [x.polynomial.coeffs() if isinstance(x, Jet) else [x] for x in values]
-    table = np.full((max([_LEAST_TERMS, *map(len, columns)]), len(columns)), arb(0), dtype=object)
+    table = np.full(
+        (max([_LEAST_TERMS, *map(len, columns)]), len(columns)),
+        arb(0) if is_real else acb(0),
+        dtype=object,
+    )
     for k, column in enumerate(columns):
-        table[: len(column), k] = [c.real for c in column]
+        table[: len(column), k] = [c.real if is_real else acb(c) for c in column]
     return table

@@ -45,10 +45,10 @@ class Certificate:
     path : bool or None
         Whether a curve of regular solutions was proved to join this one to an embedding's seed,
         over real z from 0 to 1. Another embedding may lead to another solution. It is None unless
-        that was asked for.
+        that was asked for. For `follow` it is about the path that was followed.
     embedding : str or None
         The embedding that `path` is about.
-    stopped_at : float or None
+    stopped_at : float, complex or None
         The z at which that proof failed. For a collapse the path runs from the case as given to
         the fold, and this is a proved lower bound on the load factor.
 
@@ -64,7 +64,7 @@ class Certificate:
     reason: str
     path: bool | None = None
     embedding: str | None = None
-    stopped_at: float | None = None
+    stopped_at: float | complex | None = None
 
     def __str__(self) -> str:
         return self.reason
@@ -74,7 +74,10 @@ def certificate_record(certificate: Certificate | None) -> dict[str, Any]:
     """What a JSON object gains. The keys of the path are there only if it was asked for."""
     if certificate is None:
         return {}
-    fields = list(asdict(certificate).items())
+    record = asdict(certificate)
+    if isinstance(z := certificate.stopped_at, complex):
+        record["stopped_at"] = {"re": repr(z.real), "im": repr(z.imag)}
+    fields = list(record.items())
     return {"certificate": dict(fields[:3] if certificate.path is None else fields)}
 
 
@@ -138,10 +141,12 @@ def prove(
     offset: Any,
     radius: Fraction | None,
     claim: str,
+    reach: float = 1.5,
 ) -> Certificate:
     """Krawczyk's test, for numbers that are within `offset` of the problem's point.
 
-    `claim` has {} for the radius.
+    `claim` has {} for the radius. A voltage's error is less than `reach` times the largest error of
+    a coordinate: 3/2 for its real and imaginary parts, and 2 if those are complex themselves.
     """
     pattern, errors, derivative_within = problem
     bits = backend.bits
@@ -152,13 +157,16 @@ def prove(
             False, None, "Not verified: the Jacobian is singular here, as at a fold."
         )
     eta = inverse.bound(errors)
-    text = _round_up(2 * eta + offset + arb((1, -bits))) if radius is None else _round_down(radius)
+    text = (
+        _round_up(eta * reach * 4 / 3 + offset + arb((1, -bits)))
+        if radius is None
+        else _round_down(radius)
+    )
     if not eta.is_finite():
         return Certificate(False, None, "Not verified: the equations have no finite value here.")
     outer = exact.ball(text, bits)
     alpha = inverse.defect([derivative_within(outer + offset)])
-    # A complex error is less than 3/2 of the larger of its parts.
-    inner = (outer - offset) * 2 / 3
+    inner = (outer - offset) / reach
     if inner > 0 and eta + alpha * inner < inner:
         return Certificate(True, text, f"Verified: {claim.format(text)}")
     cause = (

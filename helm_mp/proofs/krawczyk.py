@@ -9,6 +9,8 @@ then x - C F(x) contracts on X and maps the box of half-width s into itself. So 
 zero in X, that zero lies in the smaller box, and F' is regular throughout X. C is only a guess at
 the inverse. F and F' are enclosed in balls, from the case's exact data.
 
+The same holds for holomorphic equations in complex unknowns, with discs in place of intervals.
+
 R. Krawczyk, "Newton-Algorithmen zur Bestimmung von Nullstellen mit Fehlerschranken", Computing 4
 (1969).
 """
@@ -58,23 +60,28 @@ def widened(point: Array, radius: Any, with_z: bool = False) -> Array:
 
 
 def _midpoints_and_radii(balls: Array) -> tuple[Array, Array]:
-    midpoints = np.array([float(ball) for ball in balls])
+    kind = complex if any(isinstance(ball, acb) for ball in balls) else float
+    midpoints = np.array([kind(ball) for ball in balls])
     radii = np.array([float(ball.rad()) for ball in balls])
     return midpoints, radii * _SAFETY + np.abs(midpoints) * _ROUNDING + _UNDERFLOW
 
 
 class Inverse:
-    """C, for a matrix of real balls. Raises ZeroDivisionError if there is no guess."""
+    """C, for a matrix of balls. Raises ZeroDivisionError if there is no guess."""
 
     def __init__(self, pattern: Pattern, entries: Array) -> None:
         self._pattern = pattern
         size = pattern.shape[0]
         double = get_backend()
         with double.active():
-            factors = double.factorise(pattern, _midpoints_and_radii(entries)[0])
-            guess = factors.solve(np.eye(size, order="F"))
+            midpoints = _midpoints_and_radii(entries)[0]
+            guess = double.factorise(pattern, midpoints).solve(
+                np.eye(size, dtype=midpoints.dtype, order="F")
+            )
         if not np.isfinite(guess).all():
             raise ZeroDivisionError
+        # A complex product takes four real ones and two sums.
+        self._roundings = 2 if np.iscomplexobj(guess) else 1
         self._blocks = {k: guess[k : k + _BLOCK_ROWS] for k in range(0, size, _BLOCK_ROWS)}
 
     def _times_sizes(self, sizes: Array) -> Array:
@@ -92,7 +99,7 @@ class Inverse:
         """alpha: an upper bound of |1 - C J|, for J = the sum of terms[k] t^k and all |t| <= 1."""
         pattern = self._pattern
         total = 0.0
-        rounding = (np.diff(pattern.starts).max() + 1) * _ROUNDING
+        rounding = (np.diff(pattern.starts).max() + 1) * self._roundings * _ROUNDING
 
         def crude(sizes: Array) -> Any:
             return self._times_sizes(np.bincount(pattern.rows, sizes, pattern.shape[0]))

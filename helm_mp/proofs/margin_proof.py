@@ -19,7 +19,6 @@ from helm_mp.backends.scalars import each
 from helm_mp.backends.taylor import TaylorModel, coefficients
 from helm_mp.core import exact
 from helm_mp.core.errors import BreakdownError, quietly
-from helm_mp.embeddings.embedding import Embedding
 from helm_mp.equations.fold import FoldSystem
 from helm_mp.equations.rectangular import RectangularSystem
 from helm_mp.equations.series import series_along
@@ -144,7 +143,7 @@ def _start(nose: Nose, system: RectangularSystem) -> tuple[Chain, Guide] | None:
             return None
         own = RectangularSystem(direction(nose.network.on(rough)))
         point = own.point(solved.voltage, present)
-        guide = Guide(Embedding(own.equations, point[:-1]), present)
+        guide = Guide(own, point)
     terms = exactly(system.backend, point[None])
     link = prove_link(system, terms, terms[0])
     return (Chain(present, link.at(1), 0), guide) if link and link.error < START_ERROR else None

@@ -16,12 +16,13 @@ from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.backends.flint import BallBackend
 from helm_mp.backends.scalars import each
 from helm_mp.core import exact
-from helm_mp.core.errors import BreakdownError
 from helm_mp.core.progress import progress
+from helm_mp.core.wording import either
 from helm_mp.embeddings.definition import Definition
 from helm_mp.embeddings.embedding import Embedding
-from helm_mp.embeddings.recurrence import Expansion
-from helm_mp.equations.rectangular import RectangularSystem
+from helm_mp.equations.loads import VoltageLoad
+from helm_mp.equations.rectangular import DoubledSystem, RectangularSystem
+from helm_mp.equations.series import terms_about
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.proofs.certificate import EXTRA_DIGITS, Certificate, centre_of
@@ -45,36 +46,40 @@ START_ERROR = 1e-25
 class Guide:
     """The curve's series about one real z after another, which no proof relies on."""
 
-    def __init__(self, embedding: Embedding, z: float = 0) -> None:
-        """The seed is the solution at this z."""
-        self._equations = embedding.equations
-        self._backend = embedding.equations.backend
-        self._system = RectangularSystem(self._equations)
-        self._z = z
-        self._terms = embedding.seed[None]
-        self._latest = self._z, self._terms
-        self.about(z, 0)
+    def __init__(self, system: RectangularSystem, point: Array) -> None:
+        """The point is a solution. The system may be a doubled one along a leg of a polygon."""
+        self._backend = system.backend
+        self._latest = float(self._backend.approximate(point[-1]).real), point[None, :-1], system
+        self.accept()
+        self.about(self._z, 0)
         self.accept()
 
     def accept(self) -> None:
         """Go on from the latest series. A refused one may be too near a fold to be of use."""
-        self._z, self._terms = self._latest
+        self._z, self._terms, self._system = self._latest
+
+    @property
+    def loads(self) -> tuple[VoltageLoad, ...]:
+        """On the sheets of the latest series."""
+        return self._latest[2].equations.loads
 
     def about(self, z: float, half_width: float) -> Array | None:
-        """The terms of V in t, where the embedding's parameter is z + t half_width."""
+        """The terms of the unknowns in t, where the system's parameter is z + t half_width."""
         backend = self._backend
         system = self._system
         with backend.active():
             here, step, half = backend.re(backend.array([*map(arb, (z, z - self._z, half_width))]))
-            found = correct(system, system.point(polynomials.evaluate([*self._terms], step), here))
-            if not found.converged:
+            guess = np.append(polynomials.evaluate([*self._terms], step), backend.array([here]))
+            if not (found := correct(system, guess)).converged:
                 return None
+            if not system.is_real:
+                system = DoubledSystem(system.equations.turned_towards(found.point))
             try:
-                shifted = Embedding(self._equations.substituted(here, 1), found.point[:-1])
-                self._latest = z, Expansion(shifted, check_regular=False).table(TERMS)
-            except BreakdownError:
+                terms = terms_about(system, found.point, TERMS)
+            except ZeroDivisionError:
                 return None
-            return self._latest[1] * polynomials.powers(backend, half, TERMS)[:, None]
+            self._latest = z, terms, system
+            return terms * polynomials.powers(backend, half, TERMS)[:, None]
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,8 @@ class Chain:
     point: Array
     links: int
     cause: str = ""
+    #: With the sheets that they have reached there, on a complex path.
+    loads: tuple[VoltageLoad, ...] = ()
 
 
 def exactly(balls: Backend, values: Array) -> Array:
@@ -99,6 +106,18 @@ def _line(start: float, end: float) -> list[Any]:
     return [(last + first) / 2, (last - first) / 2, *[acb(0)] * (TERMS - 2)]
 
 
+def _turned(system: RectangularSystem, loads: tuple[VoltageLoad, ...]) -> RectangularSystem | None:
+    """With these loads' sheets; None if one is more than a quarter turn from the system's own.
+
+    Within that, two links that both hold their loads upright agree where they meet.
+    """
+    pairs = zip(system.equations.loads, loads, strict=True)
+    most = max((np.abs(own.turns - other.turns).max() for own, other in pairs), default=0)
+    if most > 1:
+        return None
+    return DoubledSystem(system.equations.with_sheets_of(loads)) if most else system
+
+
 def prove_chain(system: RectangularSystem, start: Chain, end: float, guide: Guide) -> Chain:
     """Prove links with z for their parameter, up to the end or as far as they hold."""
     z = start.z
@@ -109,16 +128,18 @@ def prove_chain(system: RectangularSystem, start: Chain, end: float, guide: Guid
     with progress("Path proof") as advance:
         for _ in range(_MOST_TRIES):
             if z == end or width < _LEAST_WIDTH * max(z, min(end, 1)):
-                return Chain(z, known, links, "" if z == end else cause)
+                return Chain(z, known, links, "" if z == end else cause, system.equations.loads)
             following = min(z + width, end)
             width = following - z
-            link = None
+            link = turned = None
             cause = "the curve could not be followed any further"
             if (voltages := guide.about(z + width / 2, width / 2)) is not None:
                 terms = np.column_stack([exactly(system.backend, voltages), _line(z, following)])
-                link = prove_link(system, terms, known)
+                turned = _turned(system, guide.loads)
+                link = turned and prove_link(turned, terms, known)
                 cause = "no interval from there passes the test, as near a singular Jacobian"
-            if link:
+            if link and turned:
+                system = turned
                 z = following
                 known = link.at(1)
                 links = links + 1
@@ -126,6 +147,11 @@ def prove_chain(system: RectangularSystem, start: Chain, end: float, guide: Guid
             width *= min(_AIMED_ALPHA / link.alpha, _MOST_GROWTH) if link else 0.5
             advance()
     return Chain(z, known, links, f"the proof has used up its {_MOST_TRIES:,} intervals")
+
+
+def _go_round() -> str:
+    way = either('follow(case, model, "auto", certify=True)', "follow --path auto --certify-path")
+    return f"A path through complex z may lead round that fold: try {way}"
 
 
 def _obstacle(embedding: Embedding, voltages: Array) -> tuple[float, str] | None:
@@ -137,7 +163,7 @@ def _obstacle(embedding: Embedding, voltages: Array) -> tuple[float, str] | None
     if not reached.arrived:
         fold = locate_fold(system, reached.point)
         if fold and abs(fold.point[-1] - reached.point[-1]) < tuning.ANOTHER_SOLUTION:
-            return fold.point[-1].real, "the curve from the seed folds back there"
+            return fold.point[-1].real, f"the curve from the seed folds back there. {_go_round()}"
         return None
     if (gap := np.abs(reached.point[:-1] - voltages).max()) > tuning.ANOTHER_SOLUTION:
         return 1, f"the curve from the seed ends {gap:.3g} p.u. away from these voltages"
@@ -177,7 +203,8 @@ def certify_path(
     if local.radius is None:
         return refused(1, "these voltages are not certified themselves")
     with (rough := get_backend(DIGITS)).active():
-        guide = Guide(embedded(rough))
+        guided = RectangularSystem((start := embedded(rough)).equations)
+        guide = Guide(guided, guided.point(start.seed))
     with (balls := BallBackend(max(digits, DIGITS) + EXTRA_DIGITS)).active():
         embedding = embedded(balls)
         system = RectangularSystem(embedding.equations)

@@ -20,7 +20,7 @@ from helm_mp.embeddings.model import Model
 from helm_mp.equations import flows
 from helm_mp.equations.jacobian import matpower_jacobian
 from helm_mp.equations.residual import residual
-from helm_mp.equations.system import power_flow
+from helm_mp.equations.system import Equations, power_flow
 from helm_mp.grid.case import PQ, Table
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
@@ -177,11 +177,7 @@ class SolvedFlow:
     def _check_provable(self, model: Model | str) -> None:
         if model in ALTERED:
             raise _no_path_proof(f"Model {model} does not end in the power flow's own equations")
-        if not embed(model, self.network).equations.is_polynomial:
-            raise _no_path_proof(
-                f"Model {models.label(model)} has a formula that is no polynomial in z of degree "
-                f"up to {HIGHEST_DEGREE}, nor for L the square root of one"
-            )
+        check_polynomial(models.label(model), embed(model, self.network).equations)
 
     def certify(self, radius: object = None) -> Certificate:
         wanted = None if radius is None else exact.setting(radius, "radius")
@@ -203,6 +199,14 @@ def _with_origins(rows: Records, table: Table) -> Records:
 
 def _flat_embedding(network: Network) -> Embedding:
     return flat_start(power_flow(network))[0]
+
+
+def check_polynomial(label: str, equations: Equations) -> None:
+    if not equations.is_polynomial:
+        raise _no_path_proof(
+            f"Model {label} has a formula that is no polynomial in z of degree up to "
+            f"{HIGHEST_DEGREE}, nor for L the square root of one"
+        )
 
 
 def _no_path_proof(cause: str) -> HelmError:
