@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from helm_mp.api.case import Case, convert, load_case, new_case, stock_cases
     from helm_mp.api.citing import cite
     from helm_mp.api.collapse import Collapse, collapse
+    from helm_mp.api.continuation import Continuation, follow
     from helm_mp.api.explorer import Explorer, explore
     from helm_mp.api.outages import Outages, outages
     from helm_mp.api.pictures import PoleCloud, Portrait, portrait
@@ -39,6 +40,7 @@ __all__ = [
     "Case",
     "Certificate",
     "Collapse",
+    "Continuation",
     "Explorer",
     "Forecast",
     "HelmError",
@@ -64,6 +66,7 @@ __all__ = [
     "convert",
     "expand",
     "explore",
+    "follow",
     "load",
     "load_case",
     "new_case",
@@ -90,6 +93,7 @@ _HOMES = {
     "api.case": ("Case", "convert", "load_case", "new_case", "stock_cases"),
     "api.citing": ("cite",),
     "api.collapse": ("Collapse", "collapse"),
+    "api.continuation": ("Continuation", "follow"),
     "api.explorer": ("Explorer", "explore"),
     "api.outages": ("Outages", "outages"),
     "api.pictures": ("PoleCloud", "Portrait", "portrait"),

@@ -30,6 +30,7 @@ COMMANDS = (
     "collapse case9",
     "sweep plan.toml --out swept",
     "cases",
+    "follow case4gs --model 4 --path 0,0.5+0.3j,1 --certify-path",
     "solve case9 --certify-path --slack pmax",
     "poles case9 --model 4 --all-buses --order 3/3 --branch-points",
     "portrait case9 --model 4 --bus 5 --order 3/3 --branch-points",

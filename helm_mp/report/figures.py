@@ -43,7 +43,9 @@ class Size(NamedTuple):
     rows: int = 0
 
 
-WIDE, SQUARE = Size(6.4, 4.6), Size(5.6, 6.5)
+WIDE, SQUARE, TWO_PANELS = Size(6.4, 4.6), Size(5.6, 6.5), Size(9, 4.8)
+# Below this many inches, two panels stand one above the other.
+_SIDE_BY_SIDE = 5
 
 
 def for_rows(rows: int, width: float = WIDE.width) -> Size:
@@ -63,6 +65,9 @@ class Layout:
         """Text takes a larger part of a narrow figure, which therefore gets relatively taller."""
         if self.width is None:
             return natural[:2]
+        if natural == TWO_PANELS:
+            is_narrow = self.width < _SIDE_BY_SIDE
+            return self.width, 1.25 * self.width + 1.6 if is_narrow else 0.4 * self.width + 0.9
         if natural == SQUARE:
             return self.width, 0.9 * self.width + 0.9
         return self.width, min(max(2.2 + 0.18 * self.width, 1.5 + 0.125 * natural.rows), _TALLEST)
@@ -132,6 +137,19 @@ def axes(ax: Axes | None, size: Size = WIDE) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.subplots(figsize=size[:2], layout="constrained")[1]
+
+
+def two_panels(ax: Axes | None) -> tuple[Axes, Axes]:
+    """These axes in a part of their place, and new ones in the rest."""
+    ax = axes(ax, TWO_PANELS)
+    if (place := ax.get_subplotspec()) is None:
+        return ax, ax.inset_axes([1.25, 0, 1, 1])
+    if ax.get_position().width * ax.figure.get_figwidth() < 0.75 * _SIDE_BY_SIDE:
+        first, second = place.subgridspec(2, 1, height_ratios=(2, 1))
+    else:
+        first, second = place.subgridspec(1, 2, wspace=0.08)
+    ax.set_subplotspec(first)
+    return ax, ax.figure.add_subplot(second)
 
 
 def printable(text: str, most: int = 64) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 import helm_mp
 from helm_mp.cli import options
@@ -248,3 +248,37 @@ def trace(
         model = model or "canonical"
         result = forward(helm_mp.trace, locals(), case=grid, digits=precision)
     deliver(result, as_json, out, width, no_title)
+
+
+def follow(
+    case: options.Case,
+    model: options.Model,
+    path: Annotated[
+        str,
+        Option(metavar="Z,Z,...", help="The corners, as 0,0.5+0.3j,1; or auto, round the cuts."),
+    ] = "auto",
+    from_newton: Annotated[
+        bool, Option("--from-newton", help="Begin at Newton's solution, at z = 1.")
+    ] = False,
+    certify_path: Annotated[
+        bool, Option("--certify-path", help="Prove where the path leads.")
+    ] = False,
+    out: options.Files = None,
+    digits: options.Digits = None,
+    backend: options.Backend = None,
+    jobs: options.Jobs = None,
+    shares: options.Zip = None,
+    slack: options.Slack = None,
+    to_pq: options.ToPq = False,
+    width: options.Width = None,
+    no_title: options.NoTitle = False,
+    as_json: options.Json = False,
+) -> None:
+    """A solution along a path through complex z."""
+    precision = options.read_fixed_digits(digits)
+    grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Continuation.formats)
+    start = helm_mp.newton(grid) if from_newton else None
+    result = forward(helm_mp.follow, locals(), case=grid, digits=precision, certify=certify_path)
+    deliver(result, as_json, out, width, no_title)
+    if not result.arrived:
+        raise Exit(1)

@@ -24,7 +24,10 @@ def singularity_report(found: Singularities) -> Report:
 
 def landmarks(origin: Origin) -> tuple[Array, Array]:
     """The branch points and the cuts for a figure."""
-    found = origin.latest_singularities()
+    return landmarks_of(origin.latest_singularities())
+
+
+def landmarks_of(found: Singularities) -> tuple[Array, Array]:
     points = np.array([complex(point.z) for point in found.branch_points], complex)
     if found.stahl and (cuts := found.stahl.cuts):
         ends = cuts.ends[cuts.is_known]

@@ -1,0 +1,231 @@
+"""A solution followed along a polygon in z, with its checks and its proof."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from helm_mp.backends import Array, Backend, Scalar, get_backend
+from helm_mp.continuation.clear_ways import clear_ways
+from helm_mp.continuation.corners import Corners, read_corners
+from helm_mp.continuation.ending import End, end_of
+from helm_mp.continuation.following import Follower, Sheet, Walked
+from helm_mp.core import limits
+from helm_mp.core.caching import cached_property
+from helm_mp.core.errors import HelmError
+from helm_mp.core.wording import model_title, option
+from helm_mp.embeddings import model as models
+from helm_mp.embeddings.model import ModelLike
+from helm_mp.equations.rectangular import DoubledSystem
+from helm_mp.grid.topology import Topology
+from helm_mp.io.documents import Document
+from helm_mp.proofs.certificate import Certificate
+from helm_mp.proofs.krawczyk import check_size
+from helm_mp.proofs.polygon_proof import PolygonProof, unproved
+from helm_mp.singularities.branch_points import BranchPoints
+from helm_mp.singularities.cut_ends import evidence_of
+from helm_mp.singularities.findings import Singularities
+from helm_mp.singularities.formula_points import with_conjugates
+from helm_mp.singularities.search import PLOTTED_BRANCH_POINTS
+from helm_mp.solvers import tuning
+from helm_mp.solvers.newton import correct
+from helm_mp.solvers.seeds import embed
+from helm_mp.workflows.expanding import new_series
+from helm_mp.workflows.series import VoltageSeries
+from helm_mp.workflows.solved_flow import SolvedFlow, check_polynomial
+
+AUTO = "auto"
+# This many ways round the cuts are tried.
+_MOST_WAYS = 5
+# Two results of Newton's method are one solution if they are this close, per unit.
+_SAME = 1e-6
+# Approximants that are further than this from a solution do not show that they converge to it.
+_NEXT_TO = 0.05
+
+
+@dataclass(frozen=True)
+class ContinuationResult:
+    series: VoltageSeries
+    corners: Corners
+    #: The end of the path that has no leg, which is where this one began.
+    start: End
+    walked: Walked
+    end: End
+    #: Why it ended early; empty if it did not.
+    reason: str
+    remark: str
+    settings: Document
+    certificate: Certificate | None = None
+
+    @property
+    def backend(self) -> Backend:
+        return self.series.backend
+
+    @property
+    def topology(self) -> Topology:
+        return self.series.topology
+
+    def branch_points(self, count: int) -> BranchPoints:
+        if self.reason:
+            raise HelmError(
+                "This path has stopped at a singular point, about which there is no series: end it "
+                "before that, and ask again."
+            )
+        return self.end.branch_points(count)
+
+    @cached_property
+    def first_sheet(self) -> tuple[complex, Singularities]:
+        """Where it began, and the singularities of that sheet in the plane of z less that."""
+        centre = self.corners.rough[0]
+        search = self.start.search if centre else self.series.singularity_search
+        with suppress(HelmError):
+            search.branch_points(PLOTTED_BRANCH_POINTS)
+            search.stahl()
+        return centre, search.found
+
+
+class _Job:
+    def __init__(self, series: VoltageSeries, start: SolvedFlow | None) -> None:
+        self._series = series
+        self._network = series.expansion.network
+        # This refuses a model that has no doubled system.
+        with series.backend.active():
+            series.equations_of(self._network)
+        self._sheet = Sheet(partial(embed, series.model, is_checked=False), (1,) if start else ())
+        self._own = np.array(with_conjugates(series.singularity_search.formula_points), complex)
+        with (double := get_backend()).active():
+            self._system = DoubledSystem(self._sheet(self._network.on(double)))
+        seed = series.backend.approximate(series.expansion.terms[0])
+        self.first_point = self._solution(start) if start else self._system.point(seed, 0)
+
+    def _solution(self, start: SolvedFlow) -> Array:
+        topology = self._series.topology
+        name = topology.case.name
+        if start.topology.buses != topology.buses or start.topology.size != topology.size:
+            raise HelmError(f"start has other buses than {name}: give a solution of that case.")
+        given = self._system.point(start.backend.approximate(start.voltage), 1)
+        with self._system.backend.active():
+            found = correct(self._system, given)
+        if not (found.converged and np.abs(found.point - given).max() < tuning.ANOTHER_SOLUTION):
+            raise HelmError(
+                f"The voltages to start from are no regular solution of {name} under "
+                f"{model_title(self._series.label)} at z = 1. Give one that has converged; if it "
+                "was scaled or has limits, follow its own case."
+            )
+        return found.point
+
+    def walk(self, corners: Corners) -> Walked:
+        return Follower(self._network, corners, self._own).follow(self._sheet, self.first_point)
+
+    def end(self, corners: Corners, walked: Walked) -> End:
+        def last_corner(backend: Backend) -> Scalar:
+            return corners.on(backend)[-1]
+
+        return end_of(self._network, walked, None if walked.obstacle else last_corner)
+
+    def round_the_cuts(self) -> tuple[Corners, Walked, str]:
+        """A way to where the approximants converge, with what has to be said of it."""
+        search = self._series.singularity_search
+        guide = search.guide()
+        limit = self._limit(guide.fractions.values(1 + 0j))
+        straight = Corners((0, 1))
+        walked = self.walk(straight)
+        first = straight, walked
+        if self._is_the_limit(walked, limit):
+            return *first, "The straight way ends where the Padé approximants converge."
+        cuts = search.stahl().cuts
+        one = np.array(1 + 0j)
+        if cuts and not (cuts.rate(one) or cuts.disagreement(one)):
+            return (
+                *first,
+                "z = 1 lies on a cut, so no way to it is clear. This is the straight one.",
+            )
+        arrivals = [] if walked.obstacle else [first]
+        ways = clear_ways(cuts.evidence if cuts else evidence_of(guide, 0)[0])
+        for way in ways[:_MOST_WAYS]:
+            walked = self.walk(corners := Corners(tuple(way)))
+            if self._is_the_limit(walked, limit):
+                return corners, walked, "This way ends where the Padé approximants converge."
+            arrivals += [] if walked.obstacle else [(corners, walked)]
+        order = len(guide.fractions.a) // 2
+        doubt = (
+            f"No way was found that ends at the values of the [{order}/{order}] approximants, "
+            "which may not converge at z = 1. This one may cross a cut."
+        )
+        return *(arrivals or [first])[0], doubt
+
+    def _limit(self, values: Array) -> Array | None:
+        """The solution that the approximants' values are next to."""
+        given = self._system.point(values, 1)
+        with self._system.backend.active():
+            found = correct(self._system, given)
+        is_next = found.converged and np.abs(found.point - given).max() < _NEXT_TO
+        return found.point if is_next else None
+
+    @staticmethod
+    def _is_the_limit(walked: Walked, limit: Array | None) -> bool:
+        if walked.obstacle or limit is None:
+            return False
+        return bool(np.abs(walked.trail[-1] - limit).max() < _SAME)
+
+
+def follow(
+    topology: Topology,
+    model: ModelLike,
+    path: object,
+    start: SolvedFlow | None,
+    backend: Backend,
+    certify: bool,
+) -> ContinuationResult:
+    is_automatic = isinstance(path, str) and path.strip().lower() == AUTO
+    if is_automatic and start:
+        raise HelmError(
+            f"{option('path', AUTO)} leads from the seed to z = 1: to start from a solution, give "
+            "the corners."
+        )
+    corners = Corners((0,)) if is_automatic else read_corners(path, 1 if start else 0)
+    series = new_series(topology, model, 1, backend)
+    job = _Job(series, start)
+    if certify:
+        check_size(topology, limits.CERTIFIED_BUSES // 2)
+        check_polynomial(series.label, series.expansion.equations)
+    beginning = Corners(corners.given[:1])
+    first = job.end(beginning, job.walk(beginning))
+    remarks = []
+    if is_automatic:
+        corners, walked, remark = job.round_the_cuts()
+        remarks.append(remark)
+    else:
+        walked = job.walk(corners)
+    end = job.end(corners, walked)
+    if walked.steering.adjustable:
+        remarks.append(
+            f"It came so near a singular point that it was steered with {walked.steering}."
+        )
+    if end.only_looks_real:
+        remarks.append(
+            "W is conj(V) here, but a formula or a load's |V| is on another sheet, so these are "
+            "not the grid's voltages."
+        )
+    reason = f"The path {walked.obstacle}." if walked.obstacle else ""
+    if reason and is_automatic:
+        reason = f"{remarks.pop(0)} {reason}"
+    settings = models.settings(series.model) | {"start": start and start.outcome.method}
+    settings |= {"path": AUTO} if is_automatic else {}
+    result = ContinuationResult(
+        series, corners, first, walked, end, reason, " ".join(remarks), settings
+    )
+    return replace(result, certificate=_certificate(result)) if certify else result
+
+
+def _certificate(result: ContinuationResult) -> Certificate:
+    series = result.series
+    model = f"Model {series.label}"
+    if result.reason:
+        z = complex(result.backend.approximate(result.end.point[-1]))
+        return unproved(z, "the path itself stops there, so none of it was tried", model)
+    network = series.expansion.network
+    proof = PolygonProof(network, series.equations_of, result.corners.on, result.walked.steering)
+    origin = "the solution that it starts from" if result.corners.rough[0] else "the seed"
+    return proof.certificate(result.start.point, result.end.point, origin, model)
