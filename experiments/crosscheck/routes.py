@@ -1,6 +1,6 @@
 """Every comparison that the cross-check makes."""
 
-from . import curves, noses, rates, series
+from . import curves, noses, paths, rates, series
 
 ROUTES = {
     route.__name__: route
@@ -23,6 +23,10 @@ ROUTES = {
         series.proof_by_more_digits,
         rates.rate_of_a_grid,
         rates.rate_of_an_algebraic_series,
+        paths.end_by_short_steps,
+        paths.path_reversed_and_mirrored,
+        paths.path_deformed,
+        paths.loop_round_the_nose,
         curves.fold_in_a_parameter,
     )
 }
