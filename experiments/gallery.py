@@ -43,6 +43,7 @@ def exhibits(folder, case, bus):
         "qv": helm_mp.collapse(case, reactive_bus=bus),
         "outages": helm_mp.outages(case, range(1, 10), q_limits=True, certify=case == "case9"),
         "trace": helm_mp.trace(case, 1, 3),
+        "path": helm_mp.follow(case, 1, [0, 0.5 + 0.3j, 1]),
         "series": helm_mp.expand(case, 4, 12),
         "portrait": helm_mp.portrait(case, 1, bus, 20, stahl=True),
     }

@@ -231,6 +231,27 @@ def case39_pq(report: Report) -> None:
     report.text(f"HELM's solution is stable at {count} of 38 buses, and Newton's at {len(stable)}.")
 
 
+def complex_paths(report: Report) -> None:
+    report.heading("Two questions that take complex z")
+    way = helm_mp.follow("case300", 1, "auto", certify=True)
+    report.text(f"Model 1 on case300: {way.certificate}")
+    report.check("Model 1's path is proved", way.certificate.path, True, way.certificate.path)
+    gap = np.abs(way.voltages - helm_mp.solve("case300", tol=1e-12).voltages).max()
+    report.at_most("The distance of its end from the operating solution", gap, 1e-10)
+    way.plot(ax := Figure(figsize=(10, 5), layout="constrained").add_subplot())
+    report.figure("path_model1", ax.figure)
+
+    case = helm_mp.load_case("case39").to_pq()
+    down = helm_mp.follow(case, "trias", [1, 0.1], start=(start := helm_mp.newton(case)))
+    points = helm_mp.follow(case, "trias", [1], start=start).branch_points()
+    report.table(("Re z", "Im z"), [(f"{x.z.real:.8f}", f"{x.z.imag:.8f}") for x in points])
+    gap = min(abs(point.z - (0.58311537 + 0.05694775j)) for point in points)
+    report.at_most("case39PQ: a fold's distance from 0.58311537 + 0.05694775i", gap, 1e-8)
+    report.check("Real z passes between that pair", down.is_real, True, down.is_real)
+    down.plot(ax := Figure(figsize=(10, 5), layout="constrained").add_subplot(), bus=38)
+    report.figure("path_case39pq", ax.figure)
+
+
 def conversions(report: Report) -> None:
     report.heading("All seven cases, converted to PQ")
     rows, elsewhere = [], []
@@ -282,6 +303,7 @@ SECTIONS = (
     poles_and_coefficients,
     convergence,
     case39_pq,
+    complex_paths,
     conversions,
 )
 
