@@ -15,6 +15,7 @@ from helm_mp.backends import Array
 
 #: The orders up to this part of the highest follow no line yet, and are left out.
 TRANSIENT = 0.4
+_ASIDE = 1e-13j
 
 
 class Differences(Protocol):
@@ -60,6 +61,8 @@ class FractionDifferences:
         """Convergents n and n - 1 differ by a[1] z ... a[n] z / (Q[n] Q[n - 1])."""
         ratio = np.ones((len(z), self._a.shape[1]), complex)
         size = 0
+        # A round z may be the very pole of a convergent.
+        z = z * (1 + _ASIDE)
         for n, a in enumerate(self._a[1:], 1):
             with np.errstate(all="ignore"):
                 term = a * z[:, None] / ratio

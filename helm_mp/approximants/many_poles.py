@@ -60,8 +60,9 @@ class RoundedFractions:
     def values(self, z: Array | complex, fewer: int = 0) -> Array:
         """The last convergent of each, or an earlier one, from the bottom up, which is stable."""
         tail = np.zeros(self.a.shape[1], complex)
-        for a in self.a[len(self.a) - 1 - fewer : 0 : -1]:
-            tail = a * z / (1 + tail)
+        with np.errstate(all="ignore"):
+            for a in self.a[len(self.a) - 1 - fewer : 0 : -1]:
+                tail = a * z / (1 + tail)
         values = self.a[0] + tail
         for columns, factor in self._factors:
             values[..., columns] /= np.polyval(factor[::-1], z)

@@ -64,16 +64,22 @@ class Factorised:
         values = other.eigenvalues_of_quotient(self)
         return bool(np.any((values.real < 0) & (np.abs(values.imag) < _REAL * np.abs(values))))
 
-    def eigenvalues_of_quotient(self, other: Factorised, is_real: bool = True) -> Array:
-        """The outermost ones of this matrix's inverse times the other, by Arnoldi's method."""
+    def eigenvalues_of_quotient(
+        self, other: Factorised, is_real: bool = True, borders: int = 0
+    ) -> Array:
+        """The outermost ones of this matrix's inverse times the other, by Arnoldi's method.
+
+        The last rows may be borders that hold their unknowns, whose columns then do not count.
+        """
         backend = self._backend
         size = self._pattern.shape[0]
         matrix = backend.matrix(other._pattern, other._entries)
         start = np.random.default_rng(0).normal(size=size)
+        start[size - borders :] = 0
         basis = [start / np.linalg.norm(start)]
         images = []
         kind = np.real if is_real else np.asarray
-        for _ in range(min(_ARNOLDI_STEPS, size)):
+        for _ in range(min(_ARNOLDI_STEPS, size - borders)):
             vector = backend.array(basis[-1])
             image = self.solve(matrix @ (backend.re(vector) if is_real else vector))
             images.append(rest := kind(backend.approximate(image)))

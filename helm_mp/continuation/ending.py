@@ -121,7 +121,7 @@ def end_of(network: Network, walked: Walked, z_on: Callable[[Backend], Scalar] |
             rounded[size:-1] - backend.conj(rounded[:size]), backend.im(rounded[-1:]) * 1j
         )
         looks_real = bool(backend.log2(gaps).max() < max(error, -backend.bits) + _REAL_BITS)
-        looks_real &= not z_on or bool(backend.is_zero(backend.im(rounded[-1])))
+        looks_real &= not z_on or _is_on_the_axis(z_on)
         is_real = looks_real and _is_on_the_first_sheet(network, walked.sheet, rounded)
         if is_real:
             rounded[size:-1] = backend.conj(rounded[:size])
@@ -129,6 +129,12 @@ def end_of(network: Network, walked: Walked, z_on: Callable[[Backend], Scalar] |
     # Taking W from V may double its error.
     decimals = int(whole_digits(backend, error + is_real, 0)) if z_on else None
     return End(network, walked.sheet, rounded, decimals, is_real, looks_real and not is_real)
+
+
+def _is_on_the_axis(z_on: Callable[[Backend], Scalar]) -> bool:
+    """A double could not hold the smallest imaginary parts."""
+    with (wide := checking_backend(get_backend())).active():
+        return bool(wide.is_zero(wide.im(z_on(wide))))
 
 
 def _log2_error(

@@ -19,9 +19,8 @@ from helm_mp.equations.loads import VoltageLoad
 from helm_mp.equations.rectangular import DoubledSystem
 from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
-from helm_mp.solvers import tuning
 from helm_mp.solvers.folds import locate_fold, refine_fold
-from helm_mp.solvers.paths.polygon import FORMULA_CLEARANCE, along_leg
+from helm_mp.solvers.paths.polygon import along_leg, formula_step
 
 # The whole path has at least this many steps, so that it can be drawn.
 _LEAST_STEPS = 48
@@ -31,8 +30,12 @@ _STOPPED_BY = 1e-6
 _ON_THE_LEG_BITS = 4
 # Steering has this many digits more than the distance from a branch point takes.
 _SPARE_DIGITS = 20
-# Voltages that have grown by this factor when the steps run out are running away.
-_RUNAWAY = 100
+# Voltages that are this many times the first ones, and |z| times more far out, are running away if
+# the steps run out there, or if they still are after this many.
+_RUNAWAY, _RUNAWAY_STEPS = 1e3, 200
+# At a fold the voltages go as the root of the distance. This power tells that from a straight line,
+# over this many of the last steps.
+_STEEP, _APPROACH_STEPS = 0.75, 300
 # V W that has fallen below this vanishes.
 _VANISHED = 1e-8
 
@@ -66,13 +69,29 @@ class Walked:
     is_at_a_fold: bool = False
 
 
+def _is_running_away(walked: Walked) -> bool:
+    first, last = (np.abs(walked.trail[k][:-1]).max() for k in (0, -1))
+    return bool(last > _RUNAWAY * first * max(abs(walked.trail[-1][-1]), 1))
+
+
+def _turns_at(walked: Walked, fold: Array) -> bool:
+    """Whether the way itself folds there, and not another branch that crosses it."""
+    gaps = np.abs(np.array(walked.trail[-_APPROACH_STEPS:]) - fold)
+    # Any nearer, and rounding turns a crossing into a fold.
+    nearest = max(2.0 ** (-0.4 * walked.steering.bits), 1e-14) * abs(fold[-1])
+    gaps = gaps[gaps[:, -1] > nearest]
+    if len(gaps) < 2:
+        return True
+    farther = gaps[np.argmin(np.abs(np.log(gaps[:, -1] / gaps[-1, -1] / 1e3)))]
+    return bool(farther[:-1].max() <= gaps[-1, :-1].max() * (farther[-1] / gaps[-1, -1]) ** _STEEP)
+
+
 class Follower:
-    def __init__(self, network: Network, corners: Corners, formula_points: Array) -> None:
+    def __init__(self, network: Network, corners: Corners) -> None:
         """The network has the working precision."""
         self._network = network
         self._corners = corners
         self._rough = corners.rough
-        self._formula_points = formula_points
         self._longest = np.abs(np.diff(self._rough)).sum() / _LEAST_STEPS or np.inf
 
     def follow(self, sheet: Sheet, start: Array) -> Walked:
@@ -92,13 +111,12 @@ class Follower:
         backend = walked.steering
         first, last = self._rough[leg : leg + 2]
         has_arrived = False
+        far_steps = 0
         with backend.active():
             equations = walked.sheet(self._network.on(backend))
             goal = self._corners.on(backend)[leg + 1]
             point = backend.array(walked.point)
-            for turned, reached in along_leg(
-                equations, point, goal, self._formula_points, self._longest
-            ):
+            for turned, reached in along_leg(equations, point, goal, self._longest):
                 walked.sheet = replace(walked.sheet, loads=turned.loads)
                 walked.point = reached.point
                 has_arrived = reached.arrived
@@ -108,6 +126,9 @@ class Follower:
                     walked.trail.append(near)
                     walked.places.append(leg + part)
                 advance()
+                far_steps = far_steps + 1 if _is_running_away(walked) else 0
+                if far_steps > _RUNAWAY_STEPS:
+                    break
         return has_arrived
 
     def _can_go_on(self, walked: Walked, leg: int) -> bool:
@@ -139,17 +160,17 @@ class Follower:
         """One that more digits would not remove."""
         z = complex(near[-1])
         numbers = self._network.topology.numbers
-        for own in self._formula_points.tolist():
-            if abs(z / own - 1) < _STOPPED_BY + FORMULA_CLEARANCE:
-                return f"meets a branch point of the model's formulas at z = {place_in_z(own, 10)}"
         sizes = np.abs(near[:-1])
-        usual = np.median([np.abs(point[:-1]).max() for point in walked.trail[:_LEAST_STEPS]])
-        if sizes.max() > max(_RUNAWAY * usual, tuning.FARTHEST_VOLTAGE):
+        if _is_running_away(walked):
             half, node = divmod(int(sizes.argmax()), len(numbers))
             return (
                 f"ends near z = {place_in_z(z)}, where the voltage of bus {numbers[node]} runs "
                 f"away: its |{'VW'[half]}| has reached {sizes.max():.2g} p.u"
             )
+        with (backend := walked.steering).active():
+            if not formula_step(walked.sheet(self._network.on(backend)), walked.point[-1]):
+                place = place_in_z(complex(round(z.real, 9), round(z.imag, 9)), 8)
+                return f"meets a singular point of the model's formulas at z = {place}"
         squares = sizes[: len(numbers)] * sizes[len(numbers) :]
         for buses in (load.buses for load in walked.sheet.loads if load.has_sheets):
             if squares[buses].min() < _VANISHED:
@@ -165,6 +186,8 @@ class Follower:
         with (double := get_backend()).active():
             rough = locate_fold(DoubledSystem(walked.sheet(self._network.on(double))), near)
         if rough is None or not abs(rough.point[-1] - near[-1]) <= _STOPPED_BY * abs(near[-1]):
+            return None
+        if not _turns_at(walked, rough.point):
             return None
         fold, fine = refine_fold(self._network, walked.sheet, rough)
         if fold is None:

@@ -78,10 +78,13 @@ class Equations:
         return self.backend.sqrt(self.backend.re(self.square(1)))
 
     @property
+    def functions(self) -> list[ZFunction]:
+        return [self.y, self.power, self.square, self.slack, self.a, *(x.power for x in self.loads)]
+
+    @property
     def is_polynomial(self) -> bool:
         """Whether z enters only through polynomials."""
-        parts = (self.y, self.power, self.square, self.slack, self.a)
-        return all(isinstance(x, Polynomial) for x in (*parts, *(x.power for x in self.loads)))
+        return all(isinstance(x, Polynomial) for x in self.functions)
 
     def _check_z_is_real(self) -> None:
         if self.other_half is not None:

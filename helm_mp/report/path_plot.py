@@ -45,22 +45,25 @@ def _plane(ax: Axes, path: FollowedPath, points: Array, cuts: Array, window: Any
         first, last = path.corners[leg : leg + 2]
         tail, head = (first + part * (last - first) for part in (0.5, 0.6))
         style = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
+        style["mutation_scale"] = figures.marker_size(17)
         ax.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=style)
+
+
+def _name(z: complex) -> str:
+    return place_in_z(z, 3).removeprefix("0+").replace("j", "i").replace("-", "\N{MINUS SIGN}")
 
 
 def _voltage(ax: Axes, path: FollowedPath) -> str:
     """Each leg has the same width, so that a small loop shows too. Gives the name of the axis."""
     for half, name in enumerate("VW"):
-        style = figures.line_style(half)
+        style = figures.line_style(half) | ({} if len(path.z) > 1 else {"markevery": 1})
         ax.plot(path.places, np.abs(path.voltages[:, half]), label=f"$|{name}|$", **style)
     if np.abs(path.voltages).max() > 100 * np.median(np.abs(path.voltages[0])):
         ax.set_yscale("log")
-    if len(path.corners) > _NAMED_CORNERS:
+    names = [_name(z) for z in path.corners]
+    if len(path.corners) > _NAMED_CORNERS or len({*names}) < len({*path.corners}):
         ax.locator_params(axis="x", integer=True)
         return "corners passed"
-    names = [
-        place_in_z(z, 3).replace("j", "i").replace("-", "\N{MINUS SIGN}") for z in path.corners
-    ]
     ax.set_xticks(range(len(names)), names)
     return "$z$"
 

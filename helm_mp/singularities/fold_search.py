@@ -36,6 +36,8 @@ _CLOSE = 0.05
 _SAME_FOLD = 1e-7
 # A fold is real if it is this close to its mirror image.
 _REAL = 1e-10
+# A voltage below this has vanished.
+_VANISHED = 1e-6
 # Stretching may cost this many digits before the equations are set up with more.
 _HARMLESS_DIGITS = 2
 
@@ -111,6 +113,10 @@ class FoldSearch:
 
     def _keep(self, fold: Fold, unit: float) -> None:
         z = complex(fold.point[-1] * unit)
+        # Where V and W both vanish, the balance holds whatever flows, and nothing branches.
+        sizes = np.abs(fold.point[:-1]).reshape(-1, self._network.topology.size)
+        if sizes.max(axis=0).min() < _VANISHED and self._system(z)[0].equations.loads:
+            return
         # On a formula's cut, the equations mix its two sides.
         if not (self.is_known(z, _SAME_FOLD * abs(z)) or first_on_the_way(self._own_points, z)):
             equations_of = Stretched(self._equations_of, round(np.log2(unit)))

@@ -26,7 +26,7 @@ from helm_mp.proofs.polygon_proof import PolygonProof, unproved
 from helm_mp.singularities.branch_points import BranchPoints
 from helm_mp.singularities.cut_ends import evidence_of
 from helm_mp.singularities.findings import Singularities
-from helm_mp.singularities.formula_points import with_conjugates
+from helm_mp.singularities.guide import Guide
 from helm_mp.singularities.search import PLOTTED_BRANCH_POINTS
 from helm_mp.solvers import tuning
 from helm_mp.solvers.newton import correct
@@ -42,6 +42,9 @@ _MOST_WAYS = 5
 _SAME = 1e-6
 # Approximants that are further than this from a solution do not show that they converge to it.
 _NEXT_TO = 0.05
+# The last approximants are compared with those from this many fewer terms, and their error is
+# taken to be at most this many times the difference.
+_EARLIER, _ERROR_MARGIN = (0, 2, 10, 30), 10
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,6 @@ class _Job:
         with series.backend.active():
             series.equations_of(self._network)
         self._sheet = Sheet(partial(embed, series.model, is_checked=False), (1,) if start else ())
-        self._own = np.array(with_conjugates(series.singularity_search.formula_points), complex)
         with (double := get_backend()).active():
             self._system = DoubledSystem(self._sheet(self._network.on(double)))
         seed = series.backend.approximate(series.expansion.terms[0])
@@ -116,7 +118,7 @@ class _Job:
         return found.point
 
     def walk(self, corners: Corners) -> Walked:
-        return Follower(self._network, corners, self._own).follow(self._sheet, self.first_point)
+        return Follower(self._network, corners).follow(self._sheet, self.first_point)
 
     def end(self, corners: Corners, walked: Walked) -> End:
         def last_corner(backend: Backend) -> Scalar:
@@ -128,15 +130,13 @@ class _Job:
         """A way to where the approximants converge, with what has to be said of it."""
         search = self._series.singularity_search
         guide = search.guide()
-        limit = self._limit(guide.fractions.values(1 + 0j))
         straight = Corners((0, 1))
         walked = self.walk(straight)
         first = straight, walked
-        if self._is_the_limit(walked, limit):
+        if self._is_the_limit(walked, guide):
             return *first, "The straight way ends where the Padé approximants converge."
         cuts = search.stahl().cuts
-        one = np.array(1 + 0j)
-        if cuts and not (cuts.rate(one) or cuts.disagreement(one)):
+        if cuts and not cuts.rate(np.array(1 + 0j)):
             return (
                 *first,
                 "z = 1 lies on a cut, so no way to it is clear. This is the straight one.",
@@ -145,29 +145,30 @@ class _Job:
         ways = clear_ways(cuts.evidence if cuts else evidence_of(guide, 0)[0])
         for way in ways[:_MOST_WAYS]:
             walked = self.walk(corners := Corners(tuple(way)))
-            if self._is_the_limit(walked, limit):
+            if self._is_the_limit(walked, guide):
                 return corners, walked, "This way ends where the Padé approximants converge."
-            arrivals += [] if walked.obstacle else [(corners, walked)]
+            # Approximants that converge on the real axis have W = conj(V) there.
+            v, w = np.split(walked.trail[-1][:-1], 2)
+            if not walked.obstacle and np.abs(w - v.conj()).max() < _SAME:
+                arrivals.append((corners, walked))
         order = len(guide.fractions.a) // 2
         doubt = (
             f"No way was found that ends at the values of the [{order}/{order}] approximants, "
-            "which may not converge at z = 1. This one may cross a cut."
+            "so z = 1 may lie on a cut, or this way may cross one."
         )
         return *(arrivals or [first])[0], doubt
 
-    def _limit(self, values: Array) -> Array | None:
-        """The solution that the approximants' values are next to."""
+    def _is_the_limit(self, walked: Walked, guide: Guide) -> bool:
+        """Whether the end is within the approximants' error, and the solution next to them."""
+        values, *earlier = (guide.fractions.values(1 + 0j, fewer) for fewer in _EARLIER)
+        error = _ERROR_MARGIN * np.abs(values - np.array(earlier)).max() + _SAME
         given = self._system.point(values, 1)
-        with self._system.backend.active():
-            found = correct(self._system, given)
-        is_next = found.converged and np.abs(found.point - given).max() < _NEXT_TO
-        return found.point if is_next else None
-
-    @staticmethod
-    def _is_the_limit(walked: Walked, limit: Array | None) -> bool:
-        if walked.obstacle or limit is None:
+        end = walked.trail[-1]
+        if walked.obstacle or not np.abs(given - end).max() < min(error, _NEXT_TO):
             return False
-        return bool(np.abs(walked.trail[-1] - limit).max() < _SAME)
+        with (double := self._system.backend).active():
+            found = correct(DoubledSystem(walked.sheet(self._network.on(double))), given)
+        return found.converged and bool(np.abs(found.point - end).max() < _SAME)
 
 
 def follow(
@@ -203,6 +204,8 @@ def follow(
         remarks.append(
             f"It came so near a singular point that it was steered with {walked.steering}."
         )
+    if not series.expansion.equations.is_polynomial:
+        remarks.append("Its steps could miss a very narrow spike in the model's formulas.")
     if end.only_looks_real:
         remarks.append(
             "W is conj(V) here, but a formula or a load's |V| is on another sheet, so these are "
@@ -228,4 +231,13 @@ def _certificate(result: ContinuationResult) -> Certificate:
     network = series.expansion.network
     proof = PolygonProof(network, series.equations_of, result.corners.on, result.walked.steering)
     origin = "the solution that it starts from" if result.corners.rough[0] else "the seed"
-    return proof.certificate(result.start.point, result.end.point, origin, model)
+    certificate = proof.certificate(result.start.point, result.end.point, origin, model)
+    if isinstance(series.model, models.Model) and certificate.verified and result.end.is_real:
+        # sympy takes long to import.
+        from helm_mp.proofs.embedding_end import doubt_of_end
+
+        definition = models.definition_in(series.model)
+        if result.corners.rough[-1] == 1 and (doubt := doubt_of_end(definition, result.topology)):
+            reason = f"{certificate.reason} That it solves the case is not proved: {doubt}."
+            return replace(certificate, reason=reason)
+    return certificate

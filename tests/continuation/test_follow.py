@@ -57,7 +57,7 @@ def test_a_branch_point_on_the_way_stops_it(path):
         end.branch_points()
 
 
-@pytest.mark.census
+@pytest.mark.slow
 def test_a_voltage_that_runs_away_stops_it():
     end = follow(TWO, Model(injection="S*z/(2 - z)"), [0, 1j, 2 + 1j, 2])
     assert not end.arrived and "bus 2 runs away" in end.reason
@@ -111,8 +111,9 @@ def test_auto_goes_round_a_cut():
     assert end.voltages == pytest.approx(helm_mp.solve("case60nordic", tol=1e-12).voltages)
 
 
-def test_auto_says_when_the_end_lies_on_a_cut():
-    end = follow(TWO.scaled(3), 4, "auto")
+@pytest.mark.parametrize("scale", [3, 5, "2.5001"])
+def test_auto_says_when_the_end_lies_on_a_cut(scale):
+    end = follow(TWO.scaled(scale), 4, "auto")
     assert not end.arrived and "z = 1 lies on a cut" in end.reason
 
 
@@ -190,3 +191,51 @@ def test_the_command(cli, tmp_path):
     assert float(done.json["z"]["re"]) == pytest.approx(3.0567310111)
     back = cli("follow case9 --model 4 --from-newton --path 1,0 --out b.json")
     assert back.status == 0 and json.loads((tmp_path / "b.json").read_text())["is_real"]
+
+
+@pytest.mark.slow
+def test_a_faint_pole_of_a_formula_and_its_fold_are_seen():
+    model = Model(injection="S*z + 1e-4*S*z*(1 - z)/(z - 0.5)")
+    x = 0.5 + 1e-4 / 16
+    assert follow(TWO, model, [0, x + 0.3j, x - 0.4j, 1]).voltages[1] == pytest.approx(float(LOW))
+    assert "formulas at z = 0.5" in follow(TWO, model, [0, 1]).reason
+
+
+@pytest.mark.slow
+def test_a_formula_has_other_branch_points_on_another_sheet():
+    way = [0, 1j, -1, -1j, 0]
+    model = Model(injection="S*z*sqrt(1.5 + sqrt(1 + 3*z))/sqrt(3.5)")
+    assert "formulas at z = 0.41666" in follow(TWO, model, [*way, 1]).reason
+    model = Model(injection="S*z*sqrt(3 - sqrt(1 + 3*z))")
+    assert follow(TWO.scaled(0.1), model, [*way, 3]).voltages[1] == pytest.approx(0.91896085)
+
+
+@pytest.mark.slow
+def test_auto_takes_a_formula_round_its_cut():
+    model = Model(injection="S*z*sqrt(1 + 100*(z - 0.5)**2)/sqrt(26)")
+    end = follow(TWO.scaled(0.1), model, "auto")
+    assert end.voltages[1] == pytest.approx((1 + 1.04**0.5) / 2) and not end.is_real
+
+
+def feeders(*loads, ties=()):
+    buses = [bus(1, 3), *(bus(k, 1, 0, load) for k, load in enumerate(loads, 2))]
+    return grid(buses, [generator(1)], [branch(1, 2, 0, 0.1), branch(1, 3, 0, 0.1), *ties])
+
+
+@pytest.mark.census
+def test_each_stop_has_its_own_reason():
+    assert follow(TWO, 4, [0, 1e-50]).arrived
+    assert "branch point at z = 25000000" in follow(feeders(-100, 1e-5), 4, [0, 5e7]).reason
+    twins = feeders(100, 100, ties=[branch(2, 3, 0, -0.5)])
+    assert "other branches meet" in follow(twins, 4, [0, 2.45]).reason
+
+
+def test_a_voltage_that_passes_through_zero_has_no_fold_there():
+    assert follow(TWO.with_zip(0, 1, 0), "load", [0, 1]).branch_points() == []
+
+
+@pytest.mark.slow
+def test_what_is_real_is_so_exactly():
+    assert not follow(TWO, 4, [0, "1+1e-400j"]).is_real
+    proof = follow(TWO, Model(injection="S*z*(1 + 1e-14)"), [0, 1], certify=True).certificate
+    assert "solves the case is not proved" in proof.reason

@@ -36,7 +36,8 @@ class Care:
     least_gain: float = 1
     #: Below this length of a step the way ends. Without it, that is a part of the way that is left.
     shortest: Callable[[complex], float] | None = None
-    longest: float = np.inf
+    #: The longest step from a point.
+    longest: Callable[[Array], float] = lambda point: np.inf
     #: Those of the walk.
     most_steps: int = tuning.MOST_STEPS
     resolution: float = tuning.CROSSING_RESOLUTION
@@ -66,8 +67,10 @@ def _advance(
     # The parabola must stay near its tangent, or it could land on another branch.
     straightness = log2_slope - log2_norm(curve, curvature) + tuning.LOG2_SAFETY
     room = tuning.LOG2_LONGEST_STEP - log2_norm(curve, slope[:-1])
-    longest = min(longest, care.longest)
+    longest = min(longest, care.longest(point))
     most = longest / distance if longest < distance else 1
+    if not longest:
+        return None
     least = min(tuning.STEP_STALL, most / 2)
     if care.shortest:
         shortest = care.shortest(complex(backend.approximate(point[-1])))
