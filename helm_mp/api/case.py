@@ -414,6 +414,27 @@ class Case(Shown[CaseView]):
         """
         return self._view.ybus(get_backend(digits, backend))
 
+    def table(self, name: str) -> dict[str, Any]:
+        """Give one of its tables, with the exact values that the `with_` methods take back.
+
+        Parameters
+        ----------
+        name : {"bus", "gen", "branch"}
+            Which one.
+
+        Returns
+        -------
+        dict
+            For each of MATPOWER's column names, an array of whole numbers and fractions. It has
+            every row of the file, also those that are out of service.
+
+        Examples
+        --------
+        >>> helm_mp.load_case("case9").table("branch")["x"][0]
+        Fraction(36, 625)
+        """
+        return self._view.exact_table(name)
+
     def to_numpy(self) -> dict[str, Any]:
         """Give the case as PYPOWER holds one, in doubles.
 

@@ -76,6 +76,14 @@ def _tokens(text: str) -> list[_Token]:
     return [*(x for x in found if x.kind != "space"), _Token("end", "", len(text))]
 
 
+def with_value(text: str, name: str, value: str) -> str:
+    """The formula with this value, in brackets, wherever it has the name."""
+    for token in reversed(_tokens(text)):
+        if (token.kind, token.text) == ("name", name):
+            text = f"{text[: token.start]}({value}){text[token.start + len(name) :]}"
+    return text
+
+
 def _stray_character(text: str, token: _Token) -> HelmError:
     character = token.text
     if character == ",":

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from helm_mp.core import limits
 from helm_mp.core.errors import HelmError
-from helm_mp.embeddings.formula_syntax import CONSTANTS, Node, Parser
+from helm_mp.embeddings.formula_syntax import CONSTANTS, Node, Parser, with_value
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -57,6 +57,12 @@ class Formula:
             return None
         start, end = self._tree.span
         return Formula(self.text[start:end], tuple(self.uses), self._role)
+
+    def at(self, t: str) -> "Formula":
+        """With this value for its parameter."""
+        if "t" not in self.uses:
+            return self
+        return Formula(with_value(self.text, "t", t), tuple(self.uses), self._role)
 
     def error(self, problem: str) -> HelmError:
         return HelmError(f"{self}: {problem}.")

@@ -6,13 +6,14 @@ from copy import copy
 from dataclasses import replace
 from functools import partial
 from operator import neg
+from typing import Any
 
 import numpy as np
 
 from helm_mp.backends import Array
 from helm_mp.backends.flint import BallBackend
 from helm_mp.core.errors import BreakdownError, HelmError, listing, warn
-from helm_mp.embeddings.definition import OF_SEED, OTHERS, Definition
+from helm_mp.embeddings.definition import OF_SEED, OTHERS, ByNode, Definition
 from helm_mp.embeddings.embedding import Embedding, no_load_voltage
 from helm_mp.embeddings.formula_sheets import Way
 from helm_mp.embeddings.formulas import Formula
@@ -60,6 +61,9 @@ class Instance:
         if definition.uses("Sg", "Sd"):
             demand = backend.midpoint(network.demand / network.base_mva)
             self._values |= {"Sd": demand, "Sg": backend.midpoint(network.power + demand)}
+        if definition.uses("stored"):
+            turns = backend.phasor(network.bus("Va") * network.degree)
+            self._values["stored"] = backend.midpoint(network.bus("Vm") * turns)
         if definition.uses("no_load"):
             self._values["no_load"] = no_load_voltage(network)
         matrices = {"laplacian": network.laplacian, "no_shunts": network.without_row_sums}
@@ -96,10 +100,8 @@ class Instance:
 
     # From formulas to functions
 
-    def _formulas(self, role: str) -> dict[int | str, Formula]:
-        position = self._topology.position
-        given = self._definition.formulas[role].items()
-        return {bus if bus == OTHERS else position(bus): formula for bus, formula in given}
+    def _formulas(self, role: str) -> ByNode:
+        return self._definition.by_node(role, self._topology)
 
     def _function(
         self, role: str, buses: Array, squared: bool = False, **other: Array
@@ -109,12 +111,17 @@ class Instance:
         values = self._values | other
         # The balance has the injection reflected.
         way = _mirrored(self._way) if role == "injection" else self._way
-        groups = [(np.flatnonzero(buses == k), x) for k, x in formulas.items() if k != OTHERS]
-        listed = [k for k in formulas if k != OTHERS]
-        rest = np.flatnonzero(~np.isin(buses, listed)) if listed else np.arange(len(buses))
+        groups: dict[Formula, Any] = {formulas[OTHERS]: np.arange(len(buses))}
+        if len(formulas) > 1:
+            groups = {}
+            for place, node in enumerate(buses.tolist()):
+                groups.setdefault(formulas.get(node, formulas[OTHERS]), []).append(place)
         parts = [
-            (places, evaluate(self._backend, formula, values, buses[places], squared, way))
-            for places, formula in (*groups, (rest, formulas[OTHERS]))
+            (
+                np.array(places),
+                evaluate(self._backend, formula, values, buses[places], squared, way),
+            )
+            for formula, places in groups.items()
             if len(places)
         ]
         return scattered(self._backend, len(buses), parts)
@@ -305,7 +312,7 @@ class Instance:
         faulty = np.flatnonzero(~holds)
         if len(faulty):
             k = faulty[0]
-            known = [self._formulas(x) for x in roles.split() if x in self._definition.formulas]
+            known = [self._formulas(x) for x in roles.split() if x in self._definition.roles]
             formulas = (
                 ", ".join(str(x.get(int(buses[k]), x[OTHERS])) for x in known) or "the listed seed"
             )
@@ -444,11 +451,8 @@ class Instance:
 
     def warn_of_idle_formulas(self) -> None:
         for role, buses in (("L", self._layout.held), ("slack", self._layout.pinned)):
-            idle = [
-                self._topology.numbers[k]
-                for k in self._formulas(role)
-                if k != OTHERS and k not in buses
-            ]
+            named = self._definition.named_buses(role)
+            idle = [bus for bus in named if self._topology.position(bus) not in buses]
             if idle:
                 kind = "holds no magnitude" if role == "L" else "is no slack"
                 warn(

@@ -8,9 +8,9 @@ from typing import Any
 
 from helm_mp.core import files
 from helm_mp.core.errors import HelmError, suggest
-from helm_mp.core.wording import model_title
+from helm_mp.core.wording import either, model_title
 from helm_mp.embeddings.built_in import ALTERED, MODELS, definition_of, model_name
-from helm_mp.embeddings.definition import DEFAULTS, OTHERS, Definition
+from helm_mp.embeddings.definition import DEFAULTS, OTHERS, Definition, parameter_text
 
 
 class Model:
@@ -24,6 +24,7 @@ class Model:
         slack    its slack's set voltage      S, Sg, Sd  its injection, generation and load
         no_load  its voltage without load     v, m       its seed, and abs(v)
         M        its set magnitude, or 1      Yv         the current Y0 v that the seed draws
+        stored   its voltage in the case      t          the parameter of a family
 
     Parameters
     ----------
@@ -46,6 +47,9 @@ class Model:
         The matrix at z = 0.
     growth : formula
         How each bus's row of Y grows, from 0 at z = 0 to 1 at z = 1.
+    t : number or str, optional
+        The value of the parameter, taken exactly. Without it, formulas that have t make a family,
+        whose members `at` gives.
 
     Attributes
     ----------
@@ -54,7 +58,8 @@ class Model:
 
     Notes
     -----
-    To treat buses differently, give a dict from bus numbers, with the key "else" for the rest.
+    To treat buses differently, give a dict from bus numbers or the types "PQ", "PV" and "slack",
+    with the key "else" for the rest. An array over `case.buses` serves too, except for L.
 
     Examples
     --------
@@ -75,10 +80,12 @@ class Model:
         slack: object = "slack",
         Y0: str = "Y",
         growth: object = "z",
+        t: object = None,
     ) -> None:
         self.name = str(name)
+        self._family_name = self.name
         given = {"seed": seed, "a": a, "b": b, "L": L}
-        given |= {"injection": injection, "slack": slack, "Y0": Y0, "growth": growth}
+        given |= {"injection": injection, "slack": slack, "Y0": Y0, "growth": growth, "t": t}
         self._definition = Definition(given)
         # The second release left these two names free.
         if (key := self.name.lower()) in MODELS.keys() - {"load", "subr1-paper"} and (
@@ -97,6 +104,29 @@ class Model:
         }
         return f"Model({self.name!r}, {', '.join(f'{k}={v!r}' for k, v in parts.items())})"
 
+    def at(self, t: object) -> "Model":
+        """Give a member of this family, whose name has the value added.
+
+        Parameters
+        ----------
+        t : number or str
+            The parameter, taken exactly, so 0.1 means 1/10.
+
+        Returns
+        -------
+        Model
+            The member.
+
+        Examples
+        --------
+        >>> helm_mp.Model("mix", a="t*Yv", b="(1 - t)*conj(v)*Yv").at(0.25).name
+        'mix (t = 0.25)'
+        """
+        value = parameter_text(t)
+        member = Model(f"{self._family_name} (t = {value})", **self.definition() | {"t": value})
+        member._family_name = self._family_name
+        return member
+
     def definition(self) -> dict[str, Any]:
         """Give the formulas as text, such that `Model(name, **definition)` is the same model.
 
@@ -104,7 +134,7 @@ class Model:
         -------
         dict
             For seed, a, b, L and any other keyword that was given, the formula for each bus number
-            and for "else". Y0, and a seed that is listed or solved, stand as they are.
+            and for "else". Y0, t, arrays and a solved seed stand as they are.
 
         Examples
         --------
@@ -122,13 +152,25 @@ def _without_spaces(definition: Definition) -> str:
     return str(definition.texts()).replace(" ", "")
 
 
+def has_parameter(model: Model | str) -> bool:
+    return isinstance(model, Model) and model._definition.has_t  # noqa: SLF001
+
+
 def definition_in(model: Model | str) -> Definition:
-    return model._definition if isinstance(model, Model) else definition_of(model)  # noqa: SLF001
+    """Of a model that can be used, which a family cannot until it has a value."""
+    if isinstance(model, str):
+        return definition_of(model)
+    if (definition := model._definition).has_t and not definition.t:  # noqa: SLF001
+        remedy = either("take a member, as with model.at(0.5)", "put t = 0.5 into its file")
+        raise HelmError(
+            f"Model {model.name!r} is a family, and its t has no value: {remedy}, or use locus."
+        )
+    return definition
 
 
 def read_model(path: Path) -> Model:
     content = files.read_toml(path)
-    keys = ["name", *DEFAULTS]
+    keys = ["name", *DEFAULTS, "t"]
     try:
         key = next((key for key in content if key not in keys), None)
         if key is not None:

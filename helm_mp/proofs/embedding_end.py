@@ -57,7 +57,7 @@ def _bus_of(grid: ExactGrid, topology: Topology, node: int) -> _Bus:
 
 def _ends_exactly(role: str, formula: Formula, seeds: tuple[Formula, ...], bus: _Bus) -> bool:
     """`seeds` give the bus's seed in turn. Without any, it is unknown."""
-    names = {"M": bus.magnitude, "slack": bus.slack, "no_load": _unknown()}
+    names = {"M": bus.magnitude, "slack": bus.slack, "no_load": _unknown(), "stored": _unknown()}
     names |= {"Sg": bus.generation, "Sd": bus.demand, "S": bus.generation - bus.demand}
 
     def value(of: Formula, z: int, seed: Any) -> Any:
@@ -85,10 +85,7 @@ def doubt_of_end(definition: Definition, topology: Topology) -> str:
     ends = [("injection", "S", everywhere), ("L", "M", layout.held.tolist())]
     ends += [("slack", "slack", layout.pinned.tolist())]
     ends += [("growth", "1", everywhere)] if definition.matrix != "Y" else []
-    by_node = {
-        role: {k if k == OTHERS else topology.position(k): x for k, x in formulas.items()}
-        for role, formulas in definition.formulas.items()
-    }
+    by_node = {role: definition.by_node(role, topology) for role in definition.roles}
     grid = cache(lambda: _UnroundedGrid(topology, 0))
     at_any_bus = cache(_ends_exactly)
     any_bus = cache(_any_bus)

@@ -121,10 +121,12 @@ def own_equations(
     def current(row: dict[int, Any], voltages: list[Any]) -> Any:
         return sum((poly(y) * poly(voltages[k]) for k, y in row.items()), poly(0))
 
+    def stored(i: int) -> Any:
+        magnitude, angle = (topology.case.bus[x].cells[topology.bus_rows[i]] for x in ("Vm", "Va"))
+        return grid.number(magnitude) * grid.turn(angle)
+
     def value(role: str, i: int, less_load: Any = 0) -> Any:
-        formulas = {
-            k if k == OTHERS else topology.position(k): x for k, x in model.formulas[role].items()
-        }
+        formulas = model.by_node(role, topology)
         formula: Formula = formulas.get(i, formulas[OTHERS])
         names = {
             "z": Z,
@@ -132,6 +134,7 @@ def own_equations(
             "no_load": no_load[i],
             "M": grid.magnitude[i],
             "v": seed[i],
+            "stored": stored(i) if "stored" in formula.uses else 0,
         }
         names |= {"m": grid.rational(abs(seed[i])), "Yv": current(start[i], seed).nth(0)}
         names |= {"S": grid.power[i] + less_load, "Sg": grid.power[i] + grid.demand[i]}
@@ -158,7 +161,7 @@ def own_equations(
         conditions = [bar(own) * drawn + (z - 1) * value("b", i) - bar(injection)]
         if i in topology.slack:
             conditions.append(own - value("slack", i))
-        elif "seed" in model.formulas:
+        elif "seed" in model.roles:
             conditions.append(poly(seed[i]) - value("seed", i))
         if i in topology.held:
             conditions.append(own * bar(own) - value("L", i) ** 2)

@@ -1,5 +1,6 @@
 """A case as a summary, as tables of numbers, and as a plot."""
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from helm_mp.backends import Array, Backend, exported, get_backend
 from helm_mp.backends.pattern import Pattern
 from helm_mp.core import exact
-from helm_mp.core.errors import listing
+from helm_mp.core.errors import HelmError, listing
 from helm_mp.grid.case import POSITIONS, PQ, PV, SLACK, USED
 from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
@@ -25,6 +26,18 @@ class CaseView(View[Topology]):
     def bus_types(self) -> dict[int, str]:
         kinds = self.subject.per_bus(self.subject.kinds)
         return {bus: _KINDS[kind] for bus, kind in zip(self.subject.buses, kinds, strict=True)}
+
+    def exact_table(self, name: str) -> dict[str, Any]:
+        if not isinstance(name, str) or name not in POSITIONS:
+            raise HelmError(f"A case has no table {name!r}: choose bus, gen or branch.")
+        table = getattr(self.subject.case, name)
+
+        def plain(cell: exact.Exact) -> Any:
+            value = exact.parsed(cell)
+            return int(value) if isinstance(value, Fraction) and value.denominator == 1 else value
+
+        columns = (*POSITIONS[name], *table.extensions())
+        return {x: np.array([*map(plain, table[x].cells)], object) for x in columns}
 
     def tables(self, backend: Backend) -> dict[str, Any]:
         """MATPOWER's tables as arrays of the backend's exported numbers."""
