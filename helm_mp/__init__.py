@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from helm_mp.api.collapse import Collapse, collapse
     from helm_mp.api.continuation import Continuation, follow
     from helm_mp.api.explorer import Explorer, explore
+    from helm_mp.api.locus import Locus, locus
     from helm_mp.api.outages import Outages, outages
     from helm_mp.api.pictures import PoleCloud, Portrait, portrait
     from helm_mp.api.power_series import PowerSeries, power_series
@@ -45,6 +46,7 @@ __all__ = [
     "Forecast",
     "HelmError",
     "HelmWarning",
+    "Locus",
     "Model",
     "Outages",
     "PoleCloud",
@@ -69,6 +71,7 @@ __all__ = [
     "follow",
     "load",
     "load_case",
+    "locus",
     "new_case",
     "newton",
     "outages",
@@ -95,6 +98,7 @@ _HOMES = {
     "api.collapse": ("Collapse", "collapse"),
     "api.continuation": ("Continuation", "follow"),
     "api.explorer": ("Explorer", "explore"),
+    "api.locus": ("Locus", "locus"),
     "api.outages": ("Outages", "outages"),
     "api.pictures": ("PoleCloud", "Portrait", "portrait"),
     "api.power_series": ("PowerSeries", "power_series"),

@@ -28,5 +28,6 @@ ROUTES = {
         paths.path_deformed,
         paths.loop_round_the_nose,
         curves.fold_in_a_parameter,
+        curves.locus_by_its_members,
     )
 }

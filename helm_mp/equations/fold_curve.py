@@ -39,6 +39,10 @@ class FoldCurve:
         """The voltages and z at a point of the curve."""
         return point[: -self._first.size - 1]
 
+    def tangent(self, point: Array) -> Array:
+        """That of the member's own curve, at a point of this one."""
+        return self._first.step(np.append(self._null_vector(point), self._first.zeros(1)))
+
     def _null_vector(self, point: Array) -> Array:
         return self._first.as_coordinates(point[-self._first.size - 1 : -1])
 
@@ -47,7 +51,7 @@ class FoldCurve:
 
     def _member(self, point: Array) -> FoldSystem:
         system = self._system_at(point[-1])
-        return FoldSystem(system, system.step(np.append(self._null_vector(point), system.zeros(1))))
+        return FoldSystem(system, self.tangent(point))
 
     def residual(self, point: Array) -> Array:
         """That of the fold equations, without the one that fixes the size of v."""

@@ -155,6 +155,24 @@ def rough_branch_points(
     return points
 
 
+def nearest_points(
+    network: Network,
+    equations_of: EquationsOf,
+    guide: Guide,
+    own_points: Sequence[FormulaPoint],
+    count: int,
+) -> tuple[list[RoughFold | FormulaPoint], list[complex]]:
+    """In double: up to `count` of them, one of each pair, and the chain ends that are left over.
+
+    The guide gives only the estimates, which Newton's method on the fold equations has to confirm.
+    """
+    with (rough := in_double(network)).backend.active():
+        search = FoldSearch(rough, equations_of, guide.fractions, own_points)
+        ends = chain_ends(guide.fractions, searched_buses(guide.growth), search.is_mirrored)
+        doubts = _search(search, ends, guide.estimates, guide.radius, count)
+    return search.found[:count], doubts
+
+
 def find_branch_points(
     network: Network,
     equations_of: EquationsOf,
@@ -162,19 +180,13 @@ def find_branch_points(
     own_points: Sequence[FormulaPoint],
     count: int,
 ) -> BranchPoints:
-    """Up to `count` of them, nearest first, and the conjugate of each one that is not real.
-
-    The guide gives only the estimates, of which those that Newton on the fold equations confirms
-    are refined on the network.
-    """
-    with (rough := in_double(network)).backend.active():
-        search = FoldSearch(rough, equations_of, guide.fractions, own_points)
-        ends = chain_ends(guide.fractions, searched_buses(guide.growth), search.is_mirrored)
-        doubts = _search(search, ends, guide.estimates, guide.radius, count)
+    """The same, refined on the network, and with the conjugate of each one that is not real."""
+    nearest, doubts = nearest_points(network, equations_of, guide, own_points, count)
+    is_mirrored = len(guide.growth) == network.topology.size
     points = BranchPoints((), doubts)
-    with progress("Branch points", len(search.found[:count])) as advance:
-        for found in search.found[:count]:
-            pair = _refined(network, equations_of, found, guide.estimates, search.is_mirrored)
+    with progress("Branch points", len(nearest)) as advance:
+        for found in nearest:
+            pair = refined(network, equations_of, found, guide.estimates, is_mirrored)
             if not pair:
                 points.unconfirmed.append(found.z)
             elif not any(_is_listed(network.backend, pair[0], other) for other in points):
@@ -202,7 +214,7 @@ def _refined_fold(network: Network, found: RoughFold) -> tuple[Scalar, int]:
     return z, fold_digits(network, equations_of, fold, point)[0]
 
 
-def _refined(
+def refined(
     network: Network,
     equations_of: EquationsOf,
     found: RoughFold | FormulaPoint,

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from helm_mp.approximants.stahl_set import (
     CheckedCuts,
     Evidence,
@@ -48,6 +50,16 @@ class StahlFinding:
             return StahlFinding(find_cuts(points, evidence, chain_ends))
         except NoStahlSetError as error:
             return StahlFinding(None, str(error), isinstance(error, MisfitError))
+
+    @property
+    def confirmed_rate(self) -> float | None:
+        """That at z = 1, for a comparison that has no room for a remark."""
+        one = np.array(1 + 0j)
+        return float(self.cuts.rate(one)) if self.cuts and not self.cuts.disagreement(one) else None
+
+    @property
+    def remark(self) -> str:
+        return self.cuts.remark if self.cuts else self.reason
 
     def required(self, advice: str) -> CheckedCuts:
         if self.cuts is None:

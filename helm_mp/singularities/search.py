@@ -31,6 +31,7 @@ PLOTTED_BRANCH_POINTS = 4
 # The attempts at Stahl's set: the count of branch points whose order it takes, whether it asks all
 # buses for their chains of poles, and how near the measured rate it must come to be the last.
 _ATTEMPTS = ((4, False, 0.03), (12, False, 0.1), (12, True, 0.1), (100, True, 0.1))
+_QUICK_ATTEMPTS = 2
 # A method names the point that it maps away to this many digits.
 _NAMED_DIGITS = 10
 
@@ -93,18 +94,23 @@ class SingularitySearch:
     @precise
     def stahl(self, given: list[complex] | None = None) -> StahlFinding:
         """From these branch points, or from the series' own."""
-        finding = self._own_stahl if given is None else self._best_stahl(given)
+        finding = self._own_stahl if given is None else self._best_stahl(given, _QUICK_ATTEMPTS)
         self.found = self.found.with_stahl(finding)
         return finding
+
+    @precise
+    def quick_stahl(self) -> StahlFinding:
+        """Without the costliest attempts, for one of many series."""
+        return self._best_stahl(None, _QUICK_ATTEMPTS)
 
     @cached_property
     def _own_stahl(self) -> StahlFinding:
         return self._best_stahl(None)
 
-    def _best_stahl(self, given: list[complex] | None) -> StahlFinding:
+    def _best_stahl(self, given: list[complex] | None, attempts: int | None = None) -> StahlFinding:
         """Each attempt costs more than the one before, and is needed less often."""
         best = StahlFinding(None)
-        for count, from_all, tolerance in _ATTEMPTS[: 2 if given else None]:
+        for count, from_all, tolerance in _ATTEMPTS[:attempts]:
             finding = self._stahl_from(self.guide(count), given, from_all)
             if finding.cuts and not finding.cuts.disagreement(np.array(1 + 0j), tolerance):
                 return finding

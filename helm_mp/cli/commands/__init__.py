@@ -33,7 +33,7 @@ def _program(
 
 for _command in (
     *(analysis.experiment, flows.solve, analysis.series, analysis.poles),
-    *(analysis.portrait, analysis.trace, analysis.follow),
+    *(analysis.portrait, analysis.trace, analysis.follow, analysis.locus),
     *(flows.collapse, flows.outages, flows.solutions, flows.sweep),
     *(utilities.convert, utilities.cases, utilities.cite),
 ):

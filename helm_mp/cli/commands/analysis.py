@@ -282,3 +282,30 @@ def follow(
     deliver(result, as_json, out, width, no_title)
     if not result.arrived:
         raise Exit(1)
+
+
+def locus(
+    case: options.Case,
+    model: options.Model,
+    between: Annotated[
+        tuple[str, str], Option(metavar="A B", help="The first and the last value.")
+    ],
+    vary: Annotated[
+        str, Option(metavar="t|scale", help="The model's parameter, or the load factor.")
+    ] = "t",
+    out: options.Files = None,
+    digits: options.Digits = None,
+    backend: options.Backend = None,
+    jobs: options.Jobs = None,
+    shares: options.Zip = None,
+    slack: options.Slack = None,
+    to_pq: options.ToPq = False,
+    width: options.Width = None,
+    no_title: options.NoTitle = False,
+    as_json: options.Json = False,
+) -> None:
+    """Branch points and rates of a family of models."""
+    precision = options.read_fixed_digits(digits)
+    grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Locus.formats)
+    result = forward(helm_mp.locus, locals(), case=grid, digits=precision)
+    deliver(result, as_json, out, width, no_title)
