@@ -14,7 +14,8 @@ from helm_mp.workflows import sweep as work
 class Sweep(Documented[SweepView]):
     """A finished sweep. `sweep` makes one.
 
-    Its plot maps the residuals: across goes the last setting that varies, and up the others.
+    Its table and its map show the plan's `metric`. Across go the models and the approximants, or
+    else the last setting that varies.
 
     Attributes
     ----------
@@ -55,7 +56,8 @@ def sweep(
     ----------
     plan : path or dict
         A TOML file, or the same as a dict, with the lists `cases`, `models`, `digits`,
-        `load_factors` and `orders`, and with `tol` and `backend`. Only `cases` is required.
+        `load_factors`, `approximants`, `orders` and `t`, and with `tol`, `backend` and `metric`.
+        Only `cases` is required.
     out : str or path
         The folder for the table and the map. Finished runs are kept there, and not repeated.
     jobs : int, optional

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from helm_mp.report.tables import Report, Table
+from helm_mp.report.tables import Marked, Report, Table
 
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 _NAMED = {"\\": "backslash", "^": "asciicircum", "~": "asciitilde"}
@@ -81,11 +81,20 @@ def _paragraph(text: str, pattern: re.Pattern[str]) -> str:
     return rf"\noindent {_typeset(text, pattern)}\par"
 
 
+def _kept(cell: object) -> str:
+    return cell if isinstance(cell, Marked) else str(cell)
+
+
+def _cell(text: str, pattern: re.Pattern[str]) -> str:
+    typeset = _typeset(text, pattern)
+    return rf"{{\bfseries\boldmath {typeset}}}" if isinstance(text, Marked) else typeset
+
+
 def _tabulars(table: Table, pattern: re.Pattern[str]) -> list[str]:
     """In pieces, between which a page may break. One that is too wide is scaled down."""
-    columns = zip(table.headers, *table.cells(table.length), strict=True)
+    columns = zip(table.headers, *table.cells(table.length, _kept), strict=True)
     kept = [column for column in columns if any(column[1:])]
-    rows = ([_typeset(cell, pattern) for cell in row] for row in zip(*kept, strict=True))
+    rows = ([_cell(cell, pattern) for cell in row] for row in zip(*kept, strict=True))
     head, *body = (" & ".join(row) + r" \\" for row in rows)
     sides = ("l" if any(x[:1].isalpha() for x in column[1:]) else "r" for column in kept)
     begin = rf"\begin{{tabular}}{{@{{}}{''.join(sides)}@{{}}}}"

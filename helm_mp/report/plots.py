@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -262,28 +263,38 @@ def heat_map(
     labels: tuple[str, str],
     columns: Sequence[str],
     rows: Sequence[str],
-    logs: Array,
+    values: Array,
     marked: Array,
+    meaning: str,
+    texts: Sequence[Sequence[str]] | None = None,
 ) -> Axes:
-    """log10 of residuals. A dot marks a run that converged, and a cross one that failed."""
+    """With `texts` in its cells. Without them the values are powers of ten.
+
+    A cross marks a run that has no value, and a dot or bold type one that is `marked`.
+    """
     from matplotlib.ticker import MaxNLocator
 
     ax = axes(ax)
-    known = logs[np.isfinite(logs)]
-    low, high = (np.floor(known.min()), np.floor(known.max()) + 1) if len(known) else (-1, 0)
-    image = ax.imshow(logs.clip(low, high), aspect="auto", origin="lower", vmin=low, vmax=high)
-    ax.figure.colorbar(
-        image,
-        ax=ax,
-        label="residual (p.u.)",
-        ticks=MaxNLocator(integer=True),
-        format="$10^{{{x:g}}}$",
-    )
-    for mask, marker, label in ((marked, "o", "converged"), (np.isnan(logs), "x", "failed")):
+    known = values[np.isfinite(values)]
+    low, high = (known.min(), known.max()) if len(known) else (-1, 0)
+    bar: dict[str, Any] = {}
+    if texts is None:
+        low, high = np.floor(low), np.floor(high) + 1
+        bar = {"ticks": MaxNLocator(integer=True), "format": "$10^{{{x:g}}}$"}
+    image = ax.imshow(values.clip(low, high), aspect="auto", origin="lower", vmin=low, vmax=high)
+    ax.figure.colorbar(image, ax=ax, label=meaning, **bar)
+    marks = [(marked, "o", "converged")] if texts is None else []
+    for mask, marker, label in (*marks, (np.isnan(values), "x", "failed")):
         if mask.any():
             ax.plot(
                 *np.nonzero(mask)[::-1], marker, color="black", markerfacecolor="white", label=label
             )
+    for row, column in np.argwhere(np.isfinite(values)) if texts else ():
+        assert texts is not None
+        ink = "black" if image.norm(values[row, column]) > 0.55 else "white"
+        weight = "bold" if marked[row, column] else "normal"
+        place = {"ha": "center", "va": "center", "fontsize": "small"}
+        ax.text(column, row, texts[row][column], color=ink, fontweight=weight, **place)
     for axis, names in ((ax.xaxis, columns), (ax.yaxis, rows)):
         texts = [literal(printable(name, 40)) for name in names]
         axis.set_ticks(range(len(names)), texts, usetex=False)

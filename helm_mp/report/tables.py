@@ -16,6 +16,13 @@ from helm_mp.core.exact import DECIMAL
 _NUMBER = re.compile(f"[-+]?(?:{DECIMAL}|inf)")
 
 
+class Marked(str):
+    """A cell that stands out, as the best of its row does: bold in print, and else starred."""
+
+    def __str__(self) -> str:
+        return "*" + self
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows are made on demand, since a long table shows only its two ends."""
@@ -37,9 +44,9 @@ class Table:
     ) -> "Table":
         return Table(headers, len(rows), rows.__getitem__, note, is_ranked)
 
-    def cells(self, most: int) -> list[list[str]]:
+    def cells(self, most: int, as_text: Callable[[object], str] = str) -> list[list[str]]:
         def texts(indices: range) -> list[list[str]]:
-            return [[str(cell) for cell in self.row(k)] for k in indices]
+            return [[*map(as_text, self.row(k))] for k in indices]
 
         if self.length <= most:
             return texts(range(self.length))
@@ -124,7 +131,7 @@ def as_data_frame(records: Sequence[Mapping[str, object]]) -> Any:
         ) from None
     frame = pandas.DataFrame(records)
     for name in frame.columns.difference(
-        ["case", "model", "error", "method", "remark", "approximant"]
+        ["case", "model", "error", "method", "remark", "approximant", "rate_remark"]
     ):
         if any(isinstance(cell, str) for cell in frame[name]):
             with contextlib.suppress(ValueError):

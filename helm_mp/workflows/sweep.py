@@ -13,12 +13,13 @@ from helm_mp.approximants.kinds import DEFAULT_KIND, read_kind
 from helm_mp.backends import get_backend
 from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError
-from helm_mp.embeddings.model import from_settings
+from helm_mp.embeddings.model import Model, from_settings
 from helm_mp.grid.case import CaseData
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, Records
 from helm_mp.io.reader import load_topology
 from helm_mp.io.stock import stock_files
+from helm_mp.singularities.findings import StahlFinding
 from helm_mp.workflows import solve as solve_workflow
 from helm_mp.workflows.batch import failure, run_batch
 from helm_mp.workflows.series import VoltageSeries
@@ -40,18 +41,37 @@ class SweepResult:
     reused: int
     #: The hash of each case, by its name.
     hashes: dict[str, str]
+    #: What the map and the table show.
+    metric: str
+    #: The settings that are no axes, where they are not the default.
+    shared: dict[str, object]
 
 
 def _without_order(run: Settings) -> Settings:
     return replace(run, order=AUTO, approximant=None)
 
 
+def _model(run: Settings) -> Model | str:
+    name = "canonical" if run.model == AUTO else run.model
+    definition = run.definition
+    return from_settings({"model": name, "definition": definition and json.loads(definition)})
+
+
+def _rate(topology: Topology, run: Settings) -> Document:
+    """Stahl's, if the approximants bear it out."""
+    try:
+        finding = VoltageSeries(
+            topology, _model(run), get_backend(jobs=1)
+        ).singularity_search.stahl()
+    except HelmError as error:
+        finding = StahlFinding(None, str(error))
+    return {"rate": finding.confirmed_rate, "rate_remark": finding.remark}
+
+
 def _solve(case: CaseData, run: Settings) -> SolvedFlow:
     digits = run.digits if isinstance(run.digits, int) else None
     backend = run.backend if digits else None
-    name = "canonical" if run.model == AUTO else run.model
-    definition = run.definition
-    model = from_settings({"model": name, "definition": definition and json.loads(definition)})
+    model = _model(run)
     order = None if run.order == AUTO else limits.read_order(run.order)
     if (run.model == run.order == AUTO and not run.approximant) or run.regulators:
         options = solve_workflow.SolveOptions(
@@ -96,7 +116,7 @@ def sweep_row(case: CaseData, run: Settings) -> Document:
         "seconds": round(time.perf_counter() - start, 3),
         # Rows without this were stored when `right_decimals` of a failed run counted rounding.
         "decimals_are_of_the_solution": True,
-    }
+    } | (_rate(solved.topology, run) if run.with_rate else {})
 
 
 def sweep(
@@ -106,12 +126,13 @@ def sweep(
     scheduler: str | None,
     regulators: bool = False,
 ) -> SweepResult:
-    runs, home = read_plan(plan, regulators)
+    whole = read_plan(plan, regulators)
+    runs = whole.runs
     cases: dict[str, CaseData] = {}
     refused: dict[str, Document] = {}
     for name in dict.fromkeys(run.case for run in runs):
         try:
-            source = name if name in stock_files() else home / files.expanded(name)
+            source = name if name in stock_files() else whole.home / files.expanded(name)
             cases[name] = load_topology(source).case
         except HelmError as error:
             refused[name] = failure(error)
@@ -129,5 +150,11 @@ def sweep(
                 "approximant": run.approximant
                 or (DEFAULT_KIND.name if (run.model, run.order) != (AUTO, AUTO) else None)
             }
+            | {key: row.get(key) for key in ("rate", "rate_remark") if run.with_rate}
         )
-    return SweepResult(table, reused, {name: case.sha256 for name, case in cases.items()})
+    # A search for the order stops just below the tolerance, so its residual says nothing.
+    counts_terms = all(run.order == AUTO for run in runs) and any(row["terms"] for row in table)
+    metric = whole.metric or ("terms" if counts_terms else "residual")
+    shared = {key: x for key in ("tol", "backend", "regulators") if (x := getattr(runs[0], key))}
+    hashes = {name: case.sha256 for name, case in cases.items()}
+    return SweepResult(table, reused, hashes, metric, shared)

@@ -8,14 +8,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from helm_mp.approximants.kinds import read_kind
 from helm_mp.backends import get_backend
 from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError, suggest
 from helm_mp.core.wording import model_title
 from helm_mp.embeddings import model as models
+from helm_mp.embeddings.definition import parameter_text
+from helm_mp.embeddings.model import Model
 
 AUTO, DOUBLE = "auto", "double"
+METRICS = ("residual", "terms", "seconds", "rate")
 # What a sweep calls a user's model that is named "auto", which is not its own choice of method.
 _OWN_AUTO = "auto (own model)"
 
@@ -36,6 +41,17 @@ class Settings:
     #: None stands for Padé, or for staged continuation where no model or order is given.
     approximant: str | None = None
     regulators: bool = False
+    #: Whether Stahl's rate is found too.
+    with_rate: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    #: With the order varying fastest.
+    runs: list[Settings]
+    #: The folder that case paths start from.
+    home: Path
+    metric: str | None
 
 
 def _case(value: object) -> str:
@@ -64,6 +80,28 @@ def _number(value: object) -> str:
     return str(value)
 
 
+def _metric(value: object) -> str:
+    if value not in METRICS:
+        raise HelmError(f"{value!r} is not known: choose one of {', '.join(METRICS)}.")
+    return str(value)
+
+
+def _members(given: list[Any], values: list[str] | None) -> list[Any]:
+    """Each family gives way to its members."""
+    chosen: list[Any] = [
+        x if isinstance(x, str) and x == AUTO else models.resolve(x) for x in given
+    ]
+    families = [x for x in chosen if isinstance(x, Model) and models.has_parameter(x)]
+    if values is None:
+        if without := next((x for x in families if "t" not in x.definition()), None):
+            raise HelmError(f"Model {without.name!r} is a family: give its values in a list t.")
+        return chosen
+    if not families:
+        raise HelmError("the key 't' is given, but none of them has a parameter t: leave it out.")
+    members = {family: [*map(family.at, values)] for family in families}
+    return [member for model in chosen for member in members.get(model, [model])]
+
+
 def _flag(value: object) -> bool:
     if not isinstance(value, bool):
         raise HelmError(f"{value!r} is neither true nor false: give one of them, without quotes.")
@@ -88,19 +126,16 @@ _AXES: dict[str, tuple[Callable[[Any], Any], object]] = {
 _SHARED = {"tol": _number, "backend": _backend, "regulators": _flag}
 
 
-def read_plan(
-    plan: files.PathLike | Mapping[str, Any], regulators: bool = False
-) -> tuple[list[Settings], Path]:
-    """The runs, with the order varying fastest; and the folder that case paths start from."""
+def read_plan(plan: files.PathLike | Mapping[str, Any], regulators: bool = False) -> Plan:
     asked = {"regulators": True} if regulators else {}
     if isinstance(plan, Mapping):
-        return _unfold({**plan, **asked}, "The sweep", Path()), Path()
+        return _unfold({**plan, **asked}, "The sweep", Path())
     path = files.expanded(plan)
-    return _unfold(files.read_toml(path) | asked, str(path), path.parent), path.parent
+    return _unfold(files.read_toml(path) | asked, str(path), path.parent)
 
 
-def _unfold(content: Mapping[str, Any], source: str, home: Path) -> list[Settings]:
-    keys = [*_AXES, *_SHARED]
+def _unfold(content: Mapping[str, Any], source: str, home: Path) -> Plan:
+    keys = [*_AXES, "t", *_SHARED, "metric"]
     # The option's own name serves too.
     content = {
         {"approximant": "approximants"}.get(key, key): value for key, value in content.items()
@@ -113,16 +148,21 @@ def _unfold(content: Mapping[str, Any], source: str, home: Path) -> list[Setting
             )
 
     def checked(key: str, read: Callable[[Any], Any], given: object) -> list[Any]:
-        values: list[Any] = list(given) if isinstance(given, list | tuple | range) else [given]
+        values: list[Any] = (
+            list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given]
+        )
         try:
             if given is None or not values:
                 raise HelmError("it is missing or empty: give at least one value.")
             if key == "models":
                 values = [home / files.expanded(x) if models.is_file(x) else x for x in values]
+                values = _members(values, t)
             return list(dict.fromkeys(map(read, values)))
         except HelmError as error:
             raise HelmError(f"{source}, key {key!r}: {error}") from None
 
+    t = checked("t", parameter_text, content["t"]) if "t" in content else None
+    metric = checked("metric", _metric, [content["metric"]])[0] if "metric" in content else None
     axes = [checked(key, read, content.get(key, default)) for key, (read, default) in _AXES.items()]
     if math.prod(map(len, axes)) > limits.SWEEP_RUNS:
         raise HelmError(
@@ -134,14 +174,22 @@ def _unfold(content: Mapping[str, Any], source: str, home: Path) -> list[Setting
     ]
     if len(names := [model_title(name) for name, _ in axes[1]]) > len({*names}):
         raise HelmError(f"{source}: two of its models have the same name; give each its own.")
-    return [
+    runs = [
         Settings(
-            case, model, digits, factor, order, tol, backend, definition, kind, bool(regulators)
+            case,
+            model[0],
+            digits,
+            factor,
+            order,
+            tol,
+            backend,
+            model[1],
+            kind,
+            bool(limited),
+            metric == "rate",
         )
-        for case, (
-            model,
-            definition,
-        ), digits, factor, kind, order, tol, backend, regulators in itertools.product(
+        for case, model, digits, factor, kind, order, tol, backend, limited in itertools.product(
             *axes, *shared
         )
     ]
+    return Plan(runs, home, metric)

@@ -35,7 +35,7 @@ def test_every_job_takes_it(partial_sums, cli):
     )
     study = helm_mp.study("case9", 4, order=12, approximant=["pade", "taylor"])
     assert study.runs[1].verdict.startswith("Model 4, taylor, converged")
-    (run,), _ = read_plan({"cases": "case9", "models": 4, "approximants": "taylor"})
+    (run,) = read_plan({"cases": "case9", "models": 4, "approximants": "taylor"}).runs
     assert sweep_row(topology_of("case9").case, run)["status"] == "converged"
     assert cli("solve case9 --approximant taylor --json").json["approximant"] == "taylor"
 

@@ -42,7 +42,7 @@ def test_the_tables_of_a_study_and_a_sweep_keep_their_mathematics_too(tmp_path):
     )
     helm_mp.sweep({"cases": ["\u03a9 1e5---z"], "models": [OWN]}, tmp_path)
     text = (tmp_path / "sweep.tex").read_text()
-    assert f"\n{{[U+03A9] 1e5-{{}}-{{}}-z}} & {MODEL} & double & $1$" in text
+    assert f"In all runs: [U+03A9] 1e5-{{}}-{{}}-z, {MODEL}, double" in text
 
 
 @pytest.mark.slow

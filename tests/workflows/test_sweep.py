@@ -122,7 +122,7 @@ def test_a_run_needs_no_file(plan):
     from helm_mp.workflows.sweep import sweep_row
 
     case = helm_mp.load_case(plan.with_name("mine.m"))
-    run = read_plan(plan)[0][0]
+    run = read_plan(plan).runs[0]
     shutil.rmtree(plan.parent)
     tasks = {
         version: (case._data, run, sweep_row, version) for version in (helm_mp.__version__, "0.0")
@@ -164,7 +164,7 @@ def test_a_faulty_plan_is_named(tmp_path, text, message):
 
 
 def test_the_example_plan_is_valid():
-    assert len(read_plan(ROOT / "experiments" / "precision_map.toml")[0]) == 70
+    assert len(read_plan(ROOT / "experiments" / "precision_map.toml").runs) == 70
 
 
 def test_a_format_1_sweep_still_resumes(tmp_path):

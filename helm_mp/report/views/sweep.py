@@ -1,4 +1,4 @@
-"""A finished sweep, as a table and as a map of its residuals."""
+"""A finished sweep, as a table and as a map of one of its results."""
 
 import math
 from collections import Counter
@@ -13,7 +13,7 @@ from helm_mp.core.wording import model_title
 from helm_mp.io.documents import Document, Records, provenance
 from helm_mp.report import figures, plots
 from helm_mp.report.figures import Axes
-from helm_mp.report.tables import Report, Table
+from helm_mp.report.tables import Marked, Report, Table
 from helm_mp.report.views.base import DocumentView
 from helm_mp.workflows.sweep import AXES, SweepResult
 from helm_mp.workflows.sweep_plan import DOUBLE
@@ -23,9 +23,21 @@ _LABELS = {
     "digits": "{} digits",
     "load_factor": "load \u00d7 {}",
     "order": "[{}]",
-    "approximant": "{}",
 }
 _MOST_COLUMNS = 14
+#: For each metric, its name in a figure, its caption, and its format.
+_METRICS = {
+    "residual": ("residual (p.u.)", "The residual, in p.u.", ".2e"),
+    "terms": ("terms", "The terms that reach the tolerance.", "d"),
+    "seconds": ("seconds", "The seconds to convergence.", ".3f"),
+    "rate": (
+        "decimals for each order",
+        "Stahl's rate, in decimals for each diagonal order.",
+        ".3f",
+    ),
+}
+# The settings that are compared side by side, unless the order varies.
+_COMPARED = ("model", "approximant")
 
 
 class SweepView(DocumentView[SweepResult]):
@@ -36,7 +48,11 @@ class SweepView(DocumentView[SweepResult]):
         return provenance(None, get_backend(), {}) | {"settings": settings}
 
     def content(self) -> Document:
-        return {"reused": self.subject.reused, "runs": self.subject.rows}
+        return {
+            "reused": self.subject.reused,
+            "metric": self.subject.metric,
+            "runs": self.subject.rows,
+        }
 
     def records(self) -> Records:
         return self.subject.rows
@@ -50,12 +66,10 @@ class SweepView(DocumentView[SweepResult]):
             f"{n} {status}"
             for status, n in Counter(row["status"] for row in self.subject.rows).items()
         )
-        headers = (*self._axes, "status", "residual")
-        cells = [[row[name] or "" for name in headers] for row in self.subject.rows]
-        table = Table.of([name.replace("_", " ") for name in headers], cells)
         errors = dict.fromkeys(row["error"] for row in self.subject.rows if row["error"])
         return [
-            table,
+            self._caption(),
+            self._pivot(),
             f"{len(self.subject.rows)} runs, {self.subject.reused} of them reused: {counts}.",
             *errors,
         ]
@@ -73,43 +87,129 @@ class SweepView(DocumentView[SweepResult]):
         return [name for name in self._axes if len({row[name] for row in rows}) > 1] or ["order"]
 
     @cached_property
-    def _places(self) -> tuple[list[str], list[str], tuple[str, str]]:
-        """The column and the row of each run in the map, and the names of its two axes."""
-        rows, (*others, last) = self.subject.rows, self._varying
-        across = [str(row[last]) for row in rows]
-        up = [_label(row, others) for row in rows]
-        name = last.replace("_", " ")
-        # A figure can grow taller to hold every label, but not wider.
-        if len({*across}) > max(len({*up}), _MOST_COLUMNS):
-            return up, across, ("", name)
-        return across, up, (name, "")
+    def _sides(self) -> tuple[list[str], list[str]]:
+        """The settings that go across, and those that go down."""
+        varying = self._varying
+        compared = [name for name in varying if name in _COMPARED]
+        across = compared if compared and "order" not in varying else varying[-1:]
+        return across, [name for name in varying if name not in across]
+
+    def _value(self, row: Document) -> Decimal | None:
+        """What a run that did not converge took says nothing."""
+        metric = self.subject.metric
+        counts = row["status"] == "converged" or metric in ("residual", "rate")
+        return Decimal(str(row[metric])) if counts and row[metric] is not None else None
+
+    @cached_property
+    def _grid(self) -> dict[str, dict[str, Document]]:
+        """The runs, by the label of their line and then of their column."""
+        across, down = self._sides
+        grid: dict[str, dict[str, Document]] = {}
+        for row in self.subject.rows:
+            column = _label(row, across) if across[0] in _COMPARED else str(row[across[0]])
+            grid.setdefault(_label(row, down), {})[column] = row
+        return grid
+
+    @cached_property
+    def _columns(self) -> list[str]:
+        return [*dict.fromkeys(column for line in self._grid.values() for column in line)]
+
+    def _cells(self, line: dict[str, Document]) -> list[str]:
+        """The best are marked, if there is anything that they are better than."""
+        metric = self.subject.metric
+        texts = {}
+        for column, row in line.items():
+            if (value := self._value(row)) is not None:
+                texts[column] = format(
+                    int(value) if metric == "terms" else value, _METRICS[metric][2]
+                )
+        best = (max if metric == "rate" else min)(map(Decimal, texts.values()), default=None)
+        return [
+            "-"
+            if text is None
+            else Marked(text)
+            if len(line) > 1 and Decimal(text) == best
+            else text
+            for text in map(texts.get, self._columns)
+        ]
+
+    def _pivot(self) -> Table:
+        across, down = self._sides
+        corner = ", ".join(name.replace("_", " ") for name in down)
+        columns = self._columns
+        if across[0] not in _COMPARED:
+            columns = [_label({across[0]: column}, across) for column in columns]
+        rows = [[label, *self._cells(line)] for label, line in self._grid.items()]
+        note = "The best of each row is marked." if len(columns) > 1 else ""
+        if any("-" in row[1:] for row in rows):
+            note += " A dash stands for a run that failed, or has no such figure."
+        return Table.of([corner, *columns], rows, note.strip())
+
+    def _shared(self) -> str:
+        first = self.subject.rows[0]
+        fixed = [x for x in self._axes if x not in self._varying and first[x] not in ("auto", None)]
+        return _label(first, fixed)
+
+    def _caption(self) -> str:
+        result = self.subject
+        shared = dict(result.shared)
+        if result.metric in ("terms", "seconds"):
+            shared.setdefault("tol", "1e-8")
+        others = (name if value is True else f"{name} {value}" for name, value in shared.items())
+        settings = ", ".join(filter(None, (self._shared(), *others)))
+        return _METRICS[result.metric][1] + (f" In all runs: {settings}." if settings else "")
+
+    @property
+    def _is_turned(self) -> bool:
+        """A figure can grow taller to hold every label, but not wider."""
+        return len(self._columns) > max(len(self._grid), _MOST_COLUMNS)
 
     def figure_size(self) -> figures.Size:
-        across, up, _ = self._places
-        return figures.for_rows(len({*up}), max(7.2, 3 + 0.18 * len({*across})))
+        counts = len(self._grid), len(self._columns)
+        down, across = counts[::-1] if self._is_turned else counts
+        return figures.for_rows(down, max(7.2, 3 + 0.18 * across))
 
     def plot(self, ax: Axes | None) -> Axes:
-        rows, (across, up, names) = self.subject.rows, self._places
-        columns, lines = ({key: k for k, key in enumerate(dict.fromkeys(x))} for x in (across, up))
-        logs = np.full((len(lines), len(columns)), np.nan)
-        converged = np.zeros(logs.shape, dtype=bool)
-        for row, x, y in zip(rows, across, up, strict=True):
-            place = (lines[y], columns[x])
-            residual = row["residual"]
-            logs[place] = Decimal(residual).log10() if residual else math.nan
-            converged[place] = row["status"] == "converged"
-        fixed = [
-            x for x in self._axes if x not in self._varying and rows[0][x] not in ("auto", DOUBLE)
-        ]
+        metric = self.subject.metric
+        runs = np.array([[line.get(x) for x in self._columns] for line in self._grid.values()])
+        cells = np.array([*map(self._cells, self._grid.values())], object)
+        labels = [self._columns, [*self._grid]]
+        names = (", ".join(self._sides[0]).replace("_", " "), "")
+        if self._is_turned:
+            runs, cells, labels, names = runs.T, cells.T, labels[::-1], names[::-1]
+
+        def coloured(run: Document | None) -> float:
+            if (value := self._value(run) if run else None) is None:
+                return math.nan
+            return float(value.log10() if metric == "residual" else value)
+
+        if metric == "residual":
+            marked = [[bool(run) and run["status"] == "converged" for run in line] for line in runs]
+            texts = None
+        else:
+            marked = [[isinstance(cell, Marked) for cell in line] for line in cells]
+            texts = [["".join(cell) for cell in line] for line in cells]
+        values = np.array([[*map(coloured, line)] for line in runs])
         ax = figures.axes(ax, self.figure_size())
-        title = _label(rows[0], fixed)
-        return plots.heat_map(ax, title, names, [*columns], [*lines], logs, converged)
+        return plots.heat_map(
+            ax,
+            self._shared(),
+            names,
+            labels[0],
+            labels[1],
+            values,
+            np.array(marked),
+            _METRICS[metric][0],
+            texts,
+        )
 
 
 def _label(row: Document, names: list[str]) -> str:
     def part(name: str) -> str:
         if name == "model":
             return model_title(row[name])
+        if name == "approximant":
+            return str(row[name] or "auto")
         return DOUBLE if row[name] == DOUBLE else _LABELS[name].format(row[name])
 
     return ", ".join(map(part, names))
