@@ -41,6 +41,8 @@ def _character(character: str, in_key: bool) -> str:
         return rf"\text{_NAMED[character]}{{}}"
     if character in _SPECIAL:
         return "\\" + character
+    if character == "\N{MULTIPLICATION SIGN}":
+        return r"\ensuremath{\times}"
     if character.isascii():
         return character if character.isprintable() else " "
     decomposed = unicodedata.normalize("NFD", character)

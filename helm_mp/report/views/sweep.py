@@ -148,7 +148,7 @@ class SweepView(DocumentView[SweepResult]):
     def _shared(self) -> str:
         first = self.subject.rows[0]
         fixed = [x for x in self._axes if x not in self._varying and first[x] not in ("auto", None)]
-        return _label(first, fixed)
+        return _label(first, [x for x in fixed if (x, first[x]) != ("load_factor", "1")])
 
     def _caption(self) -> str:
         result = self.subject
