@@ -95,6 +95,14 @@ class Definition:
         every += self._listed.values if self._listed else []
         return any(formula.uses.intersection(names) for formula in every)
 
+    @property
+    def goes_by_number(self) -> bool:
+        """Whether it tells buses apart by nothing but their numbers."""
+        return all(
+            isinstance(written, dict) and not written.keys() & _TYPES.keys()
+            for written in self._written.values()
+        )
+
     def named_buses(self, role: str) -> list[int]:
         return [key for key in self._written[role] if isinstance(key, int)]
 
@@ -116,7 +124,8 @@ class Definition:
         if (
             self.is_solved
             or self.listed
-            or self.uses("Sg", "Sd")
+            or self.uses("Sg", "Sd", "stored")
+            or not self.goes_by_number
             or self.texts().keys() != {*FIRST_ROLES}
         ):
             return False
@@ -181,8 +190,8 @@ def _text(role: str, value: Any) -> str:
         return exact.to_text(exact.from_python(number))
     except HelmError:
         raise HelmError(
-            f"{role} = {value!r:.60} is no formula: give a number, text, a sympy expression, or "
-            "a dict of them by bus number."
+            f"{role} = {value!r:.60} is no formula: give a number, text, a sympy expression, a "
+            "dict of them by bus number, or a list over case.buses."
         ) from None
 
 
@@ -199,7 +208,7 @@ def _is_bus(key: object) -> bool:
 
 def _written(role: str, value: Any) -> ByBus | list[Formula]:
     """A list for L holds the coefficients of a polynomial, and any other one entry for each bus."""
-    is_array = np.iterable(value) and not isinstance(value, str | Mapping) and role != "L"
+    is_array = isinstance(value, list | tuple | np.ndarray) and np.iterable(value) and role != "L"
     return [_formula(role, x) for x in value] if is_array else _by_bus(role, value)
 
 
