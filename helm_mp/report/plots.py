@@ -284,7 +284,10 @@ def heat_map(
     image = ax.imshow(values.clip(low, high), aspect="auto", origin="lower", vmin=low, vmax=high)
     ax.figure.colorbar(image, ax=ax, label=meaning, **bar)
     marks = [(marked, "o", "converged")] if texts is None else []
-    for mask, marker, label in (*marks, (np.isnan(values), "x", "failed")):
+    for mask, marker, label in (
+        *marks,
+        (np.isnan(values), "x", "failed" if texts is None else "no figure"),
+    ):
         if mask.any():
             ax.plot(
                 *np.nonzero(mask)[::-1], marker, color="black", markerfacecolor="white", label=label

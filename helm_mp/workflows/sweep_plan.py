@@ -17,7 +17,6 @@ from helm_mp.core.errors import HelmError, suggest
 from helm_mp.core.wording import model_title
 from helm_mp.embeddings import model as models
 from helm_mp.embeddings.definition import parameter_text
-from helm_mp.embeddings.model import Model
 
 AUTO, DOUBLE = "auto", "double"
 METRICS = ("residual", "terms", "seconds", "rate")
@@ -91,13 +90,15 @@ def _members(given: list[Any], values: list[str] | None) -> list[Any]:
     chosen: list[Any] = [
         x if isinstance(x, str) and x == AUTO else models.resolve(x) for x in given
     ]
-    families = [x for x in chosen if isinstance(x, Model) and models.has_parameter(x)]
+    families = [x for x in chosen if models.has_parameter(x) and "t" not in x.definition()]
     if values is None:
-        if without := next((x for x in families if "t" not in x.definition()), None):
-            raise HelmError(f"Model {without.name!r} is a family: give its values in a list t.")
+        if families:
+            raise HelmError(f"Model {families[0].name!r} is a family: give its values in a list t.")
         return chosen
     if not families:
-        raise HelmError("the key 't' is given, but none of them has a parameter t: leave it out.")
+        raise HelmError(
+            "the key 't' is given, but none of them is a family that lacks a value: leave it out."
+        )
     members = {family: [*map(family.at, values)] for family in families}
     return [member for model in chosen for member in members.get(model, [model])]
 

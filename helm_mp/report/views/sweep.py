@@ -15,6 +15,7 @@ from helm_mp.report import figures, plots
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Marked, Report, Table
 from helm_mp.report.views.base import DocumentView
+from helm_mp.solvers.tuning import ANOTHER_SOLUTION
 from helm_mp.workflows.sweep import AXES, SweepResult
 from helm_mp.workflows.sweep_plan import DOUBLE
 
@@ -92,6 +93,7 @@ class SweepView(DocumentView[SweepResult]):
         varying = self._varying
         compared = [name for name in varying if name in _COMPARED]
         across = compared if compared and "order" not in varying else varying[-1:]
+        across = ["model"] if across == ["case"] else across
         return across, [name for name in varying if name not in across]
 
     def _value(self, row: Document) -> Decimal | None:
@@ -123,15 +125,22 @@ class SweepView(DocumentView[SweepResult]):
                 texts[column] = format(
                     int(value) if metric == "terms" else value, _METRICS[metric][2]
                 )
-        best = (max if metric == "rate" else min)(map(Decimal, texts.values()), default=None)
-        return [
-            "-"
-            if text is None
-            else Marked(text)
-            if len(line) > 1 and Decimal(text) == best
-            else text
-            for text in map(texts.get, self._columns)
-        ]
+        astray = self._astray(line)
+        rivals = {Decimal(text) for column, text in texts.items() if column not in astray}
+        has_a_best = len(rivals) > 1 and self._sides[0] != ["load_factor"]
+        best = (max if metric == "rate" else min)(rivals) if has_a_best else None
+        cells = {column: Marked(x) if Decimal(x) == best else x for column, x in texts.items()}
+        cells |= {column: f"({texts[column]})" for column in astray & texts.keys()}
+        return [cells.get(column, "-") for column in self._columns]
+
+    def _astray(self, line: dict[str, Document]) -> set[str]:
+        """The runs that converged to lower voltages than another on the same case and load."""
+        lowest = {
+            x: float(row["lowest_vm"]) for x, row in line.items() if row["status"] == "converged"
+        }
+        if self._sides[0] == ["load_factor"]:
+            return set()
+        return {x for x, own in lowest.items() if own < max(lowest.values()) - ANOTHER_SOLUTION}
 
     def _pivot(self) -> Table:
         across, down = self._sides
@@ -140,8 +149,11 @@ class SweepView(DocumentView[SweepResult]):
         if across[0] not in _COMPARED:
             columns = [_label({across[0]: column}, across) for column in columns]
         rows = [[label, *self._cells(line)] for label, line in self._grid.items()]
-        note = "The best of each row is marked." if len(columns) > 1 else ""
-        if any("-" in row[1:] for row in rows):
+        cells = [cell for row in rows for cell in row[1:]]
+        note = "The best of each row is marked." * any(isinstance(x, Marked) for x in cells)
+        if any(cell.startswith("(") for cell in cells):
+            note += " A run in brackets converged to another solution, with lower voltages."
+        if "-" in cells:
             note += " A dash stands for a run that failed, or has no such figure."
         return Table.of([corner, *columns], rows, note.strip())
 
