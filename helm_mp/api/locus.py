@@ -41,13 +41,13 @@ class Locus(Savable[LocusView]):
 
     @property
     def best(self) -> float | None:
-        """The value with the highest rate, to an eighth of their spacing; None if none has one."""
+        """The value with the highest rate that leads to the operating solution, if any does."""
         best = self._subject.best
         return float(best.value) if best else None
 
     @property
     def tracks(self) -> list[Track]:
-        """Each has some successive `values`, and its branch point's `z` at each."""
+        """Each has some of the `values`, and its branch point's `z` at each."""
         return [Track(track.values.copy(), track.z.copy()) for track in self._subject.tracks]
 
     @property

@@ -4,6 +4,7 @@ There a branch point reaches z = 0. The range is halved wherever the Jacobians a
 piece differ by more than a part of themselves, which closes in on multiple roots too.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
@@ -14,6 +15,7 @@ import numpy as np
 from helm_mp.approximants.rounding import patternless
 from helm_mp.backends import Array, Backend, get_backend, scalars
 from helm_mp.core.errors import HelmError
+from helm_mp.core.exact import log2_of
 from helm_mp.equations.rectangular import Bordered, RectangularSystem
 from helm_mp.families.family import Family
 from helm_mp.precision.digits import whole_digits
@@ -23,10 +25,13 @@ from helm_mp.solvers.newton import iterate
 _PIECES, _HALVINGS = 64, 14
 # No eigenvalue of one end's Jacobian divided by the other's may be this far from 1.
 _MOST_CHANGE = 0.4
-# A root is refined with twice its digits and this many more, since it may be a multiple one.
-_SPARE_DIGITS = 15
-# A root may lie this many of the shortest pieces away from those that showed it.
-_NEAR = 8
+# A root is refined with these many times its digits and some more, until two results agree. A
+# multiple root needs as many times as its multiplicity.
+_MULTIPLES, _SPARE_DIGITS = (2, 3, 7, 9), 15
+# Two results agree within this many of the steps by which derivatives are taken.
+_AGREEING = 100
+# Right beside a root, the response is at least this many bits larger than a shortest piece away.
+_GROWTH_BITS = 8
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,18 @@ def _response(family: Family, value: Fraction, backend: Backend) -> Array:
     return matrix.solve(errors)[:-1]
 
 
+def _inside(low: Fraction, high: Fraction) -> Fraction:
+    """The middle itself is a round number, which may be a root."""
+    return low + (high - low) * Fraction(3819, 10_000)
+
+
+def _are_close(one: Bordered | None, other: Bordered | None) -> bool:
+    if not (one and other):
+        return False
+    ratios = one.matrix.eigenvalues_of_quotient(other.matrix, borders=1)
+    return bool(np.all(np.abs(ratios - 1) < _MOST_CHANGE))
+
+
 def _suspects(family: Family, first: Fraction, last: Fraction) -> list[tuple[Fraction, Fraction]]:
     """The stretches of the shortest pieces over which the Jacobian still changes much."""
     double = get_backend()
@@ -69,11 +86,10 @@ def _suspects(family: Family, first: Fraction, last: Fraction) -> list[tuple[Fra
     stretches: list[tuple[Fraction, Fraction]] = []
 
     def examine(low: tuple[Fraction, Any], high: tuple[Fraction, Any], halvings: int) -> None:
-        if low[1] and high[1]:
-            ratios = low[1].matrix.eigenvalues_of_quotient(high[1].matrix, borders=1)
-            if np.all(np.abs(ratios - 1) < _MOST_CHANGE):
-                return
-        elif not (low[1] or high[1]):
+        if not (low[1] or high[1]):
+            return
+        # The two ends look alike if a double root lies half way between them.
+        if _are_close(low[1], high[1]) and _are_close(low[1], matrix_at(_inside(low[0], high[0]))):
             return
         if halvings:
             middle = (value := (low[0] + high[0]) / 2), matrix_at(value)
@@ -95,52 +111,56 @@ def _exact(backend: Backend, value: Any) -> Fraction:
     return Fraction(mantissa) * Fraction(2) ** exponent
 
 
-def _located(
-    family: Family, low: Fraction, high: Fraction, backend: Backend
-) -> SingularSeed | None:
-    """By Schröder's method on the reciprocal of the response, which takes roots of any order."""
-    fine = backend.for_checking(backend.digits + _SPARE_DIGITS)
-    step = Fraction(2) ** -backend.bits * max(abs(low), abs(high))
-    # The middle itself is a round number, which may be the root.
-    start = low + (high - low) * Fraction(4142, 10_000)
-    with fine.active():
-        try:
-            node = int(fine.log2(_response(family, start, fine)).argmax())
-        except (ZeroDivisionError, HelmError):
-            return None
+def _root(
+    family: Family, start: Fraction, step: Fraction, node: int, fine: Backend
+) -> Fraction | None:
+    """By Schröder's method on the reciprocal of a node's response, which takes multiple roots."""
 
-        def step_at(point: Array) -> tuple[Array, None]:
-            value = _exact(fine, point[0])
-            try:
-                before, here, after = (
-                    fine.divide(1, _response(family, value + k * step, fine)[node : node + 1])
-                    for k in (-1, 0, 1)
-                )
-            except ZeroDivisionError:
-                return fine.zeros(1), None
-            slope = (after - before) / 2
-            ratio = fine.divide(here * slope, here * (after - 2 * here + before) - slope * slope)
-            return fine.join(fine.re(ratio * fine.number(step)), 0), None
-
-        size = float(np.log2(float(max(abs(low), abs(high)))))
+    def step_at(point: Array) -> tuple[Array, None]:
+        value = _exact(fine, point[0])
         try:
-            found = iterate(
-                fine, fine.array([start]), step_at, log2_accuracy=size - backend.bits - 4
+            before, here, after = (
+                fine.divide(1, _response(family, value + k * step, fine)[node : node + 1])
+                for k in (-1, 0, 1)
             )
-            value = _exact(fine, found.point[0])
-            # A pole of a formula changes the Jacobian as much, but makes the response small.
-            near, far = (fine.log2(_response(family, value + x, fine)) for x in (step, high - low))
-        except (ZeroDivisionError, HelmError):
-            return None
-        is_there = abs(value - start) < _NEAR * (high - low) and near.max() > far.max() + _NEAR
-        if not (found.converged and is_there):
-            return None
-        error = max(found.log2_step, size - 2 * backend.bits)
-    value = Fraction(0) if abs(value) < step else value
+        except ZeroDivisionError:
+            return fine.zeros(1), None
+        slope = (after - before) / 2
+        ratio = fine.divide(here * slope, here * (after - 2 * here + before) - slope * slope)
+        return fine.join(fine.re(ratio * fine.number(step)), 0), None
+
+    with fine.active():
+        found = iterate(fine, fine.array([start]), step_at, log2_accuracy=log2_of(step))
+        return _exact(fine, found.point[0]) if found.converged else None
+
+
+def _located(
+    family: Family, start: Fraction, piece: Fraction, backend: Backend
+) -> SingularSeed | None:
+    digits = max(backend.digits, get_backend().digits)
+    shortest = piece / 2**_HALVINGS
+    step = max(abs(start), shortest) / 10 ** (digits + 3)
+    finer = [backend.for_checking(k * digits + _SPARE_DIGITS - backend.digits) for k in _MULTIPLES]
+    with finer[0].active():
+        node = int(finer[0].log2(_response(family, start, finer[0])).argmax())
+    value = None
+    for fine in finer:
+        before, value = value, _root(family, value or start, step, node, fine)
+        if before is not None and value is not None and abs(value - before) < _AGREEING * step:
+            break
+    else:
+        return None
+    # A pole of a formula changes the Jacobian as much, but makes the response small.
+    with fine.active():
+        offsets = (_AGREEING * step, shortest)
+        near, far = (fine.log2(_response(family, value + x, fine)) for x in offsets)
+    if abs(value - start) > piece or near.max() < far.max() + _GROWTH_BITS:
+        return None
+    value = value if abs(value) > _AGREEING * step else Fraction(0)
     with backend.active():
         number = backend.re(backend.number(value))
-        digits = int(whole_digits(backend, error, backend.log2(number) if value else 0))
-    return SingularSeed(number, int(family.topology.numbers[near.argmax()]), digits)
+    right = whole_digits(backend, log2_of(_AGREEING * step), log2_of(abs(value)) if value else 0)
+    return SingularSeed(number, int(family.topology.numbers[near.argmax()]), int(right))
 
 
 def singular_seeds(
@@ -149,9 +169,12 @@ def singular_seeds(
     """In rising order; and the places where the Jacobian jumps, but no root could be located."""
     seeds: list[SingularSeed] = []
     doubts = []
-    rounding = float(last - first) * 2.0**-40
+    rounding = float(last - first) * 2.0 ** -min(40, backend.bits - 4)
     for low, high in _suspects(family, first, last):
-        if (seed := _located(family, low, high, backend)) is None:
+        seed = None
+        with suppress(ZeroDivisionError, HelmError):
+            seed = _located(family, _inside(low, high), (last - first) / _PIECES, backend)
+        if seed is None:
             doubts.append(float(low + high) / 2)
         elif first - rounding <= (value := float(seed.value)) <= last + rounding and not (
             seeds and value - float(seeds[-1].value) < rounding

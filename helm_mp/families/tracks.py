@@ -27,6 +27,8 @@ from helm_mp.solvers.paths.tracking import Care, steps
 _SAME_FOLD = 1e-6
 # Two folds stall at one place if they are within this part of the interval, and of their |z|.
 _SAME_VALUE, _SAME_PLACE = 1e-2, 3e-2
+# Their null vectors must also have this cosine, bus by bus.
+_SAME_PROFILE = 0.95
 # z is measured in a new unit once it has grown to this many of the old one.
 _NEW_UNIT = 4
 # A fold has left for infinity once it is this many times as far out as it began, and beyond 1.
@@ -44,7 +46,7 @@ class MemberPoint:
     #: In double, with Im z >= 0; and at the working precision.
     near: complex
     z: Any
-    #: V, W and z, and the tangent of the member's curve there. None for a point of the formulas.
+    #: V, W and z, and the tangent of the member's curve there. None unless it is a simple fold.
     fold: tuple[Array, Array] | None = None
 
     @property
@@ -72,6 +74,8 @@ class Passage:
     z: list[complex]
     has_arrived: bool = False
     is_at_infinity: bool = False
+    #: How much the null vector moves each bus, where it has got to.
+    profile: Array = None
 
 
 @dataclass(frozen=True)
@@ -109,6 +113,8 @@ def _passage(family: Family, point: MemberPoint, start: Fraction, goal: Fraction
             passage.values.append(here[-1].real)
             passage.z.append(complex(curve.fold(here)[-1] * unit))
             passage.has_arrived = reached.arrived
+            moves = np.abs(curve.tangent(here)[:-1]).reshape(2, -1).sum(axis=0)
+            passage.profile = moves / np.linalg.norm(moves)
             if abs(passage.z[-1]) > _NEW_UNIT * unit:
                 break
         else:
@@ -133,6 +139,9 @@ def _upper(z: complex) -> complex:
 
 def _meet(one: Passage, other: Passage, width: float) -> bool:
     if one.has_arrived or other.has_arrived or min(len(one.z), len(other.z)) < 2:
+        return False
+    # The folds of two parts of a grid also stall where they merely pass each other.
+    if one.profile @ other.profile < _SAME_PROFILE:
         return False
     if abs(one.values[-1] - other.values[-1]) > _SAME_VALUE * width:
         return one.is_at_infinity and other.is_at_infinity
@@ -171,13 +180,13 @@ def links_between(
                 middle = [(way.values[-1], complex("nan"))] if way.is_at_infinity else []
                 trail = [*zip(way.values, way.z, strict=True), *middle, *returning]
                 links.append(Link(i, j, False, trail))
-    return links + _formula_links(values, before, after)
+    return links + _nearest_links(values, before, after)
 
 
-def _formula_links(
+def _nearest_links(
     values: tuple[Fraction, Fraction], before: Sequence[MemberPoint], after: Sequence[MemberPoint]
 ) -> list[Link]:
-    """The formulas' own points have no equations, so each goes to the nearest one in 1 / z."""
+    """A point that is no simple fold cannot be followed, and goes to the nearest such in 1 / z."""
     earlier, later = (
         {k: 1 / point.near for k, point in enumerate(points) if point.fold is None}
         for points in (before, after)

@@ -21,10 +21,13 @@ from helm_mp.embeddings.model import ModelLike
 from helm_mp.families.family import Family
 from helm_mp.families.singular_seeds import SingularSeed, singular_seeds
 from helm_mp.families.tracks import Link, MemberPoint, Track, chained, doubled_fold, links_between
+from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.singularities.branch_points import nearest_points, refined
 from helm_mp.singularities.fold_search import RoughFold
 from helm_mp.singularities.search import PLOTTED_BRANCH_POINTS
+from helm_mp.solvers.automatic import solve_automatically
+from helm_mp.solvers.tuning import ANOTHER_SOLUTION
 from helm_mp.workflows.expanding import warn_of_stored_limits
 from helm_mp.workflows.series import VoltageSeries
 
@@ -36,6 +39,8 @@ _HALVINGS = 3
 _WORTH_WORKERS = 14
 # In double, a point is real if its imaginary part is below this part of its |z|.
 _REAL = 1e-8
+# An approximant errs by up to this many times its distance from one of this many fewer terms.
+_ERROR_MARGIN, _FEWER_TERMS = 3, 30
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,8 @@ class Member:
     #: Why it has no rate, or what limits it.
     remark: str = ""
     has_a_series: bool = True
+    #: Whether its approximants converge to other voltages than those of plain `solve`.
+    goes_astray: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ class LocusResult:
     family: Family
     backend: Backend
     members: list[Member]
-    #: For each interval between two members.
+    #: For each interval between two members that have a series.
     links: list[list[Link]]
     tracks: list[Track]
     seeds: list[SingularSeed]
@@ -84,7 +91,11 @@ def _points(series: VoltageSeries) -> Iterable[MemberPoint]:
             if not (pair := refined(network, series.equations_of, found, guide.estimates, True)):
                 continue
             z = series.backend.export(pair[0].z)
-        fold = doubled_fold(found, network.topology.size) if isinstance(found, RoughFold) else None
+        fold = (
+            doubled_fold(found, network.topology.size)
+            if isinstance(found, RoughFold) and found.fold.is_simple
+            else None
+        )
         yield MemberPoint(near, z, fold)
 
 
@@ -106,7 +117,18 @@ def survey(family: Family, value: Fraction, backend: Backend, with_points: bool 
         rate=math.nan if rate is None else rate,
         measured=float(measured),
         remark=finding.remark,
+        goes_astray=bool(rate) and _goes_astray(series),
     )
+
+
+def _goes_astray(series: VoltageSeries) -> bool:
+    with quietly(), (double := get_backend(jobs=1)).active():
+        operating = solve_automatically(Network(series.topology, double), None)
+    fractions = series.singularity_search.guide().fractions
+    limit = fractions.values(1 + 0j)
+    error = _ERROR_MARGIN * np.abs(limit - fractions.values(1 + 0j, _FEWER_TERMS)).max()
+    gap = np.abs(limit - operating.voltage).max()
+    return operating.status == "converged" and bool(gap > error + ANOTHER_SOLUTION)
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -132,7 +154,8 @@ def _results(tasks: list[tuple[Any, ...]], jobs: int, advance: Callable[[], None
 
 def _best(family: Family, members: list[Member], advance: Callable[[], None]) -> Member | None:
     """The rate has kinks where one cut takes over from another, so no parabola is fitted."""
-    best = max((each for each in members if each.rate > 0), key=lambda x: x.rate, default=None)
+    rivals = (each for each in members if each.rate > 0 and not each.goes_astray)
+    best = max(rivals, key=lambda each: each.rate, default=None)
     spacing = members[1].value - members[0].value
     for _ in range(_HALVINGS if best else 0):
         assert best is not None
@@ -140,7 +163,7 @@ def _best(family: Family, members: list[Member], advance: Callable[[], None]) ->
         for value in (best.value - spacing, best.value + spacing):
             if members[0].value < value < members[-1].value:
                 other = survey(family, value, get_backend(), with_points=False)
-                best = other if other.rate > best.rate else best
+                best = other if other.rate > best.rate and not other.goes_astray else best
             advance()
     return best
 
@@ -196,15 +219,16 @@ def locus(
     with progress("Locus", 2 * len(values) + 2 * _HALVINGS) as advance:
         surveys = [(survey, family, value, alone) for value in values]
         members = _results(surveys, jobs, advance)
-        if not any(member.has_a_series for member in members):
+        # The tracks pass over a member that has no series.
+        if not (linked := [member for member in members if member.has_a_series]):
             raise HelmError(members[len(members) // 2].remark)
         linking = [
             (links_between, family, (one.value, other.value), one.points, other.points)
-            for one, other in pairwise(members)
+            for one, other in pairwise(linked)
         ]
         seeking = (singular_seeds, family, first, last, alone)
         (seeds, doubts), *links = _results([seeking, *linking], jobs, advance)
         best = _best(family, members, advance)
     seeds = [replace(seed, value=backend.export(seed.value)) for seed in seeds]
-    tracks = _tracks(members, links, backend)
+    tracks = _tracks(linked, links, backend)
     return LocusResult(family, backend, members, links, tracks, seeds, doubts, best)

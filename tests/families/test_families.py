@@ -64,6 +64,12 @@ def test_bad_input_is_named(call, message):
         call()
 
 
+@pytest.mark.parametrize("a", [["Yv"] * 9, {"PQ": "Yv", "else": "Yv"}])
+def test_types_and_arrays_are_saved(tmp_path, a):
+    path = helm_mp.expand("case9", Model(a=a), 3).save(tmp_path / "series.json")
+    assert helm_mp.load(path).extend(6).to_numpy() == pytest.approx(terms("case9", 1))
+
+
 def test_types_arrays_and_numbers_say_the_same():
     case = helm_mp.load_case("case9")
     texts = {"PQ": "z*S", "PV": "z**2*S", "slack": "z*S"}
@@ -117,7 +123,9 @@ def test_the_nose_moves_as_the_load_grows():
     assert found.rates == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize(("g", "roots"), [("t**2", [2**0.5]), ("2 - (t - 1.3)**2", [1.3])])
+@pytest.mark.parametrize(
+    ("g", "roots"), [("t**2", [2**0.5]), ("2 - (t - 1.3)**2", [1.3]), ("2 + (t - 1.3)**4", [1.3])]
+)
 @pytest.mark.census
 def test_singular_seeds_of_formulas_that_are_not_linear(g, roots):
     """The current j 5 g at the seed makes the matrix singular at g = 2."""
@@ -159,3 +167,34 @@ def test_the_command(cli, tmp_path):
     )
     assert done.status == 0 and done.json["values"][0] == -1 and len(done.json["tracks"]) == 2
     assert "t = 0.5" in cli("solve two.m --model bend.toml").err
+
+
+@pytest.mark.census
+def test_the_folds_of_two_feeders_pass_each_other():
+    two = TWO.with_new_bus(3, Qd=80).with_new_branch(1, 3, x=0.1)
+    model = Model(injection={2: "S*(z + t*z*(1 - z))", "else": "z*S"})
+    for track in helm_mp.locus(two, model, (0, 0.12)).tracks:
+        own = track.z + track.values * track.z * (1 - track.z)
+        assert np.allclose(track.z, 3.125) or np.allclose(own, 2.5)
+
+
+@pytest.mark.census
+def test_a_member_that_goes_to_the_low_solution_is_not_best(tmp_path):
+    bend = Model("bend", injection="S*(z + t*z*(1 - z))")
+    found = helm_mp.locus(TWO, bend, (1, 10))
+    assert abs(helm_mp.solve(TWO, bend.at(found.best), digits=50).voltage(2)) > 0.8
+    plan = {"cases": TWO.save(tmp_path / "two.m"), "models": bend, "t": [1, 2, 7.9], "digits": 50}
+    assert "(9)" in helm_mp.sweep(plan, tmp_path, jobs=1).summary()
+
+
+@pytest.mark.census
+def test_tracks_pass_a_singular_seed_that_is_one_of_the_values():
+    found = helm_mp.locus(TWO, Model(a="-5*I*t", b="5*I*t"), (0, 4), digits=6)
+    assert len(found.tracks) == 2 and [x.value for x in found.singular_seeds] == [2]
+
+
+@pytest.mark.census
+def test_a_double_root_in_the_middle_of_a_piece_is_found():
+    g = "(2 + (t - 0.305)**2)"
+    (seed,) = helm_mp.locus(TWO, Model(a=f"-5*I*{g}", b=f"5*I*{g}"), (0, 1)).singular_seeds
+    assert seed.value == pytest.approx(0.305, abs=1e-14)

@@ -39,6 +39,8 @@ class LocusView(DocumentView[LocusResult]):
             "rates": [_known(member.rate) for member in members],
             "measured_rates": [_known(member.measured) for member in members],
             "remarks": [member.remark for member in members],
+            "other_solutions": [member.goes_astray for member in members],
+            "unconfirmed_singular_seeds": list(result.doubts),
             "best": result.best and float(result.best.value),
             "tracks": [
                 {"values": track.values.tolist(), "z": [*map(numbers.parts, track.z)]}
@@ -68,12 +70,15 @@ class LocusView(DocumentView[LocusResult]):
     def _verdict(self) -> str:
         result = self.subject
         if (best := result.best) is None:
-            return "No member has a rate above zero, so none is best."
+            return "No member is seen to converge to the operating solution, so none is best."
         text = (
             f"The best is {self._name(best)}, with a predicted rate of {best.rate:.3g}. Its "
             f"approximants' own differences gain {best.measured:.3g}."
         )
-        rival = max(result.members, key=lambda each: np.nan_to_num(each.measured))
+        rival = max(
+            (x for x in result.members if not x.goes_astray),
+            key=lambda each: np.nan_to_num(each.measured),
+        )
         if rival.measured > 1.05 * best.measured:
             text += f" Those of {self._name(rival)} gain more, {rival.measured:.3g}."
         return text
@@ -107,7 +112,12 @@ class LocusView(DocumentView[LocusResult]):
         ]
         headers = (result.parameter, "rate", "measured", "nearest branch point", "note")
         note = "rate: the decimals that Stahl's set predicts for each diagonal order at z = 1."
-        refused = [member for member in result.members if not member.has_a_series]
+        singular = [float(seed.value) for seed in result.seeds]
+        refused = [
+            member
+            for member in result.members
+            if not (member.has_a_series or np.isclose(singular, float(member.value)).any())
+        ]
         return [
             f"{self._title()}, {result.backend}: {counted(len(result.tracks), 'track')}",
             Table.of(headers, rows, note),
@@ -139,4 +149,6 @@ def _note(member: Member) -> str:
         return "no series"
     if math.isnan(member.rate):
         return "no set" if math.isnan(member.measured) else "rate not confirmed"
+    if member.goes_astray:
+        return "another solution"
     return "" if member.rate else "z = 1 on a cut"
