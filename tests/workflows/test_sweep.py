@@ -170,3 +170,9 @@ def test_the_example_plan_is_valid():
 def test_a_format_1_sweep_still_resumes(tmp_path):
     shutil.copytree(DATA / "format1" / "sweep", tmp_path, dirs_exist_ok=True)
     assert helm_mp.sweep(tmp_path / "plan.toml", tmp_path).reused == 2
+
+
+def test_the_table_names_a_collapse(tmp_path):
+    swept = helm_mp.sweep({"cases": "case9", "load_factors": [1, 3]}, tmp_path, jobs=1)
+    (row,) = (line for line in swept.summary().splitlines() if "e-" in line)
+    assert row.endswith("collapse") and "*" not in row

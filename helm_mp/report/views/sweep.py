@@ -120,8 +120,9 @@ class SweepView(DocumentView[SweepResult]):
         """The best are marked, if there is anything that they are better than."""
         metric = self.subject.metric
         texts = {}
+        collapsed = {column for column, row in line.items() if row["status"] == "collapse"}
         for column, row in line.items():
-            if (value := self._value(row)) is not None:
+            if column not in collapsed and (value := self._value(row)) is not None:
                 texts[column] = format(
                     int(value) if metric == "terms" else value, _METRICS[metric][2]
                 )
@@ -131,6 +132,7 @@ class SweepView(DocumentView[SweepResult]):
         best = (max if metric == "rate" else min)(rivals) if has_a_best else None
         cells = {column: Marked(x) if Decimal(x) == best else x for column, x in texts.items()}
         cells |= {column: f"({texts[column]})" for column in astray & texts.keys()}
+        cells |= dict.fromkeys(collapsed, "collapse")
         return [cells.get(column, "-") for column in self._columns]
 
     def _astray(self, line: dict[str, Document]) -> set[str]:
