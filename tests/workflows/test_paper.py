@@ -108,7 +108,7 @@ def test_the_whole_reproduction(tmp_path):
         [sys.executable, script, "--out", tmp_path], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 4
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 6
 
 
 def test_the_reproduction_fails_when_a_number_misses(tmp_path, monkeypatch):
