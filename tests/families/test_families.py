@@ -101,7 +101,7 @@ def test_a_table_is_exact_and_is_taken_back():
     assert (same.ybus(30) == case.ybus(30)).all()
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_a_pair_that_meets_the_real_axis_and_a_fold_that_passes_infinity():
     """f = z + t z (1 - z) is 2.5 at its folds, which meet at t = 4 - sqrt(15). One is far at 0."""
     found = helm_mp.locus(TWO, Model(injection="S*(z + t*z*(1 - z))"), ("-0.21", "0.39"), digits=25)
