@@ -1,8 +1,7 @@
 """The poles of many series' approximants at once, to the accuracy of a plot.
 
-The coefficients of a denominator need many digits, but the partial numerators of Viskovatov's
-fraction fix its roots well. So those are computed at the working precision and then rounded, and
-the poles are the reciprocals of the eigenvalues of their tridiagonal matrix, in double.
+The partial numerators of Viskovatov's fraction are computed at the working precision and then
+rounded, and `tridiagonal.py` takes the poles from those.
 """
 
 import numpy as np
@@ -11,14 +10,12 @@ from helm_mp.approximants import viskovatov
 from helm_mp.approximants.persistence import persists, spacing_of
 from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.rounding import patternless
+from helm_mp.approximants.tridiagonal import recurrence_roots
 from helm_mp.backends import Array, Backend
-from helm_mp.backends.kernel.library import share
 from helm_mp.core.limits import Order
 
 # A pole close by is found in this many steps, of which the last is below this part of |z|.
 _NEWTON_STEPS, _FOUND = 7, 1e-7
-# The matrices that are in memory together, for each thread.
-_BATCH = 16
 # A fraction that breaks down is tried with a factor of each of these degrees.
 _FACTOR_DEGREES = (1, 3, 7)
 
@@ -86,25 +83,7 @@ class RoundedFractions:
 
     def poles(self, n: int, columns: Array | slice = slice(None)) -> Array:
         """Those of convergent n, with a row for each column. A missing one is not finite."""
-        size = n // 2
-        a = np.zeros((2 * size + 1, self.a[:, columns].shape[1]), complex)
-        a[: n - 1] = self.a[2 : n + 1, columns]
-        even = a[0 : 2 * size : 2].T
-        odd = a[1 : 2 * size : 2].T
-        k = np.arange(size)
-        values = np.zeros((len(even), size), complex)
-
-        def solve(rows: slice) -> None:
-            matrices = np.zeros((len(values[rows]), size, size), complex)
-            matrices[:, k, k] = even[rows] + odd[rows]
-            beside = np.sqrt(odd[rows, :-1] * even[rows, 1:])
-            matrices[:, k[1:], k[:-1]] = matrices[:, k[:-1], k[1:]] = beside
-            values[rows] = np.linalg.eigvals(matrices)
-
-        batches = [slice(first, first + _BATCH) for first in range(0, len(even), _BATCH)]
-        share(solve, batches, min(self._jobs, len(batches)))
-        with np.errstate(all="ignore"):
-            return -1 / values
+        return recurrence_roots(self.a[2 : n + 1, columns], self._jobs)
 
 
 def poles_of_each(
