@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.backends import Array, Backend, Scalar
+from helm_mp.backends import Array, Backend, Scalar, get_backend
 
 # Errors e split a root of multiplicity m by e^(1/m). They are taken to leave this many bits.
 _CLUSTER_BITS = 20
@@ -13,6 +13,8 @@ _CLUSTER_BITS = 20
 _ISOLATION_BITS = 0.5
 # What differs from its twin's by no less than its own size, within this many bits, is noise.
 _NOISE_BITS = 3
+# Doubles give the shape of a cluster that is at least this part of its |z| wide.
+_RESOLVED = 1e-10
 
 
 def evaluate(coefficients: Array | list[Array], z: Any) -> Any:
@@ -60,10 +62,17 @@ def levelling_scale(backend: Backend, coefficients: Array) -> Scalar:
     return backend.number(1) * backend.power_of_two(-growth)
 
 
-def roots(backend: Backend, coefficients: Array, twin: Callable[[], Array] | None = None) -> Array:
+def roots(
+    backend: Backend,
+    coefficients: Array,
+    twin: Callable[[], Array] | None = None,
+    start: Array | None = None,
+    enough_bits: int | None = None,
+) -> Array:
     """All roots, nearest the origin first. A multiple root is repeated exactly.
 
-    If the coefficients have lost digits, `twin` gives them again from perturbed input.
+    If the coefficients have lost digits, `twin` gives them again from perturbed input. `start`
+    and `enough_bits` are as for the backend's own `roots`.
     """
     present = np.flatnonzero(~backend.is_zero(coefficients))
     if not len(present):
@@ -77,7 +86,9 @@ def roots(backend: Backend, coefficients: Array, twin: Callable[[], Array] | Non
             return polynomial[span] * powers(backend, scale, len(polynomial[span]))
 
         core = levelled(coefficients)
-        merged = _merged(backend, core, backend.roots(core), twin and (lambda: levelled(twin())))
+        fits = start is not None and len(start) == len(core) - 1
+        simple = backend.roots(core, start / scale if fits else None, enough_bits)
+        merged = _merged(backend, core, simple, twin and (lambda: levelled(twin())))
         found = np.append(found, merged * scale)
     order = np.lexsort((backend.approximate(found).imag, backend.log2(found).round(10)))
     return backend.midpoint(found[order])
@@ -89,8 +100,9 @@ def _merged(
     """With one multiple root for each cluster that only errors have split."""
     tried: set[frozenset[int]] = set()
     merged: set[int] = set()
+    near = backend.approximate(found)
     for k in range(len(found)):
-        for members in () if k in merged else _clusters(backend, found, k):
+        for members in () if k in merged else _clusters(backend, found, near, k):
             if (key := frozenset(members.tolist())) in tried:
                 continue
             tried.add(key)
@@ -101,24 +113,31 @@ def _merged(
                 is_multiple = _is_split_by_noise(backend, coefficients, twin(), found[members])
             if is_multiple:
                 found[members] = centre
+                near[members] = backend.approximate(centre)
                 merged |= key
                 break
     return found
 
 
-def _clusters(backend: Backend, found: Array, k: int) -> Iterator[Array]:
+def _clusters(backend: Backend, found: Array, near: Array, k: int) -> Iterator[Array]:
     """The sets of roots round root k that look like one split root, from the largest down."""
-    size = backend.log2(found[k])
-    if not np.isfinite(size):
-        return
-    gaps = backend.log2(found - found[k]) - size
+    with np.errstate(all="ignore"):
+        offsets = near / near[k] - 1
+    # Doubles do, unless another root is so close or so far that they cannot place it.
+    if not (np.isfinite(offsets).all() and np.sum(np.abs(offsets) < _RESOLVED) == 1):
+        if backend.is_zero(found[k]):
+            return
+        offsets = backend.divide(found - found[k], found[k])
+    else:
+        backend = get_backend()
+    gaps = backend.log2(offsets)
     nearest = np.argsort(gaps, kind="stable")
     widths = gaps[nearest]
     counts = np.arange(1, len(found) + 1)
     is_isolated = np.append(widths[1:], np.inf) > widths + _ISOLATION_BITS
     is_small = counts * (widths - 1) < -_CLUSTER_BITS
     for count in counts[is_isolated & is_small & (counts > 1)][::-1]:
-        members = found[nearest[:count]]
+        members = offsets[nearest[:count]]
         radii = backend.log2(members - members.sum() / int(count))
         # A wide one is a regular polygon, which a row of poles along a cut is not.
         if widths[count - 1] < -_CLUSTER_BITS / 2 or radii.max() < radii.min() + 1:

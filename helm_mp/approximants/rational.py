@@ -7,12 +7,26 @@ from typing import Any
 import numpy as np
 
 from helm_mp.approximants import polynomials, viskovatov
-from helm_mp.approximants.rounding import perturbed
+from helm_mp.approximants.rounding import patternless, perturbed
+from helm_mp.approximants.tridiagonal import recurrence_roots
+from helm_mp.approximants.viskovatov import Quotient
 from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError
 from helm_mp.core.limits import Order
 from helm_mp.core.wording import option
+
+_DOUBLE_BITS = 53
+# Eigenvalues are moved by this part of themselves, which is about their error.
+_NUDGE = 1e-14
+# Roots that agree with the eigenvalues to this part of themselves are the better start.
+_NEAR = 1e-6
+
+
+def _are_near(roots: Array, eigenvalues: Array | None) -> bool:
+    if eigenvalues is None or not len(roots):
+        return True
+    return bool(np.all(np.abs(roots[:, None] - eigenvalues).min(axis=0) < _NEAR * abs(eigenvalues)))
 
 
 class Rational:
@@ -22,19 +36,21 @@ class Rational:
         self.backend = backend
         self.order = order
         self.coefficients = coefficients[: sum(order) + 1]
-        self.p, self.q = self._fraction(lambda values: values)
+        self.p, self.q, self._partial_numerators = self._fraction(lambda values: values)
+        #: The same approximant with fewer digits, whose roots may be a start for these.
+        self.coarser: Rational | None = None
         if not backend.is_finite(np.append(self.p, self.q)):
             raise BreakdownError(
                 f"The [{order[0]}/{order[1]}] approximant overflows {backend}: choose a lower "
                 f"order, or more digits ({option('digits', 50)})."
             )
 
-    def _fraction(self, change: Callable[[Array], Array]) -> tuple[Array, Array]:
+    def _fraction(self, change: Callable[[Array], Array]) -> Quotient:
         """P and Q, after this change to the series."""
         return viskovatov.fraction(self.backend, change(self.coefficients), self.order)
 
     @cached_property
-    def _twin(self) -> tuple[Array, Array]:
+    def _twin(self) -> Quotient:
         """As other rounding might have left them, which shows whether close roots are one."""
         return self._fraction(partial(perturbed, self.backend))
 
@@ -57,11 +73,44 @@ class Rational:
 
     @cached_property
     def poles(self) -> Array:
-        return polynomials.roots(self.backend, self.q, lambda: self._twin[1])
+        start = self._start("poles")
+        return polynomials.roots(self.backend, self.q, lambda: self._twin.q, start)
 
     @cached_property
     def zeros(self) -> Array:
-        return polynomials.roots(self.backend, self.p, lambda: self._twin[0])
+        start = self._start("zeros")
+        return polynomials.roots(self.backend, self.p, lambda: self._twin.p, start)
+
+    def poles_in_double(self) -> Array:
+        """Sooner than `poles`, since each is refined only as far as a double holds it."""
+        found = polynomials.roots(self.backend, self.q, None, self._start("poles"), _DOUBLE_BITS)
+        return np.asarray(self.backend.approximate(found))
+
+    def _start(self, kind: str) -> Array | None:
+        """Points near the "poles" or the "zeros", if any are to be had cheaply."""
+        backend = self.backend
+        eigenvalues = self._eigenvalues(kind)
+        if coarser := self.coarser:
+            with coarser.backend.active():
+                known = getattr(coarser, kind)
+            if _are_near(coarser.backend.approximate(known), eigenvalues):
+                return backend.array(known)
+        if eigenvalues is None:
+            return None
+        # From a start that is symmetric about the real axis, two real points could not leave it.
+        return backend.array(eigenvalues * (1 + _NUDGE * patternless(len(eigenvalues))))
+
+    def _eigenvalues(self, kind: str) -> Array | None:
+        if self._partial_numerators is None or not self.backend.adjustable:
+            return None
+        with np.errstate(all="ignore"):
+            a = self.backend.approximate(self._partial_numerators)
+            # P obeys the recurrence of Q, which it begins one step sooner.
+            a = a[2:] if kind == "poles" else np.append(a[1] / a[0], a[2:])
+            if not (len(a) and np.isfinite(a * a).all()):
+                return None
+        found = recurrence_roots(a[:, None])[0]
+        return found if np.isfinite(found).all() else None
 
     @cached_property
     def multiplicities(self) -> Array:

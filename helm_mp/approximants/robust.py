@@ -14,6 +14,7 @@ import numpy as np
 from helm_mp.approximants import polynomials, viskovatov
 from helm_mp.approximants.linear_solve import toeplitz
 from helm_mp.approximants.rational import Rational
+from helm_mp.approximants.viskovatov import Quotient
 from helm_mp.backends import Array, Backend
 from helm_mp.core.caching import cached_property
 from helm_mp.core.exact import log2_of
@@ -65,13 +66,13 @@ class RobustRational(Rational):
                 bottom -= lacking
         return top, bottom
 
-    def _fraction(self, change: Callable[[Array], Array]) -> tuple[Array, Array]:
+    def _fraction(self, change: Callable[[Array], Array]) -> Quotient:
         backend = self.backend
-        zero = backend.zeros(1), backend.zeros(1) + 1
+        zero = Quotient(backend.zeros(1), backend.zeros(1) + 1)
         head = (self.coefficients * self._levels)[: self.order[0] + 1]
         if not backend.log2(head).max() > self._log2_threshold:
             return zero
-        p, q = viskovatov.fraction(backend, change(self.coefficients), self._reduced_order)
+        p, q, _ = viskovatov.fraction(backend, change(self.coefficients), self._reduced_order)
         p_sizes, q_sizes = (backend.log2(x * self._levels[: len(x)]) for x in (p, q))
         norm = _log2_norm(backend, q * self._levels[: len(q)])
         in_p = np.flatnonzero(p_sizes - norm > self._log2_threshold)
@@ -80,7 +81,7 @@ class RobustRational(Rational):
             return zero
         p = p[in_q[0] : in_p[-1] + 1]
         q = q[in_q[0] : in_q[-1] + 1]
-        return backend.divide(p, q[0]), backend.divide(q, q[0])
+        return Quotient(backend.divide(p, q[0]), backend.divide(q, q[0]))
 
 
 def _log2_norm(backend: Backend, vector: Array) -> float:

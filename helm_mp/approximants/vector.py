@@ -15,6 +15,7 @@ import numpy as np
 from helm_mp.approximants.linear_solve import toeplitz
 from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.summation import Summation
+from helm_mp.approximants.viskovatov import Quotient
 from helm_mp.backends import Array, Backend
 from helm_mp.backends.dense import extended_gram, orthogonalised
 from helm_mp.core.limits import Order
@@ -134,11 +135,11 @@ class VectorRational(Rational):
         self._column = column
         super().__init__(backend, table[:, column], order)
 
-    def _fraction(self, change: Callable[[Array], Array]) -> tuple[Array, Array]:
+    def _fraction(self, change: Callable[[Array], Array]) -> Quotient:
         table = change(self._table)
         q = denominator(self.backend, table)
         products = toeplitz(self.backend, table[:, self._column][None], range(len(q)), len(q))[0]
-        return self.backend.midpoint((products * q).sum(axis=1)), q
+        return Quotient(self.backend.midpoint((products * q).sum(axis=1)), q)
 
     def earlier(self, steps: int) -> Rational:
         return VectorRational(

@@ -10,6 +10,7 @@ edition, Cambridge University Press (1996), chapter 4. The paper uses it for all
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,15 @@ from helm_mp.core.limits import Order
 # many bits. A third of the precision may go that way, but only this many bits where one short
 # series is approximated, since the linear solve is then cheap.
 _CHEAP_JUMP_BITS, _CHEAP_TERMS = 10, 60
+
+
+class Quotient(NamedTuple):
+    """The coefficients of P and Q, with Q(0) = 1."""
+
+    p: Array
+    q: Array
+    #: Those of the continued fraction whose last convergent it is, if there is one.
+    partial_numerators: Array | None = None
 
 
 def staircase(n: int) -> Order:
@@ -98,8 +108,8 @@ def values(backend: Backend, table: Array, order: Order, points: Sequence[object
     return backend.midpoint(polynomials.evaluate([*table[:head], tail], z))
 
 
-def fraction(backend: Backend, coefficients: Array, order: Order) -> tuple[Array, Array]:
-    """P and Q of the [L/M] approximant of one series, with Q(0) = 1."""
+def fraction(backend: Backend, coefficients: Array, order: Order) -> Quotient:
+    """The [L/M] approximant of one series."""
     n = sum(order)
     if n and order == staircase(n):
         series = coefficients[: n + 1]
@@ -112,8 +122,8 @@ def fraction(backend: Backend, coefficients: Array, order: Order) -> tuple[Array
             bits = significant_bits(backend, steps[:, 0], steps[:, 1])
             # Where one of these vanishes, the true degrees are lower.
             if not is_zero(bits[1:], np.minimum.accumulate(bits)[:-1]).any():
-                return p[:, 0], q[:, 0]
-    return solve_pade(backend, coefficients, order)
+                return Quotient(p[:, 0], q[:, 0], a[:, 0])
+    return Quotient(*solve_pade(backend, coefficients, order))
 
 
 def _unfold(backend: Backend, a: Array, order: Order) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ of Computation 27 (1973).
 """
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import pairwise
 from typing import Any, Protocol
 
@@ -17,6 +18,10 @@ from helm_mp.core.errors import BreakdownError
 ROOT_GUARD_DIGITS = 10
 # A root is final when the polynomial's value there is this many bits below the wanted rounding.
 _MARGIN_BITS = 16
+# A start that was given is dropped for circles after this many steps.
+_STEPS_FROM_A_START = 25
+# Roots that are nearer than this part of their size are subtracted before they are rounded.
+_RESOLVED = 1e-8
 
 
 class Arithmetic(Protocol):
@@ -47,33 +52,80 @@ def _starting_points(arithmetic: Arithmetic, sizes: Array) -> Array:
     return arithmetic.midpoint(np.concatenate(circles))
 
 
-def aberth_roots(coefficients: Array, arithmetic: Arithmetic, bits: int) -> Array:
-    """Iterate on each root until the polynomial's value there is no more than rounding."""
+def aberth_roots(
+    coefficients: Array,
+    arithmetic: Arithmetic,
+    bits: int,
+    start: Array | None = None,
+    enough_bits: int | None = None,
+) -> Array:
+    """From the start, or else from circles. See `Backend.roots`."""
+    coefficients = arithmetic.array(coefficients)
+    degree = len(coefficients) - 1
+    iterate = partial(_iterate, coefficients, arithmetic, bits, enough_bits)
+    roots = None
+    # Two equal points would not repel each other, and could end at one root.
+    if start is not None and len(np.unique(arithmetic.approximate(start))) == degree:
+        roots = iterate(arithmetic.array(start), _STEPS_FROM_A_START)
+    if roots is None:
+        circles = _starting_points(arithmetic, arithmetic.log2(coefficients))
+        roots = iterate(circles, 2 * bits + 20 * degree)
+    if roots is None:
+        raise BreakdownError(
+            f"The roots of a polynomial of degree {degree} did not converge: try other digits or "
+            "another order."
+        )
+    return _without_noise(arithmetic, roots, bits)
+
+
+def _iterate(
+    coefficients: Array,
+    arithmetic: Arithmetic,
+    bits: int,
+    enough_bits: int | None,
+    roots: Array,
+    most_steps: int,
+) -> Array | None:
+    """Move each root until the polynomial's value there is no more than rounding."""
     sizes = arithmetic.log2(coefficients)
     powers = np.arange(len(coefficients))
     derivative = coefficients[1:] * arithmetic.array(powers[1:])
-    roots = _starting_points(arithmetic, sizes)
     pending = np.arange(len(roots))
-    for _ in range(2 * bits + 20 * len(roots)):
+    for _ in range(most_steps):
         z = roots[pending]
         values = arithmetic.midpoint(np.polyval(coefficients[::-1], z))
         noise = (sizes + powers * arithmetic.log2(z)[:, None]).max(axis=1) - bits - _MARGIN_BITS
-        moving = arithmetic.log2(values) > noise
+        moving = ~(arithmetic.log2(values) <= noise)
         pending = pending[moving]
+        if not len(pending):
+            return roots
         z = z[moving]
         values = values[moving]
-        if not len(pending):
-            return _without_noise(arithmetic, roots, bits)
-        # The repulsion by the other roots only steers, so doubles are enough for it.
-        with np.errstate(all="ignore"):
-            pushes = 1 / arithmetic.approximate(z[:, None] - roots)
-        repulsion = arithmetic.array(np.where(np.isfinite(pushes), pushes, 0).sum(axis=1))
-        slopes = np.polyval(derivative[::-1], z) - values * repulsion
-        roots[pending] = arithmetic.midpoint(z - arithmetic.divide(values, slopes))
-    raise BreakdownError(
-        f"The roots of a polynomial of degree {len(roots)} did not converge: try other digits or "
-        "another order."
-    )
+        pushes = _pushes(arithmetic, roots, pending)
+        slopes = np.polyval(derivative[::-1], z) - values * arithmetic.array(pushes.sum(axis=1))
+        steps = arithmetic.divide(values, slopes)
+        roots[pending] = arithmetic.midpoint(z - steps)
+        if enough_bits:
+            # The error that a step leaves is at most about its square, over the gap to the next.
+            closeness = np.log2(np.abs(pushes).sum(axis=1) + np.finfo(float).tiny)
+            left = 2 * arithmetic.log2(steps) + np.maximum(closeness, -arithmetic.log2(z))
+            pending = pending[~(left < arithmetic.log2(z) - enough_bits)]
+            if not len(pending):
+                return roots
+    return None
+
+
+def _pushes(arithmetic: Arithmetic, roots: Array, pending: Array) -> Array:
+    """1 / (z - other), for each pending root z. They only steer, so doubles are enough."""
+    near = arithmetic.approximate(roots)
+    with np.errstate(all="ignore"):
+        gaps = near[pending, None] - near
+        is_resolved = np.abs(gaps) > _RESOLVED * np.abs(near)
+        close = np.flatnonzero(is_resolved.sum(axis=1) < len(roots) - 1)
+        if len(close):
+            gaps[close] = arithmetic.approximate(roots[pending[close]][:, None] - roots)
+        pushes = 1 / gaps
+    return np.where(np.isfinite(pushes), pushes, 0)
 
 
 def _without_noise(arithmetic: Arithmetic, roots: Array, bits: int) -> Array:

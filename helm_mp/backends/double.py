@@ -177,5 +177,7 @@ class DoubleBackend(Backend):
     def convolution(self, real_from: int | None = None) -> Convolution:
         return _Convolution() if self.kernel == "off" else doubles.DoubleConvolution(self.kernel)
 
-    def roots(self, coefficients: Array) -> Array:
+    def roots(
+        self, coefficients: Array, start: Array | None = None, enough_bits: int | None = None
+    ) -> Array:
         return np.roots(coefficients[::-1]).astype(complex)

@@ -106,16 +106,15 @@ class FlintBackend(MultiprecisionBackend):
                 below = remainder.right_shift(1)
         return a
 
-    def roots(self, coefficients: Array) -> Array:
-        polynomial = acb_poly(self.midpoint(coefficients).tolist())
-        try:
-            roots = polynomial.roots(tol=arb(2) ** (-self.bits - 16), maxprec=8 * self.bits + 512)
-        except ValueError:
-            # FLINT isolates roots, which it cannot do with a multiple one.
-            fine = FlintBackend(self.digits + ROOT_GUARD_DIGITS)
-            with fine.active():
-                roots = aberth_roots(coefficients, fine, self.bits)
-        return self.array(roots)
+    def roots(
+        self, coefficients: Array, start: Array | None = None, enough_bits: int | None = None
+    ) -> Array:
+        with (fine := self._for_roots()).active():
+            found = aberth_roots(coefficients, fine, self.bits, start, enough_bits)
+        return self.array(found)
+
+    def _for_roots(self) -> Backend:
+        return FlintBackend(self.digits + ROOT_GUARD_DIGITS)
 
 
 class BallBackend(FlintBackend):

@@ -81,10 +81,12 @@ class MpmathBackend(MultiprecisionBackend):
             a = super().continued_fraction(each(to_gmpy, coefficients))
             return self.array(a.flat).reshape(a.shape)
 
-    def roots(self, coefficients: Array) -> Array:
+    def roots(
+        self, coefficients: Array, start: Array | None = None, enough_bits: int | None = None
+    ) -> Array:
         with gmpy2.context(precision=scalars.bits_for(self.digits + ROOT_GUARD_DIGITS)):
             arithmetic = _GmpyArithmetic(self.digits)
-            return self.array(aberth_roots(arithmetic.array(coefficients), arithmetic, self.bits))
+            return self.array(aberth_roots(coefficients, arithmetic, self.bits, start, enough_bits))
 
 
 class _GmpyArithmetic(MpmathBackend):

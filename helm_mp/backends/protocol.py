@@ -261,8 +261,14 @@ class Backend(ABC):
         return a
 
     @abstractmethod
-    def roots(self, coefficients: Array) -> Array:
-        """All roots of a polynomial, given from the constant up; neither end is zero."""
+    def roots(
+        self, coefficients: Array, start: Array | None = None, enough_bits: int | None = None
+    ) -> Array:
+        """All roots of a polynomial, given from the constant up; neither end is zero.
+
+        It may begin at `start`, which has a point near each, and may leave a root once that has
+        `enough_bits`. Neither changes which roots are found.
+        """
 
     def map_columns(self, function: Callable[..., Array], table: Array, *arguments: Any) -> Array:
         """function(backend, table, *arguments), where it treats each column on its own.

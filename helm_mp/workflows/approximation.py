@@ -106,7 +106,9 @@ class Approximation:
 
     @cached_property
     def finer(self) -> Rational:
-        return _rational(self._coefficients.finer, self.rational.order, self.kind, self.tolerance)
+        finer = _rational(self._coefficients.finer, self.rational.order, self.kind, self.tolerance)
+        finer.coarser = self.rational
+        return finer
 
     @cached_property
     def neighbour(self) -> "Approximation":
@@ -146,11 +148,11 @@ class Approximation:
     def digits_of(self, kind: str) -> Array:
         """Of the poles, zeros or residues, each against its counterpart at the nearest root."""
         located_by = kind.replace("residues", "poles")
+        ours = self.roots(kind)
         fine = self.finer.backend
         with fine.active():
             better = getattr(self.finer, kind)
             places = getattr(self.finer, located_by)
-        ours = self.roots(kind)
         if not (len(ours) and len(better)):
             return np.zeros(len(ours), dtype=int)
         near = self.backend.approximate(self.roots(located_by))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from helm_mp.backends import exported, scalars
-from helm_mp.backends.aberth import ROOT_GUARD_DIGITS, aberth_roots
+from helm_mp.backends.aberth import ROOT_GUARD_DIGITS
 from helm_mp.backends.flint import FlintBackend
 from helm_mp.backends.kernel import library, packed
 from helm_mp.backends.kernel.format import Format, format_of
@@ -207,11 +207,8 @@ class KernelBackend(FlintBackend):
         library.share(task, columns, min(free_jobs(form.jobs), len(columns)))
         return table
 
-    def roots(self, coefficients: Array) -> Array:
-        fine = self.with_guard(ROOT_GUARD_DIGITS)
-        with fine.active():
-            found = aberth_roots(fine.array(coefficients), fine, self.bits)
-        return self.array(found)
+    def _for_roots(self) -> Backend:
+        return self.with_guard(ROOT_GUARD_DIGITS)
 
     def map_columns(self, function: Callable[..., Array], table: Array, *arguments: Any) -> Array:
         """The kernel has threads of its own, so no process is started."""
