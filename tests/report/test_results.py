@@ -21,7 +21,7 @@ from support import (
 import helm_mp
 from helm_mp import HelmError
 from helm_mp.io.saved import checksum
-from helm_mp.report import numbers
+from helm_mp.precision import numbers
 
 pytestmark = pytest.mark.pictures
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from helm_mp.core.caching import cached_property
 from helm_mp.io.documents import Document, Records
-from helm_mp.report import figures, numbers, pole_plot
+from helm_mp.precision import numbers
+from helm_mp.report import figures, pole_plot
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView

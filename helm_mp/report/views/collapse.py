@@ -6,8 +6,9 @@ from helm_mp.backends import Array
 from helm_mp.core.errors import listing
 from helm_mp.io.documents import Document, Records
 from helm_mp.loadability.direction import Direction
+from helm_mp.precision import numbers
 from helm_mp.proofs.certificate import certificate_record
-from helm_mp.report import numbers, plots
+from helm_mp.report import plots
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView

@@ -5,8 +5,9 @@ import numpy as np
 from helm_mp.backends import Array, precise
 from helm_mp.core.wording import model_title, place_in_z
 from helm_mp.io.documents import Document, Records, provenance
+from helm_mp.precision import numbers
 from helm_mp.proofs.certificate import certificate_record
-from helm_mp.report import figures, numbers, path_plot
+from helm_mp.report import figures, path_plot
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView

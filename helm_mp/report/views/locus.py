@@ -9,7 +9,8 @@ from helm_mp.core.wording import counted, model_title, place_in_z
 from helm_mp.embeddings import model as models
 from helm_mp.embeddings.definition import parameter_text
 from helm_mp.io.documents import Document, Records, provenance
-from helm_mp.report import figures, locus_plot, numbers
+from helm_mp.precision import numbers
+from helm_mp.report import figures, locus_plot
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView

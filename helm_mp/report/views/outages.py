@@ -7,7 +7,8 @@ from pathlib import Path
 from helm_mp.core import files
 from helm_mp.core.errors import listing
 from helm_mp.io.documents import Document, Records, provenance
-from helm_mp.report import figures, numbers, plots
+from helm_mp.precision import numbers
+from helm_mp.report import figures, plots
 from helm_mp.report.figures import Axes, Layout
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView

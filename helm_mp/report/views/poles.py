@@ -12,7 +12,8 @@ from helm_mp.backends import Array, precise
 from helm_mp.core import files
 from helm_mp.core.errors import HelmError
 from helm_mp.io.documents import Document, Records, json_text
-from helm_mp.report import figures, numbers, pgfplots
+from helm_mp.precision import numbers
+from helm_mp.report import figures, pgfplots
 from helm_mp.report.figures import Axes, Layout
 from helm_mp.report.pole_plot import PolePlot, PoleSet
 from helm_mp.report.tables import Report, Table

@@ -8,7 +8,8 @@ from helm_mp.backends import Array, precise
 from helm_mp.embeddings.model import Model, definition_in
 from helm_mp.io import saved
 from helm_mp.io.documents import Document, Records
-from helm_mp.report import numbers, plots
+from helm_mp.precision import numbers
+from helm_mp.report import plots
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView

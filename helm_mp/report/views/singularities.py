@@ -6,7 +6,7 @@ from helm_mp.backends import Array
 from helm_mp.core.errors import listing
 from helm_mp.core.wording import place_in_z
 from helm_mp.io.documents import Document
-from helm_mp.report import numbers
+from helm_mp.precision import numbers
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.stahl import arcs_of, stahl_records, stahl_report
 from helm_mp.singularities.branch_points import BranchPoints

@@ -11,8 +11,9 @@ from helm_mp.equations import flows
 from helm_mp.grid.network import Network
 from helm_mp.io import saved
 from helm_mp.io.documents import Document, Records
+from helm_mp.precision import numbers
 from helm_mp.proofs.certificate import certificate_record
-from helm_mp.report import numbers, plots
+from helm_mp.report import plots
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView, write_csv

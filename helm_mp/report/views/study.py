@@ -13,7 +13,8 @@ from helm_mp.backends import Backend, get_backend
 from helm_mp.core import files
 from helm_mp.core.wording import model_title
 from helm_mp.io.documents import Document, Records, provenance
-from helm_mp.report import figures, numbers, painter, plots
+from helm_mp.precision import numbers
+from helm_mp.report import figures, painter, plots
 from helm_mp.report.figures import Axes, Drawing, Layout
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView

@@ -5,7 +5,8 @@ import numpy as np
 from helm_mp.backends import Array, precise
 from helm_mp.core.wording import model_title
 from helm_mp.io.documents import Document, Records, provenance
-from helm_mp.report import numbers, plots
+from helm_mp.precision import numbers
+from helm_mp.report import plots
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView
