@@ -10,7 +10,7 @@ import nbformat
 from nbclient import NotebookClient
 from PIL import Image
 
-# Progress bars and live widgets mean nothing in a stored notebook.
+# Live widgets mean nothing in a stored notebook, and a line of progress ends as an empty output.
 WIDGET = "application/vnd.jupyter.widget-view+json"
 COLOURS = 128
 SETUP = """
@@ -44,7 +44,9 @@ def refresh(path: Path) -> None:
     notebook.metadata["language_info"] = {"name": "python"}
     for count, cell in enumerate((x for x in notebook.cells if x.cell_type == "code"), 1):
         cell.execution_count = count
-        cell.outputs = [output for output in cell.outputs if WIDGET not in output.get("data", ())]
+        cell.outputs = [
+            x for x in cell.outputs if x.get("data") != {} and WIDGET not in x.get("data", ())
+        ]
         for output in cell.outputs:
             if "execution_count" in output:
                 output.execution_count = count

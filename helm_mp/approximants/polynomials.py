@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from helm_mp.backends import Array, Backend, Scalar, get_backend
+from helm_mp.core.progress import progress
 
 # Errors e split a root of multiplicity m by e^(1/m). They are taken to leave this many bits.
 _CLUSTER_BITS = 20
@@ -87,7 +88,8 @@ def roots(
 
         core = levelled(coefficients)
         fits = start is not None and len(start) == len(core) - 1
-        simple = backend.roots(core, start / scale if fits else None, enough_bits)
+        with progress("Roots"):
+            simple = backend.roots(core, start / scale if fits else None, enough_bits)
         merged = _merged(backend, core, simple, twin and (lambda: levelled(twin())))
         found = np.append(found, merged * scale)
     order = np.lexsort((backend.approximate(found).imag, backend.log2(found).round(10)))

@@ -13,6 +13,7 @@ from helm_mp.cli import streams
 from helm_mp.cli.commands import app
 from helm_mp.cli.options import with_lists_unfolded
 from helm_mp.core.errors import HelmError, HelmWarning
+from helm_mp.core.progress import progress
 from helm_mp.core.wording import naming_flags
 
 _BAD_INPUT = 2
@@ -31,7 +32,8 @@ def _whole_words() -> Iterator[None]:
 
 def _run(words: list[str]) -> None:
     try:
-        app(with_lists_unfolded(words), prog_name="helm-mp")
+        with progress("helm-mp"):
+            app(with_lists_unfolded(words), prog_name="helm-mp")
     except SystemExit:
         streams.check_output()
         raise

@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from helm_mp.core.progress import make_way
+
 _NOT_THE_CALLER = ("helm_mp", "contextlib", "functools")
 
 
@@ -20,6 +22,10 @@ class HelmError(ValueError):
     ...     print(error)
     scale is -1: it must be a finite number that is not negative.
     """
+
+    def _render_traceback_(self) -> list[str]:
+        """What IPython shows in place of the frames, which would bury the sentence."""
+        return [f"HelmError: {self}"]
 
 
 class BreakdownError(HelmError):
@@ -48,6 +54,7 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
         frame = frame.f_back
         level = level + 1
+    make_way()
     warnings.warn(message, HelmWarning, stacklevel=level)
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from helm_mp.core import files, limits
 from helm_mp.core.errors import HelmError
+from helm_mp.core.progress import progress
 from helm_mp.core.wording import option
 
 PICTURES = ("png", "pdf", "svg")
@@ -240,7 +241,7 @@ def render(
         dpi *= 2
     if _is_styled("savefig.dpi"):
         dpi = setting("savefig.dpi")
-    with rc_context(style):
+    with rc_context(style), progress("Figure"):
         figure = Figure(figsize=layout.size(size), layout=(engine := ConstrainedLayoutEngine()))
         draw(ax := figure.add_subplot())
         if layout.title is not True:

@@ -10,6 +10,7 @@ from helm_mp.backends import Array, precise
 from helm_mp.core import limits
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
+from helm_mp.core.progress import progress
 from helm_mp.core.wording import place_in_z
 from helm_mp.grid.network import Network
 from helm_mp.singularities.branch_points import (
@@ -88,7 +89,8 @@ class SingularitySearch:
         if order not in self._guides:
             # A series that has no equations for its folds is refused before it is expanded.
             self._equations_of(self._network)
-            self._guides[order] = guide_of(self._expansion_with_digits, order)
+            with progress("Poles of all buses"):
+                self._guides[order] = guide_of(self._expansion_with_digits, order)
         return self._guides[order]
 
     @precise
@@ -111,7 +113,8 @@ class SingularitySearch:
         """Each attempt costs more than the one before, and is needed less often."""
         best = StahlFinding(None)
         for count, from_all, tolerance in _ATTEMPTS[:attempts]:
-            finding = self._stahl_from(self.guide(count), given, from_all)
+            with progress("Stahl's set"):
+                finding = self._stahl_from(self.guide(count), given, from_all)
             if finding.cuts and not finding.cuts.disagreement(np.array(1 + 0j), tolerance):
                 return finding
             best = finding if finding.cuts or not best.cuts else best

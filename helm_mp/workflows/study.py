@@ -18,6 +18,7 @@ from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.core import finished, limits
 from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.core.exact import log2_of
+from helm_mp.core.progress import progress
 from helm_mp.core.workers import meanwhile
 from helm_mp.embeddings import model as models
 from helm_mp.embeddings.model import Model, ModelLike
@@ -98,7 +99,7 @@ def _seek_singularities(series: VoltageSeries) -> Singularities:
     search = series.singularity_search
     if not (series.expansion.embedding.cubic_pv or search.found.stahl):
         _log.info("Model %s: branch points", series.label)
-        with contextlib.suppress(BreakdownError):
+        with contextlib.suppress(BreakdownError), progress(f"Model {series.label}"):
             search.branch_points(PLOTTED_BRANCH_POINTS)
             search.stahl()
     return search.found
@@ -214,8 +215,9 @@ class _Study:
         for series, kind in tasks:
             _log.info("Model %s, %s", run_label(series, kind), backend)
             try:
-                summation = summing.summation_for(series, kind)
-                found = summing.converge(series, summation, goal, most_terms, reference)
+                with progress(f"Model {run_label(series, kind)}"):
+                    summation = summing.summation_for(series, kind)
+                    found = summing.converge(series, summation, goal, most_terms, reference)
                 this.attempts.append(Attempt.of(series, found, bus, self._order))
             except OtherSheetError as error:
                 this.refusals.append(str(error))
