@@ -12,6 +12,7 @@ from typing import Any
 
 from helm_mp.core.errors import HelmError
 from helm_mp.core.exact import DECIMAL
+from helm_mp.core.wording import either
 
 _NUMBER = re.compile(f"[-+]?(?:{DECIMAL}|inf)")
 
@@ -54,6 +55,13 @@ class Table:
         tail = range(self.length - most // 2, self.length)
         return [*texts(head), ["..."] * len(self.headers), *texts(tail)]
 
+    def full_note(self, most: int) -> str:
+        """With how to see the rest, if only this many rows are shown."""
+        if self.length <= most:
+            return self.note
+        remedy = either(f"print(result.summary(rows={self.length})) shows", "--json gives")
+        return f"{most // 2 * 2} of {self.length} rows: {remedy} them all. {self.note}".strip()
+
 
 Report = list[str | Table]
 
@@ -79,9 +87,10 @@ def as_text(report: Report, most_rows: int) -> str:
             rows = [list(block.headers), *block.cells(most_rows)]
             if block.headers[-1] == "note" and not any(row[-1] for row in rows[1:]):
                 rows = [row[:-1] for row in rows]
+            note = block.full_note(most_rows)
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             body = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
-            lines += ["", *body, *([f"  ({block.note.rstrip('.')})"] if block.note else []), ""]
+            lines += ["", *body, *([f"  ({note.rstrip('.')})"] if note else []), ""]
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).strip("\n")
 
 
@@ -99,7 +108,8 @@ def as_html(report: Report, most_rows: int) -> str:
                 '<table style="margin-left:0;font-variant-numeric:tabular-nums">'
                 f"<thead>{row('th', block.headers)}</thead><tbody>{body}</tbody></table>"
             )
-            blocks += [f"<p><small>{html.escape(block.note)}</small></p>"] if block.note else []
+            if note := block.full_note(most_rows):
+                blocks.append(f"<p><small>{html.escape(note)}</small></p>")
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
 
 
