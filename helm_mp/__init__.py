@@ -10,6 +10,7 @@ from helm_mp.core.version import __version__
 
 if TYPE_CHECKING:
     from helm_mp.api.approximant import Approximant, pade, plot_poles, save_poles
+    from helm_mp.api.branch_points import BranchPoints
     from helm_mp.api.case import Case, convert, load_case, new_case, stock_cases
     from helm_mp.api.citing import cite
     from helm_mp.api.collapse import Collapse, collapse
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from helm_mp.precision.forecast import Forecast
     from helm_mp.proofs.certificate import Certificate
     from helm_mp.proofs.theory import TheoryCheck
-    from helm_mp.singularities.branch_points import BranchPoint, BranchPoints
+    from helm_mp.singularities.branch_points import BranchPoint
 
 __all__ = [
     "Approximant",
@@ -89,7 +90,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "singularities.branch_points": ("BranchPoint", "BranchPoints"),
+    "singularities.branch_points": ("BranchPoint",),
+    "api.branch_points": ("BranchPoints",),
     "proofs.certificate": ("Certificate",),
     "proofs.theory": ("TheoryCheck",),
     "api.approximant": ("Approximant", "pade", "plot_poles", "save_poles"),

@@ -11,7 +11,10 @@ from helm_mp.api.result import Result, Savable, view_of
 from helm_mp.core import files, limits
 from helm_mp.core.exact import Array
 from helm_mp.core.limits import Order
+from helm_mp.core.progress import with_progress
+from helm_mp.core.sympy_numbers import rational_function
 from helm_mp.precision.search import Digits
+from helm_mp.report import still_plot
 from helm_mp.report.figures import Axes, read_layout
 from helm_mp.report.views import poles
 from helm_mp.workflows.approximation import Approximation
@@ -20,6 +23,8 @@ from helm_mp.workflows.own_coefficients import own_approximation
 
 class Approximant(Result[poles.PolesView]):
     """A rational function P / Q. Call it for its values. `pade` and `Series.pade` make one.
+
+    `sympy.sympify` gives it as a formula in z, and `np.asarray` gives its poles.
 
     Examples
     --------
@@ -74,6 +79,10 @@ class Approximant(Result[poles.PolesView]):
         array([1.0, 3.0], dtype=object)
         """
         return self._subject(z)
+
+    def _sympy_(self) -> Any:
+        """Give `sympy.sympify` the rational function in the symbol z, with every digit."""
+        return rational_function(self.numerator, self.denominator, self._subject.backend.bits)
 
     def poles(self) -> Any:
         """Give every pole, spurious or not, with a warning if they are rounding noise.
@@ -239,7 +248,7 @@ class Approximant(Result[poles.PolesView]):
         no_title: bool = False,
         top: int | None = None,
     ) -> Path:
-        """Write the poles and zeros as png, pdf, svg, tex (pgfplots), csv or json.
+        """Write the poles and zeros as png, pdf, svg, tex (pgfplots), html, csv or json.
 
         Parameters
         ----------
@@ -269,6 +278,7 @@ class Approximant(Result[poles.PolesView]):
         return self._view.save(path, read_layout(width, title, no_title), window)
 
 
+@with_progress
 def pade(
     coefficients: Iterable[Any],
     order: Order | str | int,
@@ -316,6 +326,7 @@ def overlay(approximants: Iterable[Approximant], window: Any) -> Savable[poles.O
     return Savable(poles.OverlayView([*map(view_of, approximants)], window))
 
 
+@with_progress
 def plot_poles(
     approximants: Iterable[Approximant], ax: Axes | None = None, window: Any = None
 ) -> Axes:
@@ -341,9 +352,10 @@ def plot_poles(
     >>> both = [series.pade(bus=5, order=n) for n in (5, 6)]
     >>> ax = helm_mp.plot_poles(both)
     """
-    return poles.pole_plot([*map(view_of, approximants)], window).draw(ax)
+    return still_plot.draw(poles.plane_of_poles([*map(view_of, approximants)], window), ax)
 
 
+@with_progress
 def save_poles(
     approximants: Iterable[Approximant],
     path: files.PathLike,
@@ -353,7 +365,7 @@ def save_poles(
     title: bool | str = True,
     no_title: bool = False,
 ) -> Path:
-    """Write several approximants into one file: png, pdf, svg, tex, csv or json.
+    """Write several approximants into one file: png, pdf, svg, tex, html, csv or json.
 
     Parameters
     ----------

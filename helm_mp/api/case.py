@@ -11,6 +11,7 @@ from typing import Any
 from helm_mp.api.result import Shown, view_of
 from helm_mp.backends import get_backend
 from helm_mp.core import exact, files
+from helm_mp.core.progress import with_progress
 from helm_mp.grid import editing
 from helm_mp.grid.topology import Topology
 from helm_mp.io import matpower_writer
@@ -475,6 +476,7 @@ class Case(Shown[CaseView]):
 CaseLike = Case | str | os.PathLike[str] | Mapping[str, Any]
 
 
+@with_progress
 def load_case(source: CaseLike) -> Case:
     """Read a case, exactly, and check it.
 
@@ -497,6 +499,7 @@ def load_case(source: CaseLike) -> Case:
     return source if isinstance(source, Case) else Case(load_topology(source))
 
 
+@with_progress
 def new_case(name: str = "case", *, baseMVA: object = 100, slack: int = 1, Vg: object = 1) -> Case:
     """Start a grid of your own, from one slack bus and its generator.
 
@@ -525,6 +528,7 @@ def new_case(name: str = "case", *, baseMVA: object = 100, slack: int = 1, Vg: o
     return Case(editing.new_case(name, baseMVA, slack, Vg))
 
 
+@with_progress
 def convert(case: CaseLike, out: files.PathLike) -> Path:
     """Write a case of any format as a MATPOWER file, as `Case.save` does.
 
@@ -553,6 +557,7 @@ def topology_of(case: CaseLike) -> Topology:
     return view_of(load_case(case)).subject
 
 
+@with_progress
 def stock_cases() -> list[str]:
     """List MATPOWER's cases, which can be loaded by name.
 

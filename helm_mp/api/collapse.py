@@ -8,6 +8,7 @@ from helm_mp.api.result import Result
 from helm_mp.backends import get_backend
 from helm_mp.core.exact import Array
 from helm_mp.core.forwarding import forward
+from helm_mp.core.progress import with_progress
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Records
 from helm_mp.proofs.certificate import Certificate
@@ -247,6 +248,7 @@ def collapse_options(topology: Topology, arguments: Mapping[str, Any]) -> Collap
     )
 
 
+@with_progress
 def collapse(
     case: CaseLike,
     *,

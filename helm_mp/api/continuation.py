@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from helm_mp.api.branch_points import BranchPoints
 from helm_mp.api.case import CaseLike, topology_of
 from helm_mp.api.result import Result, view_of
 from helm_mp.api.solution import Solution
 from helm_mp.backends import get_backend
 from helm_mp.core.errors import HelmError
+from helm_mp.core.progress import with_progress
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.proofs.certificate import Certificate
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.continuation import ContinuationView
-from helm_mp.singularities.branch_points import BranchPoints
 from helm_mp.singularities.search import BRANCH_POINTS
 from helm_mp.workflows import continuation as work
 
@@ -31,6 +32,8 @@ class Continuation(Result[ContinuationView]):
     >>> end.arrived, end.is_real
     (True, True)
     """
+
+    formats = ContinuationView.formats
 
     def __init__(self, subject: work.ContinuationResult) -> None:
         super().__init__(ContinuationView(subject))
@@ -135,7 +138,8 @@ class Continuation(Result[ContinuationView]):
         >>> print(f"{nose.z.real:.6f}")
         3.056731
         """
-        return self._subject.branch_points(count)
+        found = self._subject.branch_points(count)
+        return BranchPoints(found, found.unconfirmed, self._view.origin())
 
     def plot(self, ax: Axes | None = None, bus: int | None = None, window: Any = None) -> Axes:
         """Draw the path in the plane of z, and beside it |V| and |W| along it.
@@ -158,9 +162,10 @@ class Continuation(Result[ContinuationView]):
         --------
         >>> ax = helm_mp.follow("case9", 4, [0, 0.5 + 0.3j, 1]).plot(bus=5)
         """
-        return self._view.plot(ax, bus, window)
+        return self._view.plot(ax, window, bus)
 
 
+@with_progress
 def follow(
     case: CaseLike,
     model: ModelLike,

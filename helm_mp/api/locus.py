@@ -7,6 +7,7 @@ import numpy as np
 from helm_mp.api.case import CaseLike, topology_of
 from helm_mp.api.result import Savable
 from helm_mp.backends import get_backend
+from helm_mp.core.progress import with_progress
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.families.singular_seeds import SingularSeed
 from helm_mp.families.tracks import Track
@@ -24,6 +25,8 @@ class Locus(Savable[LocusView]):
     >>> helm_mp.locus(pair, 4, (1, 2), vary="scale").tracks[0].z[[0, -1]].real.round(9)
     array([2.5 , 1.25])
     """
+
+    formats = LocusView.formats
 
     def __init__(self, subject: work.LocusResult) -> None:
         super().__init__(LocusView(subject))
@@ -78,6 +81,7 @@ class Locus(Savable[LocusView]):
         return self._view.plot(ax, window)
 
 
+@with_progress
 def locus(
     case: CaseLike,
     model: ModelLike,

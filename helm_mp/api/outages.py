@@ -9,6 +9,7 @@ from helm_mp.api.collapse import collapse_options
 from helm_mp.api.result import Savable
 from helm_mp.backends import get_backend
 from helm_mp.core import files, limits
+from helm_mp.core.progress import with_progress
 from helm_mp.io.documents import Records
 from helm_mp.report.figures import Axes, read_layout
 from helm_mp.report.views.outages import PLOTTED, OutagesView
@@ -73,6 +74,7 @@ class Outages(Savable[OutagesView]):
         return self._view.plot(ax, limits.whole_number(count, "count", 1, limits.SWEEP_RUNS))
 
 
+@with_progress
 def outages(
     case: CaseLike,
     row: int | Iterable[int] | None = None,

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from helm_mp.api.case import CaseLike, topology_of
-from helm_mp.api.result import Savable
+from helm_mp.api.result import InThePlane, Savable
 from helm_mp.core import limits
 from helm_mp.core.exact import Array
 from helm_mp.core.limits import Order
+from helm_mp.core.progress import with_progress
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.precision.search import AUTO, Digits
-from helm_mp.report.pole_plot import fitting_window, read_window
+from helm_mp.report.plane import fitting_window, read_window
 from helm_mp.report.views.cloud import CloudView
 from helm_mp.report.views.portrait import PortraitView
 from helm_mp.singularities.search import PLOTTED_BRANCH_POINTS
@@ -44,7 +45,7 @@ class Portrait(Savable[PortraitView]):
         return np.array(self._view.subject.values)
 
 
-class PoleCloud(Savable[CloudView]):
+class PoleCloud(InThePlane[CloudView]):
     """The poles of every bus's approximant, in doubles. `Series.pole_cloud` makes one.
 
     In its plot the cuts that the buses share stand out, and poles that do not persist fade.
@@ -76,6 +77,7 @@ class PoleCloud(Savable[CloudView]):
         return np.array(self._view.subject.poles.digits)
 
 
+@with_progress
 def portrait(
     case: CaseLike,
     model: ModelLike,

@@ -4,20 +4,22 @@ from collections.abc import Iterable
 from typing import Any
 
 from helm_mp.api.approximant import Approximant
-from helm_mp.api.result import Shown
+from helm_mp.api.branch_points import BranchPoints
+from helm_mp.api.result import Public, Shown
 from helm_mp.api.stahl_set import StahlSet
 from helm_mp.approximants.conformal import Conformal
 from helm_mp.approximants.quadratic import Quadratic
 from helm_mp.approximants.summation import Summation
 from helm_mp.backends import get_backend
 from helm_mp.core import limits
+from helm_mp.core.progress import with_progress
+from helm_mp.report.views.branch_points import EstimatesView
 from helm_mp.report.views.own_series import OwnSeriesView
-from helm_mp.singularities.estimates import Estimate
 from helm_mp.singularities.findings import given_points
 from helm_mp.workflows.own_series import OwnSeries
 
 
-class Sum:
+class Sum(Public):
     """An approximant that is not rational. Call it with one z, or with an array of them."""
 
     def __init__(self, series: OwnSeries, summation: Summation, terms: int | None) -> None:
@@ -156,7 +158,7 @@ class PowerSeries(Shown[OwnSeriesView]):
         """
         return self._series.radius()
 
-    def branch_points(self, count: int = 4) -> list[Estimate]:
+    def branch_points(self, count: int = 4) -> BranchPoints:
         """Estimate the nearest singular points, from differential approximants.
 
         Parameters
@@ -166,7 +168,7 @@ class PowerSeries(Shown[OwnSeriesView]):
 
         Returns
         -------
-        list
+        BranchPoints
             Each has its `z`, the `digits` on which several approximants agree, and its `exponent`:
             1/2 at a fold, -2 at a double pole, and None if the approximants disagree.
 
@@ -178,7 +180,8 @@ class PowerSeries(Shown[OwnSeriesView]):
         >>> round(complex(point.z).real, 12), point.exponent
         (1.0, 0.5)
         """
-        return self._series.branch_points(limits.whole_number(count, "count", 1, 100))
+        found = self._series.branch_points(limits.whole_number(count, "count", 1, 100))
+        return BranchPoints(found, (), self._series.source.origin(), EstimatesView)
 
     def stahl_set(self, branch_points: Iterable[Any] | None = None) -> StahlSet:
         """Find the cuts on which the poles of its diagonal Padé approximants gather.
@@ -202,11 +205,11 @@ class PowerSeries(Shown[OwnSeriesView]):
         0.25
         """
         given = None if branch_points is None else given_points(branch_points)
-        return StahlSet(
-            self._series.stahl(given).required("Give more terms, or all of the branch points.")
-        )
+        cuts = self._series.stahl(given).required("Give more terms, or all of the branch points.")
+        return StahlSet(cuts, self._series.source.origin())
 
 
+@with_progress
 def power_series(
     source: Any, terms: int | None = None, digits: int | None = None, *, backend: str | None = None
 ) -> PowerSeries:

@@ -6,6 +6,7 @@ from helm_mp.api.case import Case, CaseLike, load_case, topology_of
 from helm_mp.api.result import Result
 from helm_mp.api.solution import Solution
 from helm_mp.backends import get_backend
+from helm_mp.core.progress import with_progress
 from helm_mp.report.views.real_solutions import SolutionsView, zero_voltage_buses
 from helm_mp.workflows import real_solutions as work
 
@@ -75,6 +76,7 @@ class Solutions(Result[SolutionsView]):
         return self.solutions[index]
 
 
+@with_progress
 def solutions(
     case: CaseLike,
     *,

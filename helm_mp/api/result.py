@@ -1,5 +1,6 @@
 """What all public objects share. Each holds one subject, and shows it through a view."""
 
+import inspect
 from copy import deepcopy
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
@@ -8,17 +9,34 @@ import numpy as np
 
 from helm_mp.core import files
 from helm_mp.core.exact import Array
+from helm_mp.core.progress import with_progress
 from helm_mp.io.documents import Document
 from helm_mp.report import tables
 from helm_mp.report.figures import Axes, read_layout
-from helm_mp.report.views.base import DocumentView, NumericView, View
+from helm_mp.report.views.base import DocumentView, NumericView, PlaneView, View
 
 V = TypeVar("V", bound=View[Any])
 D = TypeVar("D", bound=DocumentView[Any])
+P = TypeVar("P", bound=PlaneView[Any])
 N = TypeVar("N", bound=NumericView[Any])
+_CALLED_BY_USERS = ("__call__", "__repr__", "_repr_html_", "_sympy_")
 
 
-class Shown(Generic[V]):
+class Public:
+    """Each of its methods and properties shows its progress, if it takes long."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        for name, member in [*vars(cls).items()]:
+            if name.startswith("_") and name not in _CALLED_BY_USERS:
+                continue
+            if inspect.isfunction(member):
+                setattr(cls, name, with_progress(member))
+            elif isinstance(member, property) and member.fget:
+                setattr(cls, name, member.getter(with_progress(member.fget)))
+
+
+class Shown(Public, Generic[V]):
     """Shows as a compact table, in a terminal or a notebook."""
 
     def __init__(self, view: V) -> None:
@@ -134,7 +152,7 @@ class Savable(Documented[D]):
         """Write the file that the name's ending asks for; `formats` lists the endings.
 
         A series or a solution that is saved as json opens again with `load`. A tex file holds
-        the report's tables for LaTeX's booktabs.
+        the report's tables for LaTeX's booktabs. An html file is one page, with a live plot.
 
         Parameters
         ----------
@@ -160,6 +178,40 @@ class Savable(Documented[D]):
         'flow.json'
         """
         return self._view.save(path, read_layout(width, title, no_title, top))
+
+
+class InThePlane(Savable[P]):
+    """Lies in the plane of z, and so can also be saved as a live page."""
+
+    formats = PlaneView.formats
+
+    def plot(self, ax: Axes | None = None, window: Any = None) -> Axes:
+        """Draw it in the plane of z.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default a new figure.
+        window : float or tuple, optional
+            The half-width of the plot, or (xmin, xmax, ymin, ymax).
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes, for further styling.
+
+        Examples
+        --------
+        >>> ax = helm_mp.expand("case9", model=4).stahl_set().plot(window=6)
+        """
+        return self._view.plot(ax, window)
+
+
+def as_array(result: Any, dtype: Any = None, copy: bool | None = None) -> Array:
+    """Give `np.asarray` what `to_numpy` gives."""
+    if copy is False:
+        raise ValueError("A result's numbers have to be copied into an array: leave out copy.")
+    return np.asarray(result.to_numpy(), dtype)
 
 
 class Result(Savable[N]):
@@ -189,6 +241,8 @@ class Result(Savable[N]):
         'complex128'
         """
         return np.array(self._view.backend.approximate(self._view.values()))
+
+    __array__ = as_array
 
     def to_mpmath(self) -> Any:
         """Give the main numbers with all their digits.

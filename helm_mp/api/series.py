@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from helm_mp.api.approximant import Approximant
+from helm_mp.api.branch_points import BranchPoints
 from helm_mp.api.case import Case, CaseLike, load_case, topology_of
 from helm_mp.api.pictures import PoleCloud
 from helm_mp.api.result import Result, Savable, view_of
@@ -13,6 +14,7 @@ from helm_mp.api.stahl_set import StahlSet
 from helm_mp.approximants.kinds import read_kind
 from helm_mp.core import exact, limits
 from helm_mp.core.limits import Order
+from helm_mp.core.progress import with_progress
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.precision.forecast import Forecast
 from helm_mp.precision.search import Digits
@@ -20,7 +22,6 @@ from helm_mp.proofs.theory import TheoryCheck
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.cloud import CloudView
 from helm_mp.report.views.series import BusSeriesView, SeriesView
-from helm_mp.singularities.branch_points import BranchPoints
 from helm_mp.singularities.findings import given_points
 from helm_mp.singularities.search import BRANCH_POINTS
 from helm_mp.workflows import expanding, summing
@@ -298,7 +299,8 @@ class Series(Result[SeriesView]):
         >>> series.branch_points()[0].digits > 25
         True
         """
-        return self._subject.singularity_search.branch_points(count).listed()
+        found = self._subject.singularity_search.branch_points(count).listed()
+        return BranchPoints(found, found.unconfirmed, self._subject.origin())
 
     def stahl_set(self, branch_points: Iterable[Any] | None = None) -> StahlSet:
         """Find the cuts on which the poles gather, and so the rate at which Padé converges.
@@ -325,7 +327,8 @@ class Series(Result[SeriesView]):
         """
         given = None if branch_points is None else given_points(branch_points)
         finding = self._subject.singularity_search.stahl(given)
-        return StahlSet(finding.required("If you know all of them, give them as branch_points."))
+        cuts = finding.required("If you know all of them, give them as branch_points.")
+        return StahlSet(cuts, self._subject.origin())
 
     def check_theory(self) -> TheoryCheck:
         """Check the paper's proofs on these terms, by expanding V and W independently.
@@ -387,6 +390,7 @@ def one_bus(series: Series, bus: int) -> Savable[BusSeriesView]:
     return Savable(BusSeriesView(subject, checked_terms(subject, bus)))
 
 
+@with_progress
 def expand(
     case: CaseLike,
     model: ModelLike = "canonical",

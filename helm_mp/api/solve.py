@@ -9,6 +9,7 @@ from helm_mp.backends import get_backend
 from helm_mp.core import files
 from helm_mp.core.forwarding import forward
 from helm_mp.core.limits import Order
+from helm_mp.core.progress import with_progress
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.precision.search import Digits
 from helm_mp.workflows import solve as solve_workflow
@@ -16,6 +17,7 @@ from helm_mp.workflows.restoring import restore
 from helm_mp.workflows.solved_flow import SolvedFlow
 
 
+@with_progress
 def solve(
     case: CaseLike,
     model: ModelLike | None = None,
@@ -87,6 +89,7 @@ def solve(
     return Solution(solve_workflow.solve(topology_of(grid), options), grid)
 
 
+@with_progress
 def newton(
     case: CaseLike, *, digits: int | None = None, backend: str | None = None, tol: object = None
 ) -> Solution:
@@ -119,6 +122,7 @@ def newton(
     )
 
 
+@with_progress
 def load(path: files.PathLike, *, backend: str | None = None) -> Series | Solution:
     """Open a series or a solution that was saved as json, with every digit.
 

@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.api.result import Shown
+from helm_mp.api.result import InThePlane
 from helm_mp.approximants.stahl_set import CheckedCuts
 from helm_mp.core.errors import warn
 from helm_mp.core.exact import Array
-from helm_mp.report.figures import Axes
 from helm_mp.report.views.stahl import StahlView
+from helm_mp.workflows.coefficients import Origin
 
 
-class StahlSet(Shown[StahlView]):
+class StahlSet(InThePlane[StahlView]):
     """The cuts on which the poles of diagonal Padé approximants gather. `stahl_set` makes one.
+
+    Its plot shows them under the poles that they were checked against.
 
     Examples
     --------
@@ -22,8 +24,8 @@ class StahlSet(Shown[StahlView]):
     True
     """
 
-    def __init__(self, subject: CheckedCuts) -> None:
-        super().__init__(StahlView(subject))
+    def __init__(self, subject: CheckedCuts, origin: Origin) -> None:
+        super().__init__(StahlView(subject, origin))
         self._cuts = subject
 
     @property
@@ -93,24 +95,3 @@ class StahlSet(Shown[StahlView]):
         if doubt := self._cuts.disagreement(points):
             warn(doubt)
         return self._cuts.rate(points)[()]
-
-    def plot(self, ax: Axes | None = None, window: Any = None) -> Axes:
-        """Draw the cuts, under the poles that they were checked against.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw; by default a new figure.
-        window : float or tuple, optional
-            The half-width of the plot, or (xmin, xmax, ymin, ymax).
-
-        Returns
-        -------
-        matplotlib Axes
-            The axes, for further styling.
-
-        Examples
-        --------
-        >>> ax = helm_mp.expand("case9", model=4).stahl_set().plot(window=6)
-        """
-        return self._view.plot(ax, window)

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from helm_mp.api.approximant import Approximant
 from helm_mp.api.case import Case, CaseLike, load_case, topology_of
-from helm_mp.api.result import Documented
+from helm_mp.api.result import Documented, Public
 from helm_mp.api.series import Series
 from helm_mp.api.stahl_set import StahlSet
 from helm_mp.core import files
 from helm_mp.core.forwarding import forward
 from helm_mp.core.limits import Order
+from helm_mp.core.progress import with_progress
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.io.documents import Records
 from helm_mp.precision.forecast import Forecast
@@ -21,7 +22,7 @@ from helm_mp.workflows import study as work
 from helm_mp.workflows.model_run import ModelRun
 
 
-class Run:
+class Run(Public):
     """One model's part of a study.
 
     Attributes
@@ -66,7 +67,7 @@ class Run:
     def stahl_set(self) -> StahlSet | None:
         """The cuts, whose `rate()` is the predicted one. If it is None, the report says why."""
         cuts = self._run.stahl.cuts
-        return StahlSet(cuts) if cuts else None
+        return StahlSet(cuts, self._run.series.origin()) if cuts else None
 
     @property
     def measured_rate(self) -> float | None:
@@ -157,6 +158,7 @@ class Study(Documented[StudyView]):
         return self._view.save_folder(folder, read_layout(width, title, no_title))
 
 
+@with_progress
 def study(
     case: CaseLike,
     models: ModelLike | Iterable[ModelLike] = (1, 4),

@@ -6,6 +6,7 @@ from typing import Any
 
 from helm_mp.api.result import Documented
 from helm_mp.core import files
+from helm_mp.core.progress import with_progress
 from helm_mp.report.figures import read_layout
 from helm_mp.report.views.sweep import SweepView
 from helm_mp.workflows import sweep as work
@@ -39,6 +40,7 @@ class Sweep(Documented[SweepView]):
         self.files = written
 
 
+@with_progress
 def sweep(
     plan: files.PathLike | Mapping[str, Any],
     out: files.PathLike,

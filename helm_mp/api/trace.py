@@ -7,6 +7,7 @@ from helm_mp.api.result import Result
 from helm_mp.approximants.kinds import read_kind
 from helm_mp.backends import get_backend
 from helm_mp.core.limits import Order
+from helm_mp.core.progress import with_progress
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.trace import TraceView
@@ -87,6 +88,7 @@ class Trace(Result[TraceView]):
         return self._view.plot(ax, buses)
 
 
+@with_progress
 def trace(
     case: CaseLike,
     model: ModelLike = "canonical",

@@ -113,13 +113,23 @@ class Rational:
         return found if np.isfinite(found).all() else None
 
     @cached_property
+    def is_same(self) -> Array:
+        """For each two poles, whether they are one."""
+        poles = np.asarray(self.poles)
+        near = self.backend.approximate(self.poles)
+        same = near[:, None] == near
+        rows, columns = np.nonzero(same)
+        same[rows, columns] = poles[rows] == poles[columns]
+        return np.asarray(same)
+
+    @cached_property
     def multiplicities(self) -> Array:
-        return (self.poles[:, None] == self.poles).sum(axis=1)
+        return np.asarray(self.is_same.sum(axis=1))
 
     @cached_property
     def is_repeat(self) -> Array:
         """Whether each pole is the same as one before it."""
-        return np.tril(self.poles[:, None] == self.poles, -1).any(axis=1)
+        return np.tril(self.is_same, -1).any(axis=1)
 
     @cached_property
     def residues(self) -> Array:

@@ -23,9 +23,11 @@ def prepare(
 ) -> Any:
     """The case with its options applied, once the files to write are known to be usable."""
     from helm_mp import load_case
+    from helm_mp.report.live_plot import plotly_script
 
     for path in out or ():
-        files.ending(path, formats)
+        if files.ending(path, formats) == "html":
+            plotly_script("An html page")
     grid = load_case(case)
     for path in out or ():
         files.check_writable(path, unless=Path(case))

@@ -1,5 +1,6 @@
 """What the numbers in a sympy expression mean. sympy is imported only when one is met."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -59,3 +60,19 @@ def evaluated(number: Any, digits: int) -> Any:
     if getattr(value, "is_Float", False) and value._prec < 3 * digits:  # noqa: SLF001
         value = number.evalf(digits, maxn=digits + _CANCELLED_DIGITS)
     return value if value.is_comparable or not value.is_Float else 0
+
+
+def rational_function(numerator: Iterable[Any], denominator: Iterable[Any], bits: int) -> Any:
+    """In the symbol z, from coefficients of this precision that begin with the constant."""
+    import sympy
+
+    z = sympy.Symbol("z")
+
+    def polynomial(coefficients: Iterable[Any]) -> Any:
+        terms = []
+        for n, each in enumerate(coefficients):
+            re, im = (sympy.Float(part, precision=bits) for part in (each.real, each.imag))
+            terms.append((re + sympy.I * im) * z**n)
+        return sympy.Add(*terms)
+
+    return polynomial(numerator) / polynomial(denominator)

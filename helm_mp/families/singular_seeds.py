@@ -19,6 +19,7 @@ from helm_mp.core.exact import log2_of
 from helm_mp.equations.rectangular import Bordered, RectangularSystem
 from helm_mp.families.family import Family
 from helm_mp.precision.digits import whole_digits
+from helm_mp.precision.numbers import figures
 from helm_mp.solvers.newton import iterate
 
 # The range is first cut into this many pieces, and these are halved this many times at most.
@@ -44,6 +45,9 @@ class SingularSeed:
     bus: int
     #: How many digits of the value are right.
     digits: int
+
+    def __repr__(self) -> str:
+        return f"A singular seed at {figures(self.value, self.digits)}, most at bus {self.bus}."
 
 
 def _matrix(

@@ -46,6 +46,8 @@ class MemberPoint:
     #: In double, with Im z >= 0; and at the working precision.
     near: complex
     z: Any
+    #: The right digits of z, if it was refined.
+    digits: int | None = None
     #: V, W and z, and the tangent of the member's curve there. None unless it is a simple fold.
     fold: tuple[Array, Array] | None = None
 

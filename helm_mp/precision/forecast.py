@@ -65,6 +65,10 @@ class Forecast:
     def __str__(self) -> str:
         return self.remark
 
+    def __repr__(self) -> str:
+        rate = f" The residual gains about {self.rate:.3g} decimals with each order."
+        return self.remark + (rate if self.order else "")
+
 
 def _trends(expansion: Expansion, orders: int) -> tuple[Array, Array]:
     """For each diagonal order from 1, log10 of the residual, and the digits that rounding costs."""

@@ -6,7 +6,17 @@ from typing import Any
 
 from helm_mp.backends.exported import decimal as full
 
-__all__ = ["MOST_SHOWN", "complex_figures", "figures", "fixed", "full", "in_full", "parts", "size"]
+__all__ = [
+    "MOST_SHOWN",
+    "complex_figures",
+    "complex_text",
+    "figures",
+    "fixed",
+    "full",
+    "in_full",
+    "parts",
+    "size",
+]
 
 MOST_SHOWN = 12
 _NOTHING_RIGHT = "?"
@@ -34,6 +44,12 @@ def fixed(value: Any, decimals: int) -> str:
 
 def figures(value: Any, digits: int) -> str:
     return complex_figures(value, digits, digits)[0]
+
+
+def complex_text(value: Any, digits: int, most: int = MOST_SHOWN) -> str:
+    """As Python's `complex` and mpmath's `mpmathify` read it."""
+    re, im = complex_figures(value, digits, most)
+    return f"{re}{'' if im[0] == '-' else '+'}{im}j"
 
 
 def complex_figures(value: Any, digits: int, most: int = MOST_SHOWN) -> tuple[str, str]:

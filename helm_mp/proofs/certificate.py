@@ -69,6 +69,11 @@ class Certificate:
     def __str__(self) -> str:
         return self.reason
 
+    def __repr__(self) -> str:
+        verdicts = {True: "verified", False: "not verified"}
+        path = "" if self.path is None else f"; its path is {verdicts[self.path]}"
+        return f"Certificate: {verdicts[self.verified]}{path}. {self.reason}"
+
 
 def certificate_record(certificate: Certificate | None) -> dict[str, Any]:
     """What a JSON object gains. The keys of the path are there only if it was asked for."""

@@ -35,6 +35,13 @@ class TheoryCheck:
     recurrence: Scalar
     jacobian: Scalar
 
+    def __repr__(self) -> str:
+        return (
+            f"Relative errors, which should all be rounding: {self.reflection:.1e} in the "
+            f"reflection, {self.recurrence:.1e} in the recurrence, {self.jacobian:.1e} in the "
+            "Jacobian."
+        )
+
 
 def check_theory(system: DoubledSystem, table: Array) -> TheoryCheck:
     """The check of a series whose terms are the rows of the table."""

@@ -6,7 +6,7 @@ from helm_mp.core.exact import Array
 from helm_mp.report import figures
 from helm_mp.report.figures import Layout
 from helm_mp.report.latex import escaped
-from helm_mp.report.pole_plot import Layer, PolePlot, Window
+from helm_mp.report.plane import UNIT_CIRCLE, Layer, Plane, Window, within
 
 _MARKS = (("o", "*"), ("square", "square*"), ("triangle", "triangle*"), ("diamond", "diamond*"))
 
@@ -41,8 +41,9 @@ _TEMPLATE = r"""\ifdefined\pgfplotsset
 """
 
 
-def source(plot: PolePlot, layout: Layout) -> str:
+def source(plot: Plane, layout: Layout) -> str:
     r"""A file that compiles by itself, and can also be \input where pgfplots is loaded."""
+    layers = within(plot.window, plot.layers)
     colours = (
         rf"\definecolor{{helm{k}}}{{HTML}}{{{c[1:]}}}" for k, c in enumerate(figures.COLOURS)
     )
@@ -52,14 +53,12 @@ def source(plot: PolePlot, layout: Layout) -> str:
     )
     style = f"title style={{text width={side:.2f}in, align=center}}"
     # About 20 characters of the legend fit into an inch, and a symbol takes the room of 6.
-    longest = max((len(layer.label) for layer in plot.layers), default=0)
-    circle = _line(
-        np.exp(2j * np.pi * np.linspace(0, 1, 361)), plot.window, "gray, dashed, forget plot"
-    )
+    longest = max((len(layer.label) for layer in layers), default=0)
+    circle = _line(UNIT_CIRCLE[::2], plot.window, "gray, dashed, forget plot")
     cuts = [
         _line(x.points, plot.window, "gray!45, line width=1.6pt")
         + f"\n\\addlegendentry{{{x.label}}}"
-        for x in plot.layers
+        for x in layers
         if x.kind == "cut"
     ]
     fields = {
@@ -67,8 +66,8 @@ def source(plot: PolePlot, layout: Layout) -> str:
         "side": side,
         "title": f"title={{{title}}}, {style},\n  " if title else "",
         "columns": min(max(int(20 * side / (longest + 6)), 1), 4),
-        "notes": r"\\ ".join(plot.notes),
-        "plots": "\n".join([circle, *cuts, *(_marks(x) for x in plot.layers if x.kind != "cut")]),
+        "notes": r"\\ ".join(plot.all_notes()),
+        "plots": "\n".join([circle, *cuts, *(_marks(x) for x in layers if x.kind != "cut")]),
     }
     return _TEMPLATE % (fields | plot.window._asdict())
 
@@ -86,7 +85,7 @@ def _marks(layer: Layer) -> str:
     rows = "".join(f"  ({z.real:.12g},{z.imag:.12g})\n" for z in layer.points)
     if not layer.label:
         return f"\\addplot[only marks, {style}, forget plot] coordinates {{\n{rows}}};"
-    label = layer.label if layer.kind == "one" else escaped(layer.label, in_key=True)
+    label = layer.label if layer.is_mathematics else escaped(layer.label, in_key=True)
     return f"\\addplot[only marks, {style}] coordinates {{\n{rows}}};\n\\addlegendentry{{{label}}}"
 
 

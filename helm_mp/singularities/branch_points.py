@@ -8,8 +8,10 @@ import numpy as np
 from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.core import limits
 from helm_mp.core.progress import progress
+from helm_mp.core.wording import counted
 from helm_mp.grid.network import Network
 from helm_mp.precision.digits import fold_digits
+from helm_mp.precision.numbers import complex_text
 from helm_mp.singularities.chain_ends import ChainEnd, chain_ends
 from helm_mp.singularities.fold_search import FoldSearch, RoughFold
 from helm_mp.singularities.formula_points import FormulaPoint, refine_point
@@ -68,33 +70,22 @@ class BranchPoint:
     bus: int
     is_fold: bool = True
 
+    def __repr__(self) -> str:
+        kind = "A fold" if self.is_fold else "A branch point of the model's formulas"
+        return (
+            f"{kind} at z = {complex_text(self.z, self.digits)}, sharpest at bus {self.bus}. Its z "
+            f"has {counted(self.digits, 'right digit')}."
+        )
+
 
 class BranchPoints(list[BranchPoint]):
-    """A list of branch points, nearest first, which also says what could not be confirmed.
-
-    Attributes
-    ----------
-    unconfirmed : list of complex
-        Ends of chains of poles, nearer than the last of the points asked for, at which the fold
-        equations found nothing. Each stands for its conjugate too.
-
-    Examples
-    --------
-    >>> helm_mp.expand("case9", model=4).branch_points().unconfirmed
-    []
-    """
+    """Nearest first, with the ends of chains of poles at which nothing was confirmed."""
 
     def __init__(
         self, points: Iterable[BranchPoint] = (), unconfirmed: Iterable[complex] = ()
     ) -> None:
         super().__init__(points)
         self.unconfirmed = list(unconfirmed)
-
-    def __repr__(self) -> str:
-        doubts = ", ".join(f"{z:.3g}" for z in self.unconfirmed)
-        return super().__repr__() + (
-            f", and unconfirmed chain ends near {doubts}" if doubts else ""
-        )
 
 
 def searched_order(count: int, buses: int) -> int:

@@ -11,6 +11,7 @@ from helm_mp.approximants.differential import SingularPoint, singular_points
 from helm_mp.approximants.persistence import is_reached
 from helm_mp.backends import Array, Backend
 from helm_mp.precision import digits as correct
+from helm_mp.precision.numbers import complex_text
 
 # The orders of the differential approximants. One of a single order can have a root that is no
 # singularity, however many terms it has.
@@ -39,6 +40,13 @@ class Estimate:
     #: The function goes as (z - point) to this power there, but for a logarithm: 1/2 at a fold, and
     #: -2 at a double pole. It has the decimals on which the approximants agree, or else is None.
     exponent: float | complex | None = None
+
+    def __repr__(self) -> str:
+        exponent = "no steady exponent" if self.exponent is None else f"exponent {self.exponent}"
+        return (
+            f"An estimate of a singular point at z = {complex_text(self.z, self.digits)}, with "
+            f"{exponent}. Approximants agree on {self.digits} digits of z."
+        )
 
 
 @dataclass(frozen=True)

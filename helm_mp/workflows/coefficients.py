@@ -10,6 +10,7 @@ from helm_mp.backends import Array, Backend
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
 from helm_mp.core.limits import Order
+from helm_mp.core.wording import model_title
 from helm_mp.io.documents import Document
 from helm_mp.precision import digits as correct
 from helm_mp.singularities.findings import Singularities
@@ -31,6 +32,9 @@ class Origin:
     singularities: Singularities = field(default_factory=Singularities)
     #: Figures also mark what the series has found since.
     latest_singularities: Callable[[], Singularities] = Singularities
+
+    def titled(self, subject: str) -> str:
+        return f"{self.case}, {model_title(self.model)}: {subject}" if self.case else subject
 
 
 class Coefficients(ABC):

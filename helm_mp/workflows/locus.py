@@ -87,16 +87,18 @@ def _points(series: VoltageSeries) -> Iterable[MemberPoint]:
         is_real = abs(found.z.imag) < _REAL * abs(found.z)
         near = complex(found.z.real, 0 if is_real else abs(found.z.imag))
         z: Any = near
+        digits = None
         if series.backend.adjustable:
             if not (pair := refined(network, series.equations_of, found, guide.estimates, True)):
                 continue
             z = series.backend.export(pair[0].z)
+            digits = pair[0].digits
         fold = (
             doubled_fold(found, network.topology.size)
             if isinstance(found, RoughFold) and found.fold.is_simple
             else None
         )
-        yield MemberPoint(near, z, fold)
+        yield MemberPoint(near, z, digits, fold)
 
 
 def survey(family: Family, value: Fraction, backend: Backend, with_points: bool = True) -> Member:

@@ -126,7 +126,7 @@ def test_branch_points_at_very_light_load(scale, digits):
 def test_chain_ends_that_are_not_confirmed_are_reported():
     series = helm_mp.expand("case14", 4, digits=40)
     points, approximant = series.branch_points(100), series.pade(14, 10)
-    assert points.unconfirmed and "unconfirmed" in repr(points)
+    assert points.unconfirmed and "no branch point could be confirmed" in repr(points)
     assert "no branch point could be confirmed" in approximant.summary()
     assert len(approximant.to_dict()["unconfirmed_chain_ends"]) == len(points.unconfirmed)
 

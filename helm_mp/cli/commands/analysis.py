@@ -123,14 +123,14 @@ def poles(
 ) -> None:
     """The poles and zeros of a bus's Padé approximants.
 
-    Several models or orders are overlaid. --out takes png, pdf, svg, tex, csv and json.
+    Several models or orders are overlaid. --out takes png, pdf, svg, tex, html, csv and json.
     """
     from helm_mp.api.approximant import overlay
     from helm_mp.api.case import topology_of
     from helm_mp.approximants.kinds import read_kind
     from helm_mp.approximants.stahl_set import NoStahlSetError
     from helm_mp.embeddings.model import distinct
-    from helm_mp.report.pole_plot import read_window
+    from helm_mp.report.plane import read_window
     from helm_mp.singularities.search import PLOTTED_BRANCH_POINTS
 
     precision = options.read_digits(digits)

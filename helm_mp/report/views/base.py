@@ -1,16 +1,19 @@
 """What every view can do: give a report, a table, a JSON object and a figure, and write them."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from helm_mp.backends import Array, Backend, exported
 from helm_mp.core import files
 from helm_mp.io.documents import Document, Records, document, json_text
-from helm_mp.report import figures, latex, tables
+from helm_mp.report import figures, latex, live_plot, still_plot, tables
 from helm_mp.report.figures import Axes, Layout
+from helm_mp.report.plane import Plane
 
 Subject = TypeVar("Subject")
 
@@ -100,6 +103,32 @@ class DocumentView(View[Subject]):
 
     def save_csv(self, path: Path) -> Path:
         return write_csv(path, self.records())
+
+
+class PlaneView(DocumentView[Subject]):
+    """A view of a result that lies in the z plane, which can also be a live page."""
+
+    formats = (*DocumentView.formats, "html")
+
+    @abstractmethod
+    def plane(self, window: Any = None) -> Plane: ...
+
+    def figure_size(self) -> figures.Size:
+        return figures.SQUARE
+
+    def plot(self, ax: Axes | None, window: Any = None) -> Axes:
+        return still_plot.draw(self.plane(window), ax)
+
+    def save(self, path: files.PathLike, layout: Layout = figures.DEFAULT_LAYOUT) -> Path:
+        if files.ending(path, self.formats) == "html":
+            return self.save_page(path, self.plane(), layout)
+        return super().save(path, layout)
+
+    def save_page(self, path: files.PathLike, plane: Plane, layout: Layout) -> Path:
+        if layout.title is not True:
+            plane = replace(plane, title=layout.title or "")
+        report = tables.as_html(tables.with_top(self.report(), layout.top), sys.maxsize)
+        return files.write(path, live_plot.page(plane, report))
 
 
 class NumericView(DocumentView[Subject]):

@@ -1,16 +1,26 @@
 """The poles of all buses as one cloud."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from helm_mp.backends import Array
 from helm_mp.core.caching import cached_property
 from helm_mp.io.documents import Document, Records
 from helm_mp.precision import numbers
-from helm_mp.report import figures, pole_plot
-from helm_mp.report.figures import Axes
+from helm_mp.report import readings
+from helm_mp.report.plane import (
+    NOISE_NOTE,
+    Dots,
+    Layer,
+    Plane,
+    Reading,
+    fitting_window,
+    read_window,
+)
 from helm_mp.report.tables import Report, Table
-from helm_mp.report.views.base import DocumentView
+from helm_mp.report.views.base import PlaneView
 from helm_mp.report.views.singularities import landmarks, singularity_records, singularity_report
 from helm_mp.workflows.cloud import Cloud
 
@@ -20,12 +30,12 @@ _COMMON = 0.06
 _FADED, _FAINTEST = 0.35, 0.06
 
 
-class CloudView(DocumentView[Cloud]):
+class CloudView(PlaneView[Cloud]):
     kind = "pole_cloud"
 
     def __init__(self, subject: Cloud, window: Any = None) -> None:
         super().__init__(subject)
-        self._window = pole_plot.read_window(window)
+        self._window = read_window(window)
 
     def provenance(self) -> Document:
         origin = self.subject.origin.provenance()
@@ -72,28 +82,27 @@ class CloudView(DocumentView[Cloud]):
             *singularity_report(cloud.origin.singularities),
         ]
 
-    def figure_size(self) -> figures.Size:
-        return figures.SQUARE
-
-    def plot(self, ax: Axes | None) -> Axes:
+    def plane(self, window: Any = None) -> Plane:
         cloud = self.subject
         poles = self.subject.poles
-        ax = figures.axes(ax, figures.SQUARE)
-        box = self._window or pole_plot.fitting_window([poles.z[cloud.is_present]])
-        shown = box.holds(poles.z)
         opacity = min(max(3 / (_COMMON * len(cloud.buses) + 1), 2 * _FAINTEST), 1)
-        for chosen, label, colour, alpha, size in (
-            (~poles.persistent, "other poles", "0.45", max(opacity * _FADED, _FAINTEST), 2),
-            (poles.persistent, "poles that persist", figures.colour(0), opacity, 3),
-        ):
-            z = poles.z[shown & chosen]
-            style = {"color": colour, "markersize": figures.marker_size(size), "markeredgewidth": 0}
-            # Thousands of faint dots would make a PDF slow, so they become one picture.
-            ax.plot(z.real, z.imag, "o", alpha=alpha, rasterized=len(z) > 1000, **style)
-            ax.plot([], [], "o", label=label, **style)
-        marks = pole_plot.landmarks(*landmarks(cloud.origin))
-        pole_plot.draw_points(ax, pole_plot.within(box, marks), box)
-        total = cloud.is_present.sum()
-        notes = [f"outside the window: {total - shown.sum()} of {total} poles"]
-        notes += [pole_plot.NOISE_NOTE] if cloud.noisy else []
-        return figures.finish(ax, self._title, *pole_plot.AXIS_LABELS, tuple(notes))
+
+        def dots(label: str, is_chosen: Array, kind: Dots, opacity: float) -> Layer:
+            places = np.argwhere(is_chosen & cloud.is_present)
+            read = partial(self._read, places)
+            return Layer(label, poles.z[*places.T], kind, opacity=opacity, noun="poles", read=read)
+
+        layers = [
+            dots("other poles", ~poles.persistent, "faint cloud", max(opacity * _FADED, _FAINTEST)),
+            dots("poles that persist", poles.persistent, "cloud", opacity),
+            *landmarks([cloud.origin.latest_singularities()]),
+        ]
+        box = read_window(window) or self._window or fitting_window([poles.z[cloud.is_present]])
+        return Plane(self._title, box, layers, [NOISE_NOTE] if cloud.noisy else [])
+
+    def _read(self, places: Array, k: int) -> Reading:
+        poles = self.subject.poles
+        place = row, _ = tuple(places[k])
+        fact = "it persists" if poles.persistent[place] else "it does not persist"
+        heading = f"pole of bus {self.subject.buses[row]}"
+        return readings.counted_point(heading, poles.z[place], int(poles.digits[place]), fact)

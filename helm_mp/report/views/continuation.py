@@ -1,5 +1,8 @@
 """A solution followed along a polygon in z."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from helm_mp.backends import Array, precise
@@ -7,25 +10,37 @@ from helm_mp.core.wording import model_title, place_in_z
 from helm_mp.io.documents import Document, Records, provenance
 from helm_mp.precision import numbers
 from helm_mp.proofs.certificate import certificate_record
-from helm_mp.report import figures, path_plot
+from helm_mp.report import figures, readings, still_plot
 from helm_mp.report.figures import Axes
+from helm_mp.report.plane import Graph, Layer, Plane, Reading, read_window, window_round
 from helm_mp.report.tables import Report, Table
-from helm_mp.report.views.base import NumericView
-from helm_mp.report.views.singularities import landmarks_of
+from helm_mp.report.views.base import NumericView, PlaneView
+from helm_mp.report.views.singularities import landmarks
+from helm_mp.workflows.coefficients import Origin
 from helm_mp.workflows.continuation import ContinuationResult
 
 # Voltages at a point where a path has stopped are shown with this many decimals.
 _DECIMALS_AT_A_STOP = 3
 # A heading names up to this many corners.
 _NAMED_CORNERS = 6
+# An axis names up to this many.
+_CORNERS_ON_AN_AXIS = 4
+# The window is this many times as wide as the path.
+_MARGIN = 1.35
 
 
-class ContinuationView(NumericView[ContinuationResult]):
+class ContinuationView(NumericView[ContinuationResult], PlaneView[ContinuationResult]):
     kind = "follow"
 
     def provenance(self) -> Document:
         settings = {"path": [*map(numbers.parts, self.corners())]} | self.subject.settings
         return provenance(self.subject.topology.case, self.backend, settings)
+
+    def origin(self) -> Origin:
+        """For what is found on the sheet of its end."""
+        result = self.subject
+        name = f"{result.topology.case.name}, at the end of a path"
+        return Origin(self.provenance, name, result.series.label)
 
     @precise
     def corners(self) -> Array:
@@ -98,13 +113,13 @@ class ContinuationView(NumericView[ContinuationResult]):
         way = f"z = {way}" if len(corners) <= _NAMED_CORNERS else f"{len(corners)} corners"
         certificate = result.certificate
         return [
-            f"{self._title()}, {self.backend}: from {self._origin()} along {way}",
+            f"{self._title()}, {self.backend}: from {self._start()} along {way}",
             Table(headers, len(v), row),
             f"{self._verdict()} {result.remark}".rstrip(),
             *([certificate.reason] if certificate else []),
         ]
 
-    def _origin(self) -> str:
+    def _start(self) -> str:
         return "a solution" if self.subject.corners.rough[0] else "the seed"
 
     def _title(self) -> str:
@@ -113,21 +128,57 @@ class ContinuationView(NumericView[ContinuationResult]):
     def figure_size(self) -> figures.Size:
         return figures.TWO_PANELS
 
-    def plot(self, ax: Axes | None, bus: int | None = None, window: object = None) -> Axes:
+    def plot(self, ax: Axes | None, window: Any = None, bus: int | None = None) -> Axes:
+        return still_plot.draw(self.plane(window, bus), ax)
+
+    def plane(self, window: Any = None, bus: int | None = None) -> Plane:
+        """Beside the path, one bus's voltage along it."""
         result = self.subject
         topology = result.topology
+        corners = np.array(result.corners.rough, complex)
+        box = read_window(window) or window_round(corners, _MARGIN)
         trail = np.array(result.walked.trail)
         if bus is None:
             changes = np.ptp(np.abs(trail[:, : topology.size]), axis=0)
             bus = topology.buses[int(topology.per_bus(changes).argmax())]
         node = topology.position(bus)
+        z = trail[:, -1]
+        sizes = np.abs(trail[:, [node, topology.size + node]])
+
+        def read(k: int) -> Reading:
+            v, w = (numbers.fixed(size, _DECIMALS_AT_A_STOP) for size in sizes[k])
+            return readings.rough_point("path", z[k], f"|V| = {v} and |W| = {w} at bus {bus}")
+
         centre, found = result.first_sheet
-        path = path_plot.FollowedPath(
-            np.array(result.corners.rough),
-            trail[:, -1],
-            np.array(result.walked.places),
-            trail[:, [node, topology.size + node]],
-            bool(result.reason),
+        layers = landmarks([found], centre)
+        if result.reason:
+            layers.append(Layer("not reached", corners, "not reached"))
+            layers.append(Layer("stop", z[-1:], "stop", group=1, read=lambda _: read(-1)))
+        legs = np.column_stack([corners[:-1], corners[1:]])
+        is_passed = np.arange(len(legs)) + 0.6 < result.walked.places[-1]
+        layers += [
+            Layer("path", z, "path", read=read),
+            Layer("", legs[is_passed].ravel(), "arrows"),
+        ]
+        return Plane(self._title(), box, layers, beside=self._voltage_graph(bus, sizes, read))
+
+    def _voltage_graph(self, bus: int, sizes: Array, read: Callable[[int], Reading]) -> Graph:
+        """Each leg has the same width, so that a small loop shows too."""
+        corners = self.subject.corners.rough
+        places = np.array(self.subject.walked.places)
+        names = [*map(_corner_name, corners)]
+        has_names = len(corners) <= _CORNERS_ON_AN_AXIS and len({*names}) == len({*corners})
+        return Graph(
+            "$z$" if has_names else "corners passed",
+            f"voltage of bus {bus} (p.u.)",
+            [
+                Layer(f"$|{name}|$", places + 1j * sizes[:, half], "curve", half, read=read)
+                for half, name in enumerate("VW")
+            ],
+            is_logarithmic=bool(sizes.max() > 100 * np.median(sizes[0])),
+            ticks=names if has_names else (),
         )
-        points, cuts = landmarks_of(found)
-        return path_plot.draw(ax, self._title(), path, bus, points + centre, cuts + centre, window)
+
+
+def _corner_name(z: complex) -> str:
+    return place_in_z(z, 3).removeprefix("0+").replace("j", "i").replace("-", "\N{MINUS SIGN}")

@@ -1,6 +1,7 @@
 """A family's branch points and rates."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,19 @@ from helm_mp.embeddings import model as models
 from helm_mp.embeddings.definition import parameter_text
 from helm_mp.io.documents import Document, Records, provenance
 from helm_mp.precision import numbers
-from helm_mp.report import figures, locus_plot
-from helm_mp.report.figures import Axes
+from helm_mp.report import figures, readings
+from helm_mp.report.plane import (
+    ColourScale,
+    Graph,
+    Layer,
+    Plane,
+    Reading,
+    Window,
+    landmarks,
+    read_window,
+)
 from helm_mp.report.tables import Report, Table
-from helm_mp.report.views.base import DocumentView
+from helm_mp.report.views.base import PlaneView
 from helm_mp.workflows.locus import LocusResult, Member
 
 
@@ -21,7 +31,7 @@ def _known(rate: float) -> float | None:
     return None if math.isnan(rate) else rate
 
 
-class LocusView(DocumentView[LocusResult]):
+class LocusView(PlaneView[LocusResult]):
     kind = "locus"
 
     def provenance(self) -> Document:
@@ -130,19 +140,71 @@ class LocusView(DocumentView[LocusResult]):
     def figure_size(self) -> figures.Size:
         return figures.TWO_PANELS
 
-    def plot(self, ax: Axes | None, window: object = None) -> Axes:
+    def plane(self, window: Any = None) -> Plane:
+        """The branch points, coloured by the parameter, and beside them the rate."""
         result = self.subject
-        best = result.best
-        picture = locus_plot.RootLocus(
-            np.array([float(member.value) for member in result.members]),
-            np.array([member.rate for member in result.members]),
-            [[point.near for point in member.points] for member in result.members],
-            [link.trail for links in result.links for link in links],
-            [float(seed.value) for seed in result.seeds],
-            (float(best.value), best.rate) if best else None,
-        )
+        members = result.members
         label = "load factor" if result.family.scales_the_load else "$t$"
-        return locus_plot.draw(ax, self._title(), label, picture, window)
+        scale = ColourScale(label, float(members[0].value), float(members[-1].value))
+        gap = [(math.nan, math.nan)]
+        steps = [step for links in result.links for link in links for step in link.trail + gap]
+        values, z = (
+            np.array(steps + [(x, z.conjugate()) for x, z in steps], complex).reshape(-1, 2).T
+        )
+        layers = [
+            *landmarks(*np.zeros((2, 0))),
+            Layer("", z, "trail", values=values.real),
+            self._points(),
+        ]
+        box = read_window(window) or self._window()
+        return Plane(self._title(), box, layers, scale=scale, beside=self._rate_graph(scale))
+
+    def _window(self) -> Window:
+        """It holds z = 1, and as a rule each member's two nearest points."""
+        members = self.subject.members
+        reach = [max(abs(x.near) for x in each.points[:2]) for each in members if each.points]
+        half = float(f"{1.2 * max(np.quantile(reach or [1], 0.9), 1):.2g}")
+        return Window(-half, half, -half, half)
+
+    def _points(self) -> Layer:
+        dots = [
+            (member, point.digits, z)
+            for member in self.subject.members
+            for point in member.points
+            for z in ((point.z,) if point.is_real else (point.z, point.z.conjugate()))
+        ]
+
+        def read(k: int) -> Reading:
+            member, digits, z = dots[k]
+            heading = f"branch point at {self._name(member)}"
+            if digits is None:
+                return readings.rough_point(heading, z)
+            return readings.counted_point(heading, z, digits)
+
+        places = np.array([complex(z) for _, _, z in dots], complex)
+        values = np.array([float(member.value) for member, _, _ in dots])
+        return Layer("", places, "coloured", values=values, read=read)
+
+    def _rate_graph(self, scale: ColourScale) -> Graph:
+        result = self.subject
+        members = result.members
+        rates = np.array([complex(member.value, member.rate) for member in members])
+
+        def read(k: int) -> Reading:
+            lines = [self._name(members[k]), f"rate {members[k].rate:.3f}", _note(members[k])]
+            return Reading(*[[*filter(None, lines)]] * 2)
+
+        seeds = np.array([complex(seed.value) for seed in result.seeds], complex)
+        layers = [
+            Layer("", rates, "thread"),
+            Layer("", rates, "coloured", values=rates.real, read=read),
+            Layer("singular seed", seeds, "rule", group=1),
+        ]
+        if best := result.best:
+            layers.append(Layer("best", np.array([complex(best.value, best.rate)]), "ring"))
+        margin = 0.04 * (scale.high - scale.low)
+        x_range = scale.low - margin, scale.high + margin
+        return Graph(scale.label, "decimals for each order", layers, x_range=x_range)
 
 
 def _note(member: Member) -> str:

@@ -10,14 +10,15 @@ import numpy as np
 
 from helm_mp.backends import Array, precise
 from helm_mp.core import files
+from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
 from helm_mp.io.documents import Document, Records, json_text
 from helm_mp.precision import numbers
-from helm_mp.report import figures, pgfplots
-from helm_mp.report.figures import Axes, Layout
-from helm_mp.report.pole_plot import PolePlot, PoleSet
+from helm_mp.report import figures, pgfplots, readings, still_plot
+from helm_mp.report.figures import Layout
+from helm_mp.report.plane import NOISE_NOTE, Layer, Plane, Reading, fitting_window, read_window
 from helm_mp.report.tables import Report, Table
-from helm_mp.report.views.base import NumericView, write_csv
+from helm_mp.report.views.base import NumericView, PlaneView, write_csv
 from helm_mp.report.views.singularities import landmarks, singularity_records, singularity_report
 from helm_mp.workflows.approximation import Approximation
 
@@ -27,7 +28,7 @@ _COLUMNS = (
 )
 
 
-class PolesView(NumericView[Approximation]):
+class PolesView(NumericView[Approximation], PlaneView[Approximation]):
     kind = "poles"
 
     def provenance(self) -> Document:
@@ -127,22 +128,49 @@ class PolesView(NumericView[Approximation]):
         report += [Table(headers, len(poles), row, is_ranked=True), self.verdict()]
         return report + singularity_report(each.origin.singularities)
 
-    def pole_set(self, label: str) -> PoleSet:
-        each = self.subject
-        poles, zeros = (np.asarray(each.checked_roots(x), complex) for x in ("poles", "zeros"))
-        points, cuts = landmarks(each.origin)
-        return PoleSet(
-            label,
-            poles,
-            zeros,
-            each.spurious,
-            points,
-            bool(each.noise_message),
-            cuts,
+    def layers(self, label: str = "", group: int = 0) -> list[Layer]:
+        """Its zeros and its poles. With a label, it is one of several."""
+        zeros, poles = (
+            np.asarray(self.subject.checked_roots(x), complex) for x in ("zeros", "poles")
         )
+        return [
+            Layer(
+                "" if label else "zeros", zeros, "zero", group, noun="zeros", read=self._read_zero
+            ),
+            Layer(label or "poles", poles, "pole", group, noun="poles", read=self._read_pole),
+        ]
 
-    def plot(self, ax: Axes | None, window: Any = None) -> Axes:
-        return pole_plot([self], window).draw(ax)
+    @cached_property
+    def _counted(self) -> dict[str, list[tuple[Any, int]]]:
+        """Each pole, zero and residue, with its right digits."""
+        each = self.subject
+        return {
+            kind: [
+                *zip(
+                    self.backend.export(each.roots(kind)),
+                    each.digits_of(kind).tolist(),
+                    strict=True,
+                )
+            ]
+            for kind in ("poles", "zeros", "residues")
+        }
+
+    def _read_pole(self, k: int) -> Reading:
+        each = self.subject
+        # The residue of a multiple pole stands at the first of its places.
+        first = int(np.argmax(each.rational.is_same[k]))
+        count = each.rational.multiplicities[k]
+        facts = ["spurious" if each.spurious[k] else "not spurious"]
+        facts += [f"of multiplicity {count}"] if count > 1 else []
+        heading = f"pole of {each.label}"
+        residue = self._counted["residues"][first]
+        return readings.counted_point(heading, *self._counted["poles"][k], *facts, residue=residue)
+
+    def _read_zero(self, k: int) -> Reading:
+        return readings.counted_point(f"zero of {self.subject.label}", *self._counted["zeros"][k])
+
+    def plane(self, window: Any = None) -> Plane:
+        return plane_of_poles([self], window)
 
     def save(
         self, path: files.PathLike, layout: Layout = figures.DEFAULT_LAYOUT, window: Any = None
@@ -164,27 +192,39 @@ class OverlayView(PolesView):
     def report(self) -> Report:
         return [block for view in self._views for block in (*view.report(), "")]
 
+    def plane(self, window: Any = None) -> Plane:
+        return plane_of_poles(self._views, self._window)
+
     def save(
         self, path: files.PathLike, layout: Layout = figures.DEFAULT_LAYOUT, window: Any = None
     ) -> Path:
         return save_poles(self._views, path, layout, self._window)
 
 
-def pole_plot(views: Sequence[PolesView], window: Any) -> PolePlot:
+def plane_of_poles(views: Sequence[PolesView], window: Any) -> Plane:
     """What the approximants share goes into the title, and what differs into their labels."""
     if not views:
         raise HelmError("There is no approximant to plot: give at least one.")
     same_place = len({view.place() for view in views}) == 1
     same_precision = len({str(view.backend) for view in views}) == 1
-    sets = []
-    for view in views:
+    given = read_window(window)
+    layers = []
+    for group, view in enumerate(views):
         place = "" if same_place else view.place()
         precision = "" if same_precision else view.backend
-        sets.append(view.pole_set(_joined(view.subject.label, place, precision)))
+        # An overlay names each set once, and a note tells its zeros from its poles.
+        label = _joined(view.subject.label, place, precision) if views[1:] else ""
+        layers += view.layers(label, group)
+    poles = [layer.points for layer in layers if layer.kind == "pole"]
+    spurious = [z[view.subject.spurious] for z, view in zip(poles, views, strict=True)]
+    layers.append(Layer("spurious pole", np.concatenate(spurious), "spurious"))
+    layers += landmarks([view.subject.origin.latest_singularities() for view in views])
+    notes = ["filled: poles; open: zeros"] if views[1:] else []
+    notes += [NOISE_NOTE] if any(view.subject.noise_message for view in views) else []
     title = _joined(
         views[0].place() if same_place else "", "" if views[1:] else views[0].subject.label
     )
-    return PolePlot(title, sets, window)
+    return Plane(title, given or fitting_window(poles), layers, notes, has_insets=True)
 
 
 def _joined(*parts: object) -> str:
@@ -199,11 +239,13 @@ def save_poles(
     views: Sequence[PolesView], path: files.PathLike, layout: Layout, window: Any
 ) -> Path:
     kind = files.ending(path, PolesView.formats)
-    plot = pole_plot(views, window)
+    plot = plane_of_poles(views, window)
     if kind == "json":
         return files.write(path, json_text(poles_document(views)))
     if kind == "csv":
         return write_csv(path, [record for view in views for record in view.records()], _COLUMNS)
     if kind == "tex":
         return files.write(path, pgfplots.source(plot, layout))
-    return figures.save(path, plot.draw, figures.SQUARE, layout)
+    if kind == "html":
+        return OverlayView(views, window).save_page(path, plot, layout)
+    return figures.save(path, still_plot.drawing(plot), figures.SQUARE, layout)

@@ -1,16 +1,17 @@
 """The portrait of an approximant, as a picture and as a table."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from helm_mp.io.documents import Document, Records
-from helm_mp.report import figures, pole_plot
+from helm_mp.report import figures, plane, still_plot
 from helm_mp.report.figures import Axes
 from helm_mp.report.tables import Report
 from helm_mp.report.views.base import DocumentView
 from helm_mp.report.views.poles import PolesView
-from helm_mp.report.views.singularities import singularity_records, singularity_report
+from helm_mp.report.views.singularities import landmarks, singularity_records, singularity_report
 from helm_mp.workflows.portrait import PortraitResult
 
 # Shades change at these numbers of decimals, and at these angles, which also shows in grey.
@@ -80,7 +81,7 @@ class PortraitView(DocumentView[PortraitResult]):
 
         ax = figures.axes(ax, figures.SQUARE)
         z = self.subject.z
-        box = pole_plot.Window(*self.subject.edges)
+        box = plane.Window(*self.subject.edges)
         if self.subject.show == "phase":
             image = ax.imshow(
                 self.subject.values,
@@ -106,15 +107,15 @@ class PortraitView(DocumentView[PortraitResult]):
         ax.figure.colorbar(
             image, cax=ax.inset_axes([1.04, 0, 0.045, 1]), label=self._meaning(), **bar
         )
-        poles = self._poles.pole_set("")
+        _, poles = self._poles.layers()
         layers = [
-            pole_plot.Layer("poles", poles.poles, "on picture"),
-            *pole_plot.landmarks(poles.branch_points, poles.cuts),
+            replace(poles, kind="on picture"),
+            *landmarks([self._approximation.origin.latest_singularities()]),
         ]
-        pole_plot.draw_points(ax, pole_plot.within(box, layers), box, outlined=True)
-        notes = (pole_plot.NOISE_NOTE,) if self.subject.noise_message else ()
+        still_plot.draw_points(ax, plane.within(box, layers), box, outlined=True)
+        notes = (plane.NOISE_NOTE,) if self.subject.noise_message else ()
         figures.finish(
-            ax, f"{self._poles.place()}, {self._approximation.label}", *pole_plot.AXIS_LABELS, notes
+            ax, f"{self._poles.place()}, {self._approximation.label}", *plane.AXIS_LABELS, notes
         )
         ax.grid(False)
         return ax

@@ -1,17 +1,19 @@
 """Branch points and Stahl's set, as a part of another result."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from helm_mp.backends import Array
 from helm_mp.core.errors import listing
 from helm_mp.core.wording import place_in_z
 from helm_mp.io.documents import Document
 from helm_mp.precision import numbers
+from helm_mp.report import plane, readings
+from helm_mp.report.plane import Layer, Reading
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.stahl import arcs_of, stahl_records, stahl_report
-from helm_mp.singularities.branch_points import BranchPoints
+from helm_mp.singularities.branch_points import BranchPoint, BranchPoints
 from helm_mp.singularities.findings import Singularities
-from helm_mp.workflows.coefficients import Origin
 
 
 def singularity_records(found: Singularities) -> Document:
@@ -22,17 +24,27 @@ def singularity_report(found: Singularities) -> Report:
     return branch_point_report(found.branch_points) + stahl_report(found.stahl)
 
 
-def landmarks(origin: Origin) -> tuple[Array, Array]:
-    """The branch points and the cuts for a figure."""
-    return landmarks_of(origin.latest_singularities())
-
-
-def landmarks_of(found: Singularities) -> tuple[Array, Array]:
-    points = np.array([complex(point.z) for point in found.branch_points], complex)
-    if found.stahl and (cuts := found.stahl.cuts):
+def landmarks(found: Sequence[Singularities], centre: complex = 0) -> list[Layer]:
+    """The cuts, the branch points and z = 1, of series that are about this centre."""
+    points = [point for each in found for point in each.branch_points]
+    places = np.array([complex(point.z) for point in points], complex)
+    for cuts in (each.stahl.cuts for each in found if each.stahl and each.stahl.cuts):
         ends = cuts.ends[cuts.is_known]
-        points = np.append(points, ends[~np.isclose(ends[:, None], points).any(axis=1)])
-    return points, arcs_of(found.stahl)
+        places = np.append(places, ends[~np.isclose(ends[:, None], places).any(axis=1)])
+
+    def read(k: int) -> Reading:
+        if k < len(points) and not centre:
+            return branch_point_reading(points[k])
+        return readings.rough_point("branch point", places[k] + centre)
+
+    arcs = np.concatenate([arcs_of(each.stahl) for each in found])
+    return plane.landmarks(places + centre, arcs + centre, read)
+
+
+def branch_point_reading(point: BranchPoint) -> Reading:
+    kind = "a fold" if point.is_fold else "one of the model's own formulas"
+    facts = f"{kind}, sharpest at bus {point.bus}"
+    return readings.counted_point("branch point", point.z, point.digits, facts)
 
 
 def branch_point_records(points: BranchPoints) -> Document:

@@ -8,11 +8,12 @@ from helm_mp.approximants.stahl_set import CheckedCuts
 from helm_mp.backends import Array
 from helm_mp.core.wording import counted
 from helm_mp.io.documents import Document, Records
-from helm_mp.report import figures, pole_plot
-from helm_mp.report.figures import Axes
+from helm_mp.report import readings
+from helm_mp.report.plane import Layer, Plane, fitting_window, landmarks, read_window
 from helm_mp.report.tables import Report, Table
-from helm_mp.report.views.base import View
+from helm_mp.report.views.base import PlaneView
 from helm_mp.singularities.findings import StahlFinding
+from helm_mp.workflows.coefficients import Origin
 
 _ONE = np.array(1 + 0j)
 
@@ -55,7 +56,30 @@ def arcs_of(finding: StahlFinding | None) -> Array:
     return np.concatenate([np.zeros(0, complex), *pieces])
 
 
-class StahlView(View[CheckedCuts]):
+class StahlView(PlaneView[CheckedCuts]):
+    kind = "stahl_set"
+
+    def __init__(self, subject: CheckedCuts, origin: Origin) -> None:
+        super().__init__(subject)
+        self._provenance = origin.provenance()
+        self._model = origin.model
+        self._title = origin.titled("Stahl's set")
+
+    def provenance(self) -> Document:
+        return self._provenance
+
+    def content(self) -> Document:
+        cuts = self.subject
+        ends = [
+            _point(z) | {"is_branch_point": bool(is_known)}
+            for z, is_known in zip(cuts.ends, cuts.is_known, strict=True)
+        ]
+        own = stahl_records(StahlFinding(cuts))["stahl"]
+        return {"model": self._model or None, "bus": cuts.evidence.bus, "ends": ends, **own}
+
+    def caveat(self) -> str:
+        return self.subject.remark
+
     def records(self) -> Records:
         return [{"arc": k, **_point(z)} for k, arc in enumerate(self.subject.arcs, 1) for z in arc]
 
@@ -74,6 +98,7 @@ class StahlView(View[CheckedCuts]):
         note = "end of the poles: their chain ends about there, but no branch point is confirmed."
         whose = "" if evidence.bus is None else f" of bus {evidence.bus}, the slowest at z = 1"
         return [
+            self._title,
             *stahl_report(StahlFinding(cuts)),
             Table.of(("point", "Re z", "Im z"), rows, "" if cuts.is_known.all() else note),
             f"It has {counted(len(cuts.arcs), 'arc')}, and was checked against "
@@ -83,13 +108,17 @@ class StahlView(View[CheckedCuts]):
             *([] if cuts.disagreement(_ONE) else [evidence.measurement()]),
         ]
 
-    def plot(self, ax: Axes | None, window: Any = None) -> Axes:
+    def plane(self, window: Any = None) -> Plane:
         cuts = self.subject
-        ax = figures.axes(ax, figures.SQUARE)
-        box = pole_plot.read_window(window) or pole_plot.fitting_window([cuts.evidence.poles])
+        poles = cuts.evidence.poles
+        ends = cuts.ends[cuts.is_known]
+        name = f"pole of [{cuts.evidence.order}/{cuts.evidence.order}]"
         layers = [
-            pole_plot.Layer("poles", cuts.evidence.poles, "pole"),
-            *pole_plot.landmarks(cuts.ends[cuts.is_known], arcs_of(StahlFinding(cuts))),
+            Layer("poles", poles, "pole", read=lambda k: readings.rough_point(name, poles[k])),
+            *landmarks(
+                ends,
+                arcs_of(StahlFinding(cuts)),
+                lambda k: readings.rough_point("branch point", ends[k]),
+            ),
         ]
-        pole_plot.draw_points(ax, pole_plot.within(box, layers), box)
-        return figures.finish(ax, "Stahl's set", *pole_plot.AXIS_LABELS)
+        return Plane(self._title, read_window(window) or fitting_window([poles]), layers)

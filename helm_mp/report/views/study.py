@@ -14,11 +14,11 @@ from helm_mp.core import files
 from helm_mp.core.wording import model_title
 from helm_mp.io.documents import Document, Records, provenance
 from helm_mp.precision import numbers
-from helm_mp.report import figures, painter, plots
+from helm_mp.report import figures, painter, plots, still_plot
 from helm_mp.report.figures import Axes, Drawing, Layout
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import DocumentView
-from helm_mp.report.views.poles import PolesView, pole_plot
+from helm_mp.report.views.poles import PolesView
 from helm_mp.report.views.singularities import branch_point_records, branch_point_report
 from helm_mp.report.views.stahl import stahl_records, stahl_report
 from helm_mp.solvers.one_series import Convergence
@@ -230,7 +230,7 @@ class StudyView(DocumentView[StudyResult]):
             pictures = {"coefficients": order(self._coefficients(), figures.WIDE)}
             pictures["convergence"] = order(self._convergence(), figures.WIDE)
             for stem, view in poles.items():
-                pictures[stem] = order(pole_plot([view], None).draw, figures.SQUARE)
+                pictures[stem] = order(still_plot.drawing(view.plane()), figures.SQUARE)
         finally:
             written = [self.save(out / "experiment.json"), self.save(out / "convergence.csv")]
         tables = {stem: [view.save(out / f"{stem}.csv")] for stem, view in poles.items()}

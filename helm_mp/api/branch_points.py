@@ -1,0 +1,58 @@
+"""The branch points that a search has found."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from helm_mp.api.result import InThePlane, as_array
+from helm_mp.backends import get_backend
+from helm_mp.core.exact import Array
+from helm_mp.io.documents import provenance
+from helm_mp.report.views.branch_points import BranchPointsView
+from helm_mp.singularities import branch_points
+from helm_mp.workflows.coefficients import Origin
+
+
+class BranchPoints(InThePlane[BranchPointsView], branch_points.BranchPoints):
+    """A list of branch points, nearest first, which also says what could not be confirmed.
+
+    Attributes
+    ----------
+    unconfirmed : list of complex
+        Ends of chains of poles, nearer than the last of the points asked for, at which the fold
+        equations found nothing. Each stands for its conjugate too.
+
+    Examples
+    --------
+    >>> helm_mp.expand("case9", model=4).branch_points().unconfirmed
+    []
+    """
+
+    def __init__(
+        self,
+        points: Iterable[Any] = (),
+        unconfirmed: Iterable[complex] = (),
+        origin: Origin | None = None,
+        view: type[BranchPointsView] = BranchPointsView,
+    ) -> None:
+        branch_points.BranchPoints.__init__(self, points, unconfirmed)
+        super().__init__(view(self, origin or Origin(partial(provenance, None, get_backend(), {}))))
+
+    def to_numpy(self) -> Array:
+        """Give their places, rounded to doubles.
+
+        Returns
+        -------
+        ndarray of complex
+            The z of each.
+
+        Examples
+        --------
+        >>> helm_mp.expand("case9", model=4).branch_points().to_numpy().real.round(4)
+        array([ 3.0567, -3.517 ])
+        """
+        return np.array(self._view.places())
+
+    __array__ = as_array
