@@ -5,19 +5,22 @@ from typing import Any
 
 from helm_mp.api.approximant import Approximant
 from helm_mp.api.case import CaseLike, topology_of
+from helm_mp.api.result import Public
 from helm_mp.core import files
+from helm_mp.core.progress import with_progress
 from helm_mp.embeddings.model import ModelLike
+from helm_mp.precision.search import Digits
 from helm_mp.report.explorer import Panel
 from helm_mp.report.figures import read_layout
 
 
-class Explorer:
-    """Widgets for the model, bus, order and digits, beside a pole plot. `explore` makes one.
+class Explorer(Public):
+    """Widgets for the model, bus, order and digits, beside a live plot. `explore` makes one.
 
     Attributes
     ----------
     model, bus, order, digits, window : ipywidgets widget
-        The controls. Setting the `value` of one redraws the plot.
+        The controls. Setting the `value` of one redraws the plot. The window follows the mouse.
 
     Examples
     --------
@@ -40,8 +43,8 @@ class Explorer:
 
     @property
     def approximant(self) -> Approximant | None:
-        """The approximant in view, or None if the settings have none."""
-        return Approximant(self._panel.view.subject) if self._panel.view else None
+        """The first model's approximant in view, or None if the settings have none."""
+        return Approximant(self._panel.views[0].subject) if self._panel.views else None
 
     def save(
         self,
@@ -51,12 +54,12 @@ class Explorer:
         title: bool | str = True,
         no_title: bool = False,
     ) -> Path:
-        """Write the current view as png, pdf, svg, tex, csv or json.
+        """Write the current view as png, pdf, svg, tex, html, csv or json.
 
         Parameters
         ----------
         path : str or path
-            The file, whose ending picks the format.
+            The file, whose ending picks the format. It is replaced if it exists.
         width : float, optional
             Lay a figure out for this many inches, such as 3.5 for one column, with 8 pt labels.
         title : bool or str
@@ -77,13 +80,14 @@ class Explorer:
         return self._panel.save(path, read_layout(width, title, no_title))
 
 
+@with_progress
 def explore(
     case: CaseLike,
     model: ModelLike = 4,
     *,
     bus: int | None = None,
     order: int = 20,
-    digits: int | None = 50,
+    digits: Digits = 50,
 ) -> Explorer:
     """Explore the poles of diagonal approximants in a notebook.
 
@@ -96,9 +100,9 @@ def explore(
     bus : int, optional
         The bus to start with; by default the first that is no slack.
     order : int
-        The order to start with. The slider reaches 60, or this if it is higher.
-    digits : int or None
-        The precision to start with; None is double.
+        The order to start with. The slider reaches 60, or any higher order that you type.
+    digits : int, "auto" or None
+        The precision to start with. "auto" takes what the poles need, and None is double.
 
     Returns
     -------

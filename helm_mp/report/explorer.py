@@ -1,4 +1,4 @@
-"""The widgets of the pole explorer for Jupyter."""
+"""The pole explorer for Jupyter: its controls, and what it does when one of them changes."""
 
 import html
 from collections.abc import Callable
@@ -8,136 +8,190 @@ from typing import Any
 from helm_mp.backends import get_backend
 from helm_mp.core import files, limits
 from helm_mp.core.errors import HelmError, quietly
+from helm_mp.core.progress import progress, shown_by
 from helm_mp.embeddings import model as models
 from helm_mp.embeddings.built_in import MODELS
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.grid.case import SLACK
 from helm_mp.grid.topology import Topology
-from helm_mp.report import figures
+from helm_mp.precision.search import AUTO, Digits
+from helm_mp.report import figures, live_plot, widgets
 from helm_mp.report.figures import Layout
-from helm_mp.report.views.poles import PolesView
-from helm_mp.workflows.bus_series import bus_approximation, checked_terms
-from helm_mp.workflows.expanding import new_series
-from helm_mp.workflows.series import VoltageSeries
+from helm_mp.report.plane import Window, read_window
+from helm_mp.report.views.poles import PolesView, plane_of_poles, save_poles
+from helm_mp.workflows.exploring import Exploration
 
 _DIGITS = (30, 50, 100, 150, 200)
 # The slider reaches at least this order, a little past the paper's.
 _LEAST_RANGE = 60
+_STOPPED = "Stopped. The terms so far are kept: change a setting to go on."
 
 
-def _slider(on_limit: Callable[[int], None], **settings: Any) -> Any:
-    """A slider that reports a value out of its range, which ipywidgets would cut silently."""
-    import ipywidgets as widgets
+def _read_order(order: object) -> int:
+    return limits.whole_number(order, "order", 1, (limits.TERMS - 1) // 2)
 
-    def set_value(self: Any, name: str, value: Any) -> None:
-        widgets.IntSlider.__setattr__(self, name, value)
-        if name == "value" and self.value != value:
-            on_limit(value)
 
-    return type("OrderSlider", (widgets.IntSlider,), {"__setattr__": set_value})(**settings)
+def _window_text(window: Window) -> str:
+    """With the digits that place each edge to a ten-thousandth of the width."""
+    reach = max(map(abs, window)) / (window.right - window.left)
+    return ",".join(f"{edge:.{4 + len(str(int(reach)))}g}" for edge in window)
 
 
 class Panel:
-    """Widgets for the model, bus, order, digits and window, beside a pole plot."""
+    """Widgets for the settings, beside a live pole plot."""
 
     def __init__(
-        self, topology: Topology, model: ModelLike, bus: int | None, order: int, digits: int | None
+        self, topology: Topology, model: ModelLike, bus: int | None, order: int, digits: Digits
     ) -> None:
         if bus is None:
             bus = topology.buses[int((topology.per_bus(topology.kinds) != SLACK).argmax())]
         topology.position(bus)
-        limits.whole_number(order, "order", 1, limits.TERMS // 2)
-        try:
-            import ipywidgets as widgets
-        except ImportError:
-            raise HelmError(
-                "explore needs the 'notebook' extra: pip install ipywidgets jupyterlab."
-            ) from None
+        order = _read_order(order)
+        precision: Digits = AUTO if digits == AUTO else get_backend(digits).chosen_digits
         chosen = models.resolve(model)
-        self._topology = topology
+        self._exploration = Exploration(topology)
         self._models = {name: name for name in MODELS} | {models.label(chosen): chosen}
-        self._series: dict[tuple[str, int | str], VoltageSeries] = {}
-        #: The approximant in view.
-        self.view: PolesView | None = None
-        precisions = ["double", *sorted({*_DIGITS, digits or _DIGITS[0]})]
-        self.model = widgets.Dropdown(
-            description="Model", options=[*self._models], value=models.label(chosen)
-        )
-        self.bus = widgets.Dropdown(description="Bus", options=topology.buses, value=bus)
-        self.order = _slider(
-            self._say_limited,
-            description="Order",
-            value=order,
-            min=1,
-            max=max(order, _LEAST_RANGE),
-            continuous_update=False,
-        )
-        self.digits = widgets.Dropdown(
-            description="Digits", options=precisions, value=digits or "double"
-        )
-        self.window = widgets.Text(
-            description="Window", placeholder="4, or 0,1,-0.5,0.5", continuous_update=False
-        )
-        self._file = widgets.Text(description="File", value="poles.pdf")
-        self.status = widgets.HTML(layout={"width": "300px"})
-        self.image = widgets.Image(format="png", layout={"width": "520px", "object_fit": "contain"})
-        button = widgets.Button(description="Export this view", layout={"margin": "4px 0 4px 90px"})
-        button.on_click(lambda _: self._attempt(lambda: f"Wrote {self.save(self._file.value)}."))
-        controls = [self.model, self.bus, self.order, self.digits, self.window]
-        for control in controls:
-            control.observe(lambda _: self._attempt(self._redraw), names="value")
-        self.box = widgets.HBox(
-            [widgets.VBox([*controls, self._file, button, self.status]), self.image],
-            layout={"flex_flow": "row wrap"},
-        )
+        #: The approximants in view.
+        self.views: list[PolesView] = []
+        #: The window that was fitted to the poles, which stays until another model is chosen.
+        self._fitted: Window | None = None
+        #: The file that the user has been told exists.
+        self._warned_of: Path | None = None
+        self._is_following_the_mouse = False
+        self._add_controls(models.label(chosen), bus, order, precision)
         self._attempt(self._redraw)
 
-    def mime_bundle(self, **options: Any) -> Any:
-        return self.box._repr_mimebundle_(**options)
+    def _add_controls(self, model: str, bus: int, order: int, digits: Digits) -> None:
+        make = widgets.library()
+        numbers = sorted({*_DIGITS, *([digits] if isinstance(digits, int) else [])})
+        others = [("none", ""), *((name, name) for name in self._models)]
+        buses = self._exploration.topology.buses
+        self.model = make.Dropdown(description="Model", options=[*self._models], value=model)
+        self._second = make.Dropdown(description="Beside it", options=others, value="")
+        self.bus = make.Dropdown(description="Bus", options=buses, value=bus)
+        self.order, orders = widgets.growing_slider(
+            "Order", order, _LEAST_RANGE, _read_order, self._say
+        )
+        self.digits = make.Dropdown(
+            description="Digits", options=["double", *numbers, AUTO], value=digits or "double"
+        )
+        self.window = make.Text(
+            description="Window", placeholder="4, or 0,1,-0.5,0.5", continuous_update=False
+        )
+        self._points = make.Checkbox(description="Branch points")
+        self._cuts = make.Checkbox(description="Cuts")
+        self._file = make.Text(description="File", value="poles.pdf")
+        self._export = make.Button(description="Export this view", layout={"margin": "4px 90px"})
+        self.status = make.HTML(layout={"width": "300px"})
+        self.plot = widgets.live_plot(self._follow_the_mouse)
 
-    def _say_limited(self, wanted: int) -> None:
-        self._attempt(
-            lambda: (
-                f"Order {wanted} is outside the slider's range, so order {self.order.value} is "
-                "shown. To go higher, start with explore(..., "
-                f"order={max(wanted, self.order.max)})."
-            )
+        for control in (self._second, self.bus, self.order, self.digits, self._points, self._cuts):
+            control.observe(lambda _: self._attempt(self._redraw), names="value")
+        self.model.observe(lambda _: self._attempt(self._refit), names="value")
+        self.window.observe(lambda _: self._take_window(), names="value")
+        self._export.on_click(lambda _: self._attempt(self._export_view))
+        controls = [self.model, self._second, self.bus, orders, self.digits, self.window]
+        controls += [self._points, self._cuts, self._file, self._export, self.status]
+        self.box = make.HBox(
+            [make.VBox(controls, layout={"flex": "none"}), self.plot],
+            layout={"flex_flow": "row wrap"},
+        )
+
+    def mime_bundle(self, **options: Any) -> Any:
+        text = "A pole explorer. It needs a running notebook: run this cell again to see it."
+        return self.box._repr_mimebundle_(**options) | {"text/plain": text}
+
+    def _say(self, message: str) -> None:
+        self.status.value = (
+            '<p class="tex2jax_ignore mathjax_ignore" style="line-height:1.4">'
+            f"{html.escape(message)}</p>"
         )
 
     def _attempt(self, action: Callable[[], str]) -> None:
-        self.status.value = "Computing..."
+        """Whatever ends it, the status says so."""
+        message = _STOPPED
         try:
-            with quietly():
+            self._say("Computing...")
+            with quietly(), shown_by(self._say, 0), progress("Computing"):
                 message = action()
         except HelmError as error:
             message = str(error)
-        self.status.value = f'<p style="line-height:1.4">{html.escape(message)}</p>'
+        except Exception as error:
+            message = f"It failed, with {error!r}."
+            raise
+        finally:
+            self._say(message)
+
+    def _refit(self) -> str:
+        self._fitted = None
+        return self._redraw()
 
     def _redraw(self) -> str:
-        # A view that fails must not leave the last one on show under the new settings.
-        self.view = None
-        self.image.layout.visibility = "hidden"
-        key = model, digits = self.model.value, self.digits.value
-        if key not in self._series:
-            # The whole range of orders at once, so that the slider never waits for terms.
-            terms = 2 * self.order.max + 1
-            backend = get_backend(None if digits == "double" else digits)
-            series = new_series(self._topology, self._models[model], terms, backend)
-            checked_terms(series, self.bus.value)
-            self._series[key] = series
-        view = PolesView(
-            bus_approximation(self._series[key], self.bus.value, (self.order.value,) * 2)
-        )
-        window = self.window.value.strip() or None
-        self.image.value = figures.render(
-            lambda ax: view.plot(ax, window), ["png"], figures.SQUARE, Layout(), dpi=120
-        )[0]
-        self.image.layout.visibility = "visible"
-        self.view = view
-        return view.verdict()
+        self.views = []
+        try:
+            names = dict.fromkeys(filter(None, (self.model.value, self._second.value)))
+            self.views = [*map(self._view, names)]
+        finally:
+            message = self._show()
+        return message
+
+    def _view(self, model: str) -> PolesView:
+        digits = None if self.digits.value == "double" else self.digits.value
+        settings = (self.bus.value, self.order.value, digits, self._points.value, self._cuts.value)
+        return PolesView(self._exploration.approximation(self._models[model], *settings))
+
+    def _chosen_window(self) -> Window | None:
+        return read_window(self.window.value.strip() or None) or self._fitted
+
+    def _show(self) -> str:
+        """A view that fails must not leave the last one on show under the new settings."""
+        figure = None
+        try:
+            if self.views:
+                plane = plane_of_poles(self.views, self._chosen_window())
+                self._fitted = self._fitted if self.window.value.strip() else plane.window
+                figure = live_plot.figure(plane)
+        finally:
+            self.plot.figure = figure
+        return " ".join(map(self._verdict, self.views))
+
+    def _verdict(self, view: PolesView) -> str:
+        each = view.subject
+        stahl = each.origin.singularities.stahl
+        parts = [f"{each.label}, {each.backend}.", view.verdict()]
+        if self._points.value and not each.origin.singularities.branch_points:
+            parts.append("No branch point was found.")
+        return " ".join([*parts, *([stahl.remark] if stahl else [])]).strip()
+
+    def _take_window(self) -> None:
+        if not self._is_following_the_mouse:
+            self._fitted = None
+            self._attempt(self._show if self.views else self._redraw)
+
+    def _follow_the_mouse(self, edges: list[float] | None) -> None:
+        """The plot has moved already. Without edges, it asks to be fitted to the poles again."""
+        self._is_following_the_mouse = True
+        try:
+            self.window.value = _window_text(Window(*edges)) if edges else ""
+        finally:
+            self._is_following_the_mouse = False
+        if not edges:
+            # The same figure as before would not be sent again.
+            self.plot.figure = None
+            self._take_window()
+
+    def _export_view(self) -> str:
+        path = files.expanded(self._file.value.strip())
+        files.ending(path, PolesView.formats)
+        files.check_writable(path)
+        exists = path.exists()
+        if exists and self._warned_of != path:
+            self._warned_of = path
+            return f"{path} exists: press the button again to replace it, or give another name."
+        self._warned_of = None
+        return f"{'Replaced' if exists else 'Wrote'} {self.save(path)}."
 
     def save(self, path: files.PathLike, layout: Layout = figures.DEFAULT_LAYOUT) -> Path:
-        """Write the current view as png, pdf, svg, tex, csv or json."""
-        if self.view is None:
+        if not self.views:
             raise HelmError("There is no view to export: correct the settings first.")
-        return self.view.save(path, layout, self.window.value.strip() or None)
+        return save_poles(self.views, path, layout, self._chosen_window())

@@ -107,12 +107,6 @@ def test_warnings_point_at_the_caller():
     assert len(caught) > 1 and {each.filename for each in caught} == {__file__}
 
 
-def test_the_explorer_says_when_it_limits_an_order():
-    explorer = helm_mp.explore("case4gs", order=3, digits=None)
-    explorer.order.value = 80
-    assert "Order 80 is outside" in explorer._panel.status.value
-
-
 def documented():
     for name in helm_mp.__all__:
         if callable(value := getattr(helm_mp, name)):

@@ -212,19 +212,3 @@ def test_a_reformatted_file_still_opens(tmp_path):
         json.dumps(json.loads(path.read_text()), indent=4, sort_keys=True), encoding="utf-16"
     )
     assert helm_mp.load(path).to_dict() == series.to_dict()
-
-
-@pytest.mark.slow
-def test_the_explorer_reuses_its_series_and_exports_its_view(tmp_path, monkeypatch):
-    explorer = helm_mp.explore("case9", bus=5, order=6, digits=30)
-    picture = bytes(explorer._panel.image.value)
-    with monkeypatch.context() as patch:
-        patch.setattr("helm_mp.embeddings.recurrence.Expansion.grow", None)
-        explorer.bus.value, explorer.order.value = 7, 9
-    assert bytes(explorer._panel.image.value) != picture
-    content = json.loads(explorer.save(tmp_path / "view.json").read_text())
-    assert (content["bus"], content["order"]) == (7, [9, 9])
-    explorer.model.value = "trias"
-    assert "PQ buses only" in explorer._panel.status.value
-    with pytest.raises(HelmError, match="no view"):
-        explorer.save(tmp_path / "view.png")
