@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 KERNEL := helm_mp/backends/kernel
 
-.PHONY: run test test-quick test-oldest census crosscheck lint paper lab notebooks benchmark wheels
+.PHONY: run test test-quick test-browser test-oldest census crosscheck lint paper lab notebooks benchmark wheels
 
 run: .venv/.has-core
 	$(BIN)/python -m helm_mp.experiment case300 --digits 200
@@ -17,6 +17,10 @@ test: .venv/.has-test
 test-quick: .venv/.has-test
 	$(BIN)/python -m compileall -q helm_mp
 	$(PYTEST) -m 'not census and not slow'
+
+# JupyterLab and the live pages, in the Chromium that is on the path.
+test-browser: .venv/.has-browser
+	$(BIN)/python -m pytest tests/browser/test_*.py
 
 census: .venv/.has-test
 	$(PYTEST) -m census
