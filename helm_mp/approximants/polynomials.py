@@ -1,6 +1,7 @@
 """Polynomials as arrays of coefficients, from the constant up."""
 
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ _ISOLATION_BITS = 0.5
 _NOISE_BITS = 3
 # Doubles give the shape of a cluster that is at least this part of its |z| wide.
 _RESOLVED = 1e-10
+# A root that errors move by this many bits less than the way to the next one is in no cluster.
+_SETTLED_BITS = 30
 
 
 def evaluate(coefficients: Array | list[Array], z: Any) -> Any:
@@ -103,9 +106,10 @@ def _merged(
     tried: set[frozenset[int]] = set()
     merged: set[int] = set()
     near = backend.approximate(found)
+    settled = cache(partial(_are_settled, backend, coefficients, found.copy(), twin))
     for k in range(len(found)):
         for members in () if k in merged else _clusters(backend, found, near, k):
-            if (key := frozenset(members.tolist())) in tried:
+            if (key := frozenset(members.tolist())) in tried or settled()[members].all():
                 continue
             tried.add(key)
             mean = backend.midpoint(found[members].sum() / len(members))
@@ -119,6 +123,21 @@ def _merged(
                 merged |= key
                 break
     return found
+
+
+def _are_settled(
+    backend: Backend, coefficients: Array, found: Array, twin: Callable[[], Array] | None
+) -> Array:
+    """Whether errors move each root by far less than its distance from the next one."""
+    sizes = backend.log2(coefficients) + np.outer(backend.log2(found), range(len(coefficients)))
+    error = sizes.max(axis=1) - backend.bits
+    if twin and len(other := twin()):
+        error = np.maximum(error, backend.log2(evaluate(other, found)))
+    near = backend.approximate(found)
+    with np.errstate(all="ignore"):
+        gaps = np.sort(np.abs(near[:, None] - near), axis=1)[:, 1]
+        moves = error - backend.log2(evaluate(derivative(coefficients), found))
+        return np.asarray((moves < np.log2(gaps) - _SETTLED_BITS) & np.isfinite(gaps))
 
 
 def _clusters(backend: Backend, found: Array, near: Array, k: int) -> Iterator[Array]:

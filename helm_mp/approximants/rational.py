@@ -36,7 +36,9 @@ class Rational:
         self.backend = backend
         self.order = order
         self.coefficients = coefficients[: sum(order) + 1]
-        self.p, self.q, self._partial_numerators = self._fraction(lambda values: values)
+        self._quotient = self._fraction(lambda values: values)
+        self.p = self._quotient.p
+        self.q = self._quotient.q
         #: The same approximant with fewer digits, whose roots may be a start for these.
         self.coarser: Rational | None = None
         if not backend.is_finite(np.append(self.p, self.q)):
@@ -52,7 +54,7 @@ class Rational:
     @cached_property
     def _twin(self) -> Quotient:
         """As other rounding might have left them, which shows whether close roots are one."""
-        return self._fraction(partial(perturbed, self.backend))
+        return self._quotient.twin or self._fraction(partial(perturbed, self.backend))
 
     def earlier(self, steps: int) -> "Rational":
         """The one that many steps back on its diagonal."""
@@ -81,9 +83,12 @@ class Rational:
         start = self._start("zeros")
         return polynomials.roots(self.backend, self.p, lambda: self._twin.p, start)
 
-    def poles_in_double(self) -> Array:
-        """Sooner than `poles`, since each is refined only as far as a double holds it."""
-        found = polynomials.roots(self.backend, self.q, None, self._start("poles"), _DOUBLE_BITS)
+    def earlier_poles(self, steps: int) -> Array:
+        """Those of `earlier`, refined only as far as a double holds them."""
+        kept = self._quotient.earlier_denominators
+        q = kept[steps - 1] if steps <= len(kept) else self.earlier(steps).q
+        start = self._nudged(self._eigenvalues("poles", steps))
+        found = polynomials.roots(self.backend, q, None, start, _DOUBLE_BITS)
         return np.asarray(self.backend.approximate(found))
 
     def _start(self, kind: str) -> Array | None:
@@ -95,16 +100,19 @@ class Rational:
                 known = getattr(coarser, kind)
             if _are_near(coarser.backend.approximate(known), eigenvalues):
                 return backend.array(known)
+        return self._nudged(eigenvalues)
+
+    def _nudged(self, eigenvalues: Array | None) -> Array | None:
+        """From a start that is symmetric about the real axis, no real point could leave it."""
         if eigenvalues is None:
             return None
-        # From a start that is symmetric about the real axis, two real points could not leave it.
-        return backend.array(eigenvalues * (1 + _NUDGE * patternless(len(eigenvalues))))
+        return self.backend.array(eigenvalues * (1 + _NUDGE * patternless(len(eigenvalues))))
 
-    def _eigenvalues(self, kind: str) -> Array | None:
-        if self._partial_numerators is None or not self.backend.adjustable:
+    def _eigenvalues(self, kind: str, steps_back: int = 0) -> Array | None:
+        if (numerators := self._quotient.partial_numerators) is None or not self.backend.adjustable:
             return None
         with np.errstate(all="ignore"):
-            a = self.backend.approximate(self._partial_numerators)
+            a = self.backend.approximate(numerators[: len(numerators) - 2 * steps_back])
             # P obeys the recurrence of Q, which it begins one step sooner.
             a = a[2:] if kind == "poles" else np.append(a[1] / a[0], a[2:])
             if not (len(a) and np.isfinite(a * a).all()):

@@ -72,7 +72,7 @@ class RobustRational(Rational):
         head = (self.coefficients * self._levels)[: self.order[0] + 1]
         if not backend.log2(head).max() > self._log2_threshold:
             return zero
-        p, q, _ = viskovatov.fraction(backend, change(self.coefficients), self._reduced_order)
+        p, q, *_ = viskovatov.fraction(backend, change(self.coefficients), self._reduced_order)
         p_sizes, q_sizes = (backend.log2(x * self._levels[: len(x)]) for x in (p, q))
         norm = _log2_norm(backend, q * self._levels[: len(q)])
         in_p = np.flatnonzero(p_sizes - norm > self._log2_threshold)

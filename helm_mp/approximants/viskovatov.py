@@ -24,6 +24,8 @@ from helm_mp.core.limits import Order
 # many bits. A third of the precision may go that way, but only this many bits where one short
 # series is approximated, since the linear solve is then cheap.
 _CHEAP_JUMP_BITS, _CHEAP_TERMS = 10, 60
+# The denominators of this many diagonal orders before the last are kept, to judge its poles by.
+_KEPT_ORDERS = 3
 
 
 class Quotient(NamedTuple):
@@ -31,8 +33,11 @@ class Quotient(NamedTuple):
 
     p: Array
     q: Array
-    #: Those of the continued fraction whose last convergent it is, if there is one.
+    #: If it is the last convergent of a continued fraction, what that gave besides: the partial
+    #: numerators, the same quotient from perturbed terms, and Q of the orders before, latest first.
     partial_numerators: Array | None = None
+    twin: "Quotient | None" = None
+    earlier_denominators: Sequence[Array] = ()
 
 
 def staircase(n: int) -> Order:
@@ -117,17 +122,18 @@ def fraction(backend: Backend, coefficients: Array, order: Order) -> Quotient:
         jump_bits = _CHEAP_JUMP_BITS if n < _CHEAP_TERMS else backend.bits / 3
         a, sound = partial_numerators(backend, twins, jump_bits)
         if sound[0] > n:
-            p, q = _unfold(backend, a, order)
+            p, q, earlier = _unfold(backend, a, order)
             steps = np.vstack([a[1:], p[-1:], q[-1:]])
             bits = significant_bits(backend, steps[:, 0], steps[:, 1])
             # Where one of these vanishes, the true degrees are lower.
             if not is_zero(bits[1:], np.minimum.accumulate(bits)[:-1]).any():
-                return Quotient(p[:, 0], q[:, 0], a[:, 0])
+                return Quotient(p[:, 0], q[:, 0], a[:, 0], Quotient(p[:, 1], q[:, 1]), earlier)
     return Quotient(*solve_pade(backend, coefficients, order))
 
 
-def _unfold(backend: Backend, a: Array, order: Order) -> tuple[Array, Array]:
-    """The coefficients of P and Q, for each column of partial numerators."""
+def _unfold(backend: Backend, a: Array, order: Order) -> tuple[Array, Array, list[Array]]:
+    """P and Q for each column of partial numerators, and the first one's earlier denominators."""
+    earlier: list[Array] = []
     before, now = backend.zeros((2, 2, order[0] + 1, a.shape[1]))
     one: Scalar = backend.number(1)
     before[0, 0], now[0, 0], now[1, 0] = one, a[0], one
@@ -137,4 +143,6 @@ def _unfold(backend: Backend, a: Array, order: Order) -> tuple[Array, Array]:
         following[:, 1 : used + 1] += before[:, :used] * a[n]
         before = now
         now = following
-    return backend.midpoint(now[0]), backend.midpoint(now[1, : order[1] + 1])
+        if len(a) - 1 - n in range(2, 2 * _KEPT_ORDERS + 1, 2):
+            earlier.insert(0, backend.midpoint(now[1, : n // 2 + 1, 0]))
+    return backend.midpoint(now[0]), backend.midpoint(now[1, : order[1] + 1]), earlier

@@ -50,7 +50,7 @@ def spurious_poles(rational: Rational) -> Array:
     )
     for lower in range(1, min(_NEIGHBOURS, *rational.order) + 1):
         if np.any(suspect & is_real):
-            others = rational.earlier(lower).poles_in_double()
+            others = rational.earlier_poles(lower)
             moved = np.abs(poles[:, None] - others).min(axis=1, initial=np.inf)
             is_real &= persists(poles, spacing, moved, 0)
     return np.asarray(suspect & ~is_real)
