@@ -1,6 +1,6 @@
 """Every comparison that the cross-check makes."""
 
-from . import curves, noses, paths, rates, series
+from . import curves, noses, paths, rates, roots, series
 
 ROUTES = {
     route.__name__: route
@@ -21,6 +21,7 @@ ROUTES = {
         series.branch_points_by_growth,
         series.branch_points_by_the_discriminant,
         series.proof_by_more_digits,
+        roots.readings_by_a_linear_solve,
         rates.rate_of_a_grid,
         rates.rate_of_an_algebraic_series,
         paths.end_by_short_steps,
