@@ -157,7 +157,11 @@ class Approximation:
             return np.zeros(len(ours), dtype=int)
         near = self.backend.approximate(self.roots(located_by))
         counterparts = better[correct.nearest(near, fine.approximate(places))]
-        return correct.right_digits(self.backend, ours, counterparts)
+        digits = correct.right_digits(self.backend, ours, counterparts)
+        if kind == "residues":
+            return np.where(self.pole_digits > 0, digits, 0)
+        # Among roots that are noise, one may lie near another's counterpart by chance.
+        return digits if digits.all() else np.where(digits < LEAST_DIGITS, 0, digits)
 
     @cached_property
     def pole_digits(self) -> Array:
