@@ -32,14 +32,14 @@ def _whole_words() -> Iterator[None]:
 
 def _run(words: list[str]) -> None:
     try:
-        with progress("helm-mp"):
-            app(with_lists_unfolded(words), prog_name="helm-mp")
+        app(with_lists_unfolded(words), prog_name="helm-mp")
     except SystemExit:
         streams.check_output()
         raise
 
 
 @streams.never_failing()
+@progress("helm-mp")
 def main(arguments: list[str] | None = None) -> None:
     said: set[str] = set()
 

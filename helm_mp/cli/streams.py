@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from helm_mp.core.errors import HelmError
-from helm_mp.core.progress import make_way
 
 DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT)
 # A reader such as `head` has seen all that it wants. Windows reports that as EINVAL.
@@ -30,7 +29,6 @@ class _Stream:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
-        make_way()
         self._attempt(self._stream.write, text)
         return len(text)
 

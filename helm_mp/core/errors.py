@@ -6,8 +6,6 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from helm_mp.core.progress import make_way
-
 _NOT_THE_CALLER = ("helm_mp", "contextlib", "functools")
 
 
@@ -54,7 +52,6 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
         frame = frame.f_back
         level = level + 1
-    make_way()
     warnings.warn(message, HelmWarning, stacklevel=level)
 
 

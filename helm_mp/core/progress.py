@@ -82,7 +82,8 @@ def _on_a_terminal(stream: TextIO) -> Display:
     def show(text: str) -> None:
         nonlocal width
         text = "".join(filter(str.isprintable, text))[: shutil.get_terminal_size().columns - 1]
-        stream.write(f"\r{text:<{width}}\r")
+        # From the cursor and back to it, which spares what the line holds already.
+        stream.write(text.ljust(width) + "\b" * max(len(text), width))
         stream.flush()
         width = len(text)
 
@@ -106,14 +107,41 @@ def _in_a_notebook() -> Display:
     return show
 
 
-def _usual_display() -> Display | None:
+class _Interrupting:
+    """A stream whose text first takes the line of progress away."""
+
+    def __init__(self, stream: TextIO, line: _Line) -> None:
+        self._stream = stream
+        self._line = line
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._line.hide(_REFRESH_SECONDS)
+        return self._stream.write(text)
+
+    def flush(self) -> None:
+        self._stream.flush()
+
+
+def _terminal() -> TextIO | None:
+    """It has one cursor, so only the main thread writes there."""
+    with contextlib.suppress(AttributeError, ValueError):
+        if sys.stderr.isatty() and threading.current_thread() is threading.main_thread():
+            return sys.stderr
+    return None
+
+
+def _open_the_usual_line(stack: contextlib.ExitStack) -> None:
     ipython = sys.modules.get("IPython")
     if hasattr(getattr(ipython, "get_ipython", object)(), "kernel"):
-        return _in_a_notebook()
-    with contextlib.suppress(AttributeError, ValueError):
-        if sys.stderr.isatty() and sys.__stderr__ and sys.__stderr__.isatty():
-            return _on_a_terminal(sys.__stderr__)
-    return None
+        stack.enter_context(shown_by(_in_a_notebook()))
+    elif terminal := _terminal():
+        line = stack.enter_context(shown_by(_on_a_terminal(terminal)))
+        stack.enter_context(contextlib.redirect_stderr(_Interrupting(terminal, line)))
+        if sys.stdout:
+            stack.enter_context(contextlib.redirect_stdout(_Interrupting(sys.stdout, line)))
 
 
 @cache
@@ -132,13 +160,13 @@ def _keep_refreshing(process: int) -> None:
 
 
 @contextlib.contextmanager
-def shown_by(display: Display, delay: float = _DELAY_SECONDS) -> Iterator[None]:
+def shown_by(display: Display, delay: float = _DELAY_SECONDS) -> Iterator[_Line]:
     """All progress within this goes to the display."""
     _keep_refreshing(os.getpid())
     token = _line.set(line := _Line(display, delay))
     try:
         _open_lines.add(line)
-        yield
+        yield line
     finally:
         _open_lines.discard(line)
         _line.reset(token)
@@ -148,8 +176,9 @@ def shown_by(display: Display, delay: float = _DELAY_SECONDS) -> Iterator[None]:
 @contextlib.contextmanager
 def progress(description: str, total: int | None = None) -> Iterator[Callable[[], None]]:
     """Name a step of the work. Yields a function to call after each of its parts, if it has any."""
-    display = None if _line.get() else _usual_display()
-    with shown_by(display) if display else contextlib.nullcontext():
+    with contextlib.ExitStack() as stack:
+        if not _line.get():
+            _open_the_usual_line(stack)
         steps = line.steps if (line := _line.get()) else []
         depth = len(steps)
         try:
@@ -171,9 +200,3 @@ def with_progress(function: Callable[Arguments, Returned]) -> Callable[Arguments
             return function(*arguments, **options)
 
     return call
-
-
-def make_way() -> None:
-    """Take the line away for a moment, since something is about to be printed."""
-    if line := _line.get():
-        line.hide(_REFRESH_SECONDS)
