@@ -8,7 +8,7 @@ from helm_mp.api.result import InThePlane
 from helm_mp.approximants.stahl_set import CheckedCuts
 from helm_mp.core.errors import warn
 from helm_mp.core.exact import Array
-from helm_mp.report.views.stahl import StahlView
+from helm_mp.report.views.stahl_set import StahlView
 from helm_mp.workflows.coefficients import Origin
 
 
