@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.api.result import InThePlane, as_array
+from helm_mp.api.result import InThePlane
 from helm_mp.backends import get_backend
 from helm_mp.core.exact import Array
 from helm_mp.io.documents import provenance
@@ -54,5 +54,3 @@ class BranchPoints(InThePlane[BranchPointsView], branch_points.BranchPoints):
         array([ 3.0567, -3.517 ])
         """
         return np.array(self._view.places())
-
-    __array__ = as_array

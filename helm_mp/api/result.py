@@ -207,13 +207,6 @@ class InThePlane(Savable[P]):
         return self._view.plot(ax, window)
 
 
-def as_array(result: Any, dtype: Any = None, copy: bool | None = None) -> Array:
-    """Give `np.asarray` what `to_numpy` gives."""
-    if copy is False:
-        raise ValueError("A result's numbers have to be copied into an array: leave out copy.")
-    return np.asarray(result.to_numpy(), dtype)
-
-
 class Result(Savable[N]):
     """Holds numbers at one precision."""
 
@@ -242,7 +235,15 @@ class Result(Savable[N]):
         """
         return np.array(self._view.backend.approximate(self._view.values()))
 
-    __array__ = as_array
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        """Give what `to_numpy` gives. In an array of objects, a result stays itself."""
+        if copy is False:
+            raise ValueError("A result's numbers have to be copied into an array: leave out copy.")
+        if dtype is None or np.dtype(dtype) != object:
+            return np.asarray(self.to_numpy(), dtype)
+        itself = np.empty((), object)
+        itself.fill(self)
+        return itself
 
     def to_mpmath(self) -> Any:
         """Give the main numbers with all their digits.

@@ -1,8 +1,10 @@
 """How results and progress show themselves."""
 
 import inspect
+import io
 import json
 import pickle
+import sys
 import threading
 
 import numpy as np
@@ -24,7 +26,7 @@ def series():
 def test_branch_points_are_a_list_and_a_result(series, tmp_path):
     points = pickle.loads(pickle.dumps(series.branch_points()))
     assert isinstance(points, list) and isinstance(points, helm_mp.BranchPoints)
-    assert np.asarray(points).tolist() == [2.5]
+    assert points.to_numpy().tolist() == [2.5] and np.array(points)[0].is_fold
     assert "pair, Model 4" in repr(points) and "<td>2.50000000000</td>" in points._repr_html_()
     assert repr(points[0]).startswith("A fold at z = 2.50000000000+0.00000000000j")
     assert [2.5] in [[*line.get_xdata()] for line in points.plot().lines]
@@ -44,6 +46,8 @@ def test_stahl_s_set_names_its_source_and_saves(series, tmp_path):
     assert repr(cuts).startswith("pair, Model 4") and "pair" in cuts.plot().get_title()
     for ending in cuts.formats:
         assert cuts.save(tmp_path / f"cuts.{ending}").stat().st_size
+    series.branch_points()
+    assert "2.5" + "0" * 50 in cuts.save(tmp_path / "cuts.html").read_text("utf-8")
     content = json.loads((tmp_path / "cuts.json").read_text())
     assert content["model"] == "4" and content["capacity"] == pytest.approx(0.1)
 
@@ -64,6 +68,7 @@ def test_asarray_is_to_numpy(series):
     results = series, series.pade(2, 3), helm_mp.solve("case9"), helm_mp.trace("case9", points=3)
     for result in (*results, helm_mp.solutions("case4gs"), helm_mp.collapse("case9")):
         assert np.array_equal(np.asarray(result), result.to_numpy())
+        assert np.array([result, result], dtype=object)[1] is result or hasattr(result, "__len__")
     assert np.abs(results[2]).max() == pytest.approx(1.04)
 
 
@@ -94,6 +99,34 @@ def test_one_line_tells_the_call_and_its_step_and_then_goes():
         seen.clear()
         assert seen.wait(60)
     assert lines[-2].startswith("solve > Series 1/5 (") and lines[-1] == ""
+
+
+def test_on_a_terminal_it_spares_what_the_user_prints(monkeypatch):
+    shown = threading.Event()
+
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def write(self, text):
+            if "power_series" in text:
+                shown.set()
+            return super().write(text)
+
+    def terms():
+        assert shown.wait(60)
+        print("one")
+        yield 1
+
+    monkeypatch.setattr(sys, "stdout", terminal := Terminal())
+    monkeypatch.setattr(sys, "stderr", terminal)
+    print("term ", end="")
+    helm_mp.power_series(terms(), 1)
+    screen, cursor = {}, 0
+    for character in terminal.getvalue():
+        cursor += -1 if character == "\b" else 1
+        screen |= {} if character == "\b" else {cursor: character}
+    assert "".join(screen.values()).rstrip() == "term one" and sys.stdout is terminal
 
 
 def test_every_public_call_has_its_line():
