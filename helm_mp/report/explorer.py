@@ -1,7 +1,9 @@
 """The pole explorer for Jupyter: its controls, and what it does when one of them changes."""
 
 import html
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,7 @@ _STOPPED = "Stopped. The terms so far are kept: change a setting to go on."
 
 
 def _read_order(order: object) -> int:
+    order = int(order) if isinstance(order, float) and order.is_integer() else order
     return limits.whole_number(order, "order", 1, (limits.TERMS - 1) // 2)
 
 
@@ -53,11 +56,8 @@ class Panel:
         self._models = {name: name for name in MODELS} | {models.label(chosen): chosen}
         #: The approximants in view.
         self.views: list[PolesView] = []
-        #: The window that was fitted to the poles, which stays until another model is chosen.
-        self._fitted: Window | None = None
-        #: The file that the user has been told exists.
-        self._warned_of: Path | None = None
-        self._is_following_the_mouse = False
+        #: While the window's box is being made to agree with the plot, or the plot with it.
+        self._is_agreeing = False
         self._add_controls(models.label(chosen), bus, order, precision)
         self._attempt(self._redraw)
 
@@ -83,15 +83,20 @@ class Panel:
         self._file = make.Text(description="File", value="poles.pdf")
         self._export = make.Button(description="Export this view", layout={"margin": "4px 90px"})
         self.status = make.HTML(layout={"width": "300px"})
-        self.plot = widgets.live_plot(self._follow_the_mouse)
+        self._replace = make.Button(description="Replace it", button_style="warning")
+        self.plot = widgets.live_plot()
 
         for control in (self._second, self.bus, self.order, self.digits, self._points, self._cuts):
             control.observe(lambda _: self._attempt(self._redraw), names="value")
         self.model.observe(lambda _: self._attempt(self._refit), names="value")
-        self.window.observe(lambda _: self._take_window(), names="value")
-        self._export.on_click(lambda _: self._attempt(self._export_view))
+        self.window.observe(lambda _: self._take_the_typed_window(), names="value")
+        self.plot.observe(lambda _: self._follow_the_mouse(), names="window")
+        self.plot.on_msg(lambda *_: setattr(self.window, "value", ""))
+        self._file.observe(lambda _: self._say(""), names="value")
+        self._export.on_click(lambda _: self._export_view(may_replace=False))
+        self._replace.on_click(lambda _: self._export_view(may_replace=True))
         controls = [self.model, self._second, self.bus, orders, self.digits, self.window]
-        controls += [self._points, self._cuts, self._file, self._export, self.status]
+        controls += [self._points, self._cuts, self._file, self._export, self.status, self._replace]
         self.box = make.HBox(
             [make.VBox(controls, layout={"flex": "none"}), self.plot],
             layout={"flex_flow": "row wrap"},
@@ -102,6 +107,8 @@ class Panel:
         return self.box._repr_mimebundle_(**options) | {"text/plain": text}
 
     def _say(self, message: str) -> None:
+        # The offer to replace a file goes with the message that made it.
+        self._replace.layout.display = "none"
         self.status.value = (
             '<p class="tex2jax_ignore mathjax_ignore" style="line-height:1.4">'
             f"{html.escape(message)}</p>"
@@ -123,7 +130,8 @@ class Panel:
             self._say(message)
 
     def _refit(self) -> str:
-        self._fitted = None
+        if not self.window.value.strip():
+            self._move_plot(None)
         return self._redraw()
 
     def _redraw(self) -> str:
@@ -141,7 +149,9 @@ class Panel:
         return PolesView(self._exploration.approximation(self._models[model], *settings))
 
     def _chosen_window(self) -> Window | None:
-        return read_window(self.window.value.strip() or None) or self._fitted
+        """That on the screen, unless what was typed is refused."""
+        read_window(self.window.value.strip() or None)
+        return Window(*self.plot.window) if self.plot.window else None
 
     def _show(self) -> str:
         """A view that fails must not leave the last one on show under the new settings."""
@@ -149,7 +159,7 @@ class Panel:
         try:
             if self.views:
                 plane = plane_of_poles(self.views, self._chosen_window())
-                self._fitted = self._fitted if self.window.value.strip() else plane.window
+                self._move_plot(plane.window)
                 figure = live_plot.figure(plane)
         finally:
             self.plot.figure = figure
@@ -163,33 +173,38 @@ class Panel:
             parts.append("No branch point was found.")
         return " ".join([*parts, *([stahl.remark] if stahl else [])]).strip()
 
-    def _take_window(self) -> None:
-        if not self._is_following_the_mouse:
-            self._fitted = None
+    @contextmanager
+    def _agreeing(self) -> Iterator[None]:
+        self._is_agreeing = True
+        try:
+            yield
+        finally:
+            self._is_agreeing = False
+
+    def _move_plot(self, window: Window | None) -> None:
+        """Without a window, the next figure is fitted to its poles."""
+        with self._agreeing():
+            self.plot.window = window and [*window]
+
+    def _take_the_typed_window(self) -> None:
+        if not self._is_agreeing:
+            # One that cannot be read is refused when the plot is shown.
+            with suppress(HelmError):
+                self._move_plot(read_window(self.window.value.strip() or None))
             self._attempt(self._show if self.views else self._redraw)
 
-    def _follow_the_mouse(self, edges: list[float] | None) -> None:
-        """The plot has moved already. Without edges, it asks to be fitted to the poles again."""
-        self._is_following_the_mouse = True
-        try:
-            self.window.value = _window_text(Window(*edges)) if edges else ""
-        finally:
-            self._is_following_the_mouse = False
-        if not edges:
-            # The same figure as before would not be sent again.
-            self.plot.figure = None
-            self._take_window()
+    def _follow_the_mouse(self) -> None:
+        if not self._is_agreeing:
+            with self._agreeing():
+                self.window.value = _window_text(Window(*self.plot.window))
 
-    def _export_view(self) -> str:
+    def _export_view(self, may_replace: bool) -> None:
         path = files.expanded(self._file.value.strip())
-        files.ending(path, PolesView.formats)
-        files.check_writable(path)
-        exists = path.exists()
-        if exists and self._warned_of != path:
-            self._warned_of = path
-            return f"{path} exists: press the button again to replace it, or give another name."
-        self._warned_of = None
-        return f"{'Replaced' if exists else 'Wrote'} {self.save(path)}."
+        if not (exists := os.path.isfile(path)) or may_replace:  # noqa: PTH113 - it never raises
+            self._attempt(lambda: f"{'Replaced' if exists else 'Wrote'} {self.save(path)}.")
+        else:
+            self._say(f"{path} exists: give another name, or replace it.")
+            self._replace.layout.display = None
 
     def save(self, path: files.PathLike, layout: Layout = figures.DEFAULT_LAYOUT) -> Path:
         if not self.views:

@@ -24,9 +24,9 @@ function add(parent, tag, name, style = "") {
 }
 
 class LivePlot {
-  // `onView` hears each window that the mouse chooses, and null for a double click.
-  constructor(parent, onView = null) {
-    this.onView = onView;
+  // An `owner` is told of each window that the mouse chooses, and asked to fit one.
+  constructor(parent, owner = null) {
+    this.owner = owner;
     this.root = add(parent, "div", "live", "color: var(--jp-ui-font-color1, CanvasText)");
     this.root.classList.add("tex2jax_ignore", "mathjax_ignore");
     this.title = add(this.root, "div", "title", "text-align: center; overflow-wrap: anywhere");
@@ -57,14 +57,14 @@ class LivePlot {
   }
 
   // Without a figure, the plot is hidden: it would be that of other settings.
-  show(figure) {
+  show(figure, window = figure?.window) {
     this.figure = figure;
     this.root.style.visibility = figure ? "visible" : "hidden";
     this.digits.value = "";
     if (!figure) return;
     this.title.textContent = figure.title;
     this.beside.style.display = figure.beside ? "block" : "none";
-    this.draw(figure.window);
+    this.draw(window);
   }
 
   window() {
@@ -92,17 +92,20 @@ class LivePlot {
 
   drawPanel(panel, traces, layout) {
     const ink = getComputedStyle(this.root).color || "#888";
-    const isNew = !panel.layout;
     const lines = { gridcolor: "#8883", zeroline: false, showline: true, mirror: true };
     for (const name of ["xaxis", "yaxis"]) {
       Object.assign(layout[name], lines, { linecolor: ink, exponentformat: "e", automargin: true });
     }
     const data = traces.flatMap((trace, k) => drawable(trace, k, ink));
-    plotly.react(panel, data, {
+    const dragmode = panel.layout?.dragmode ?? "pan";
+    // An owner exports every layer, so its legend must not hide any.
+    const clicks = this.owner && { itemclick: false, itemdoubleclick: false };
+    // An updated plot would keep the shape of its last window.
+    plotly.newPlot(panel, data, {
       ...layout,
       width: panel.clientWidth || undefined,
       height: HEIGHT,
-      dragmode: panel.layout?.dragmode ?? "pan",
+      dragmode,
       hovermode: "closest",
       hoverlabel: { align: "left", bgcolor: "rgba(255,255,255,0.88)", font: { color: "black" } },
       font: { color: ink },
@@ -112,9 +115,9 @@ class LivePlot {
       margin: { l: 60, r: 15, t: 28, b: 80 },
       showlegend: true,
       legend: { orientation: "h", x: 0.5, xanchor: "center", y: 0, yref: "container",
-        yanchor: "bottom", tracegroupgap: 0 },
+        yanchor: "bottom", tracegroupgap: 0, ...clicks },
     }, CONFIG);
-    if (isNew) this.listen(panel);
+    this.listen(panel);
   }
 
   listen(panel) {
@@ -122,14 +125,14 @@ class LivePlot {
       this.digits.value = points[0].customdata ?? "";
     });
     panel.on("plotly_doubleclick", () => {
-      if (this.onView) this.onView(null);
-      else this.draw(this.figure.window);
+      if (this.owner) this.owner.fit();
+      else setTimeout(() => this.draw(this.figure.window));
     });
     if (panel !== this.plane) return;
     panel.on("plotly_relayout", (change) => {
       if (!this.figure || !Object.keys(change).some((key) => key.includes("range"))) return;
       this.writeNotes();
-      this.onView?.(this.window());
+      this.owner?.moved(this.window());
     });
   }
 
@@ -166,12 +169,21 @@ function hasWebGL() {
 
 export default {
   render({ model, el }) {
-    const plot = new LivePlot(el, (window) => model.send({ window }));
-    const show = () => plot.show(model.get("figure"));
+    const plot = new LivePlot(el, {
+      fit: () => model.send({}),
+      moved(window) {
+        model.set("window", window);
+        model.save_changes();
+      },
+    });
+    const show = () => plot.show(model.get("window") && model.get("figure"), model.get("window"));
+    const move = () => `${model.get("window")}` === `${plot.figure && plot.window()}` || show();
     model.on("change:figure", show);
+    model.on("change:window", move);
     show();
     return () => {
       model.off("change:figure", show);
+      model.off("change:window", move);
       plot.close();
     };
   },

@@ -65,11 +65,11 @@ def _plot_class() -> Any:
     import traitlets
 
     figure = traitlets.Dict(None, allow_none=True).tag(sync=True)
-    return type("LivePlot", (anywidget.AnyWidget,), {"_esm": script(), "figure": figure})
+    window = traitlets.List(None, allow_none=True).tag(sync=True)
+    members = {"_esm": script(), "figure": figure, "window": window}
+    return type("LivePlot", (anywidget.AnyWidget,), members)
 
 
-def live_plot(on_view: Callable[[list[float] | None], None]) -> Any:
-    """It shows its `figure`, and tells each window that the mouse chooses."""
-    plot = _plot_class()(layout={"flex": "1 1 480px", "max_width": "720px", "min_width": "0"})
-    plot.on_msg(lambda _, content, __: on_view(content["window"]))
-    return plot
+def live_plot() -> Any:
+    """It shows its `figure` in its `window`, which the mouse changes. A message asks for a fit."""
+    return _plot_class()(layout={"flex": "1 1 480px", "max_width": "720px", "min_width": "0"})

@@ -89,6 +89,37 @@ def test_the_explorer_by_hand(page, lab, tmp_path, picture):
     assert mouse.window(page)[1] > 1
 
 
+def test_the_screen_and_the_box_agree(page, lab, tmp_path):
+    run(page, lab, tmp_path, 'import helm_mp\nhelm_mp.explore("case300", 1, digits=200)')
+    expect(status(page)).to_contain_text("Poles: 20")
+    box = page.get_by_label("Window")
+
+    def type_window(text):
+        box.fill(text)
+        page.keyboard.press("Enter")
+        page.wait_for_timeout(1000)
+
+    def agree():
+        edges = [*map(float, box.input_value().split(","))]
+        return mouse.window(page) == pytest.approx(edges, abs=1e-3)
+
+    for text in ("-4,4,-4,4", "-4,4,-4,4", "0,1,-0.1,0.1", "-0.5,0.5,-0.5,0.5"):
+        mouse.zoom_in(page, 0.1 + 0j, 3)
+        assert agree()
+        type_window(text)
+        assert agree() and mouse.has_equal_scales(page)
+    page.get_by_label("Cuts").check()
+    mouse.zoom_in(page, 0.1 + 0j, 5)
+    expect(page.locator(".legend")).to_contain_text("Stahl's set")
+    page.wait_for_timeout(1000)
+    assert agree() and mouse.window(page)[1] < 0.45
+    command(page, "docmanager:save")
+    page.wait_for_timeout(1000)
+    page.reload()
+    page.locator(f"{mouse.PLANE} .nsewdrag").wait_for()
+    assert agree()
+
+
 def test_stop_during_a_redraw(page, lab, tmp_path):
     run(page, lab, tmp_path, 'import helm_mp\nhelm_mp.explore("case300", order=5, digits=200)')
     expect(status(page)).to_contain_text("Poles: 5")

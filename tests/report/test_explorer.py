@@ -37,10 +37,11 @@ def test_it_reuses_its_series_and_exports_its_view(tmp_path, monkeypatch):
         patch.setattr(Expansion, "grow", None)
         explorer.bus.value, explorer.order.value = 7, 6
     assert figure(explorer)["traces"] != first["traces"]
-    assert figure(explorer)["window"] == first["window"]
+    assert explorer._panel.plot.window == first["window"]
     content = json.loads(explorer.save(tmp_path / "view.json").read_text())
     assert (content["bus"], content["order"]) == (7, [6, 6])
-    explorer._panel._follow_the_mouse([3.0000001, 3.0000002, -0.5e-7, 0.5e-7])
+    explorer._panel.plot.window = [3.0000001, 3.0000002, -0.5e-7, 0.5e-7]
+    assert explorer.window.value.startswith("3.0000001,3.0000002,")
     assert "xmin=3.0000001, xmax=3.0000002" in explorer.save(tmp_path / "view.tex").read_text()
     explorer.model.value = "trias"
     assert "PQ buses only" in status(explorer) and figure(explorer) is None
@@ -50,7 +51,7 @@ def test_it_reuses_its_series_and_exports_its_view(tmp_path, monkeypatch):
 
 def test_any_order_and_automatic_digits():
     explorer = helm_mp.explore("case4gs", order=3, digits="auto")
-    explorer.order.value = 70
+    explorer.order.value = 70.0
     approximant = explorer.approximant
     assert approximant.order == (70, 70) and approximant.pole_digits().min() >= 15
     assert f"{approximant.digits} digits" in status(explorer)
@@ -76,7 +77,7 @@ def test_a_window_that_cannot_be_drawn_is_refused_and_can_be_mended(window):
     explorer.window.value = window
     assert window in status(explorer) and figure(explorer) is None
     explorer.window.value = "2"
-    assert figure(explorer)["window"] == [-2, 2, -2, 2]
+    assert figure(explorer) and explorer._panel.plot.window == [-2, 2, -2, 2]
 
 
 @pytest.mark.parametrize(("cause", "said"), [(KeyboardInterrupt, "Stopped"), (KeyError, "failed")])
@@ -96,8 +97,11 @@ def test_export_asks_before_it_replaces_a_file(tmp_path):
     (path := tmp_path / "mine.csv").write_text("mine")
     panel._file.value = str(path)
     panel._export.click()
-    assert "exists" in panel.status.value and path.read_text() == "mine"
     panel._export.click()
+    assert "exists" in panel.status.value and path.read_text() == "mine"
+    panel.bus.value = 3
+    assert panel._replace.layout.display == "none"
+    panel._replace.click()
     assert "Replaced" in panel.status.value and path.read_text().startswith("case,")
 
 
@@ -113,6 +117,11 @@ def test_every_digit_of_a_reading_is_right(digits):
         for name, number, right in found:
             error = min(abs(mpmath.mpmathify(number) / x - 1) for x in wanted[name])
             assert error < mpmath.mpf(10) ** (1 - int(right))
+
+
+def test_no_digit_is_claimed_for_noise_that_agrees_by_chance():
+    digits = helm_mp.expand("case57", 3).pade(31, 40).pole_digits()
+    assert 0 in digits and not {1, 2} & {*digits}
 
 
 def test_a_multiple_pole_reads_its_residue_at_each_place():
