@@ -64,8 +64,7 @@ def aberth_roots(
     degree = len(coefficients) - 1
     iterate = partial(_iterate, coefficients, arithmetic, bits, enough_bits)
     roots = None
-    # Two equal points would not repel each other, and could end at one root.
-    if start is not None and len(np.unique(arithmetic.approximate(start))) == degree:
+    if start is not None and _is_usable(arithmetic.approximate(start)):
         roots = iterate(arithmetic.array(start), _STEPS_FROM_A_START)
     if roots is None:
         circles = _starting_points(arithmetic, arithmetic.log2(coefficients))
@@ -76,6 +75,11 @@ def aberth_roots(
             "another order."
         )
     return _without_noise(arithmetic, roots, bits)
+
+
+def _is_usable(start: Array) -> bool:
+    """Two equal points would not repel each other, and could end at one root."""
+    return bool(np.isfinite(start).all() and start.all() and len(np.unique(start)) == len(start))
 
 
 def _iterate(

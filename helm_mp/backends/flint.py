@@ -10,8 +10,9 @@ from helm_mp.backends import scalars
 from helm_mp.backends.aberth import ROOT_GUARD_DIGITS, aberth_roots
 from helm_mp.backends.kernel import library
 from helm_mp.backends.kernel.format import HANDOVER_LIMBS, limbs_for
-from helm_mp.backends.multiprecision import MultiprecisionBackend, SchoolbookConvolution
+from helm_mp.backends.multiprecision import MultiprecisionBackend, Schoolbook
 from helm_mp.backends.protocol import Array, Backend, Convolution, Scalar
+from helm_mp.backends.relaxed import RelaxedConvolution
 from helm_mp.backends.scalars import each
 from helm_mp.core import exact
 
@@ -26,10 +27,10 @@ def flint_backend(digits: int, jobs: int) -> Backend:
     return KernelBackend(digits, jobs, path)
 
 
-class _Convolution(SchoolbookConvolution):
-    def push(self, x: Array, y: Array) -> Array:
+class _Schoolbook(Schoolbook):
+    def keep(self, x: Array, y: Array) -> None:
         library.notice_a_long_job(len(x), self.terms)
-        return self.newest(x, y, _dot)
+        super().keep(x, y)
 
 
 def _dot(left: list[Scalar], right: list[Scalar]) -> Scalar:
@@ -92,7 +93,7 @@ class FlintBackend(MultiprecisionBackend):
         return self.midpoint(entries).reshape(len(x), y.shape[1])
 
     def convolution(self, real_from: int | None = None) -> Convolution:
-        return _Convolution()
+        return RelaxedConvolution(self, _Schoolbook(_dot), real_from)
 
     def continued_fraction(self, coefficients: Array) -> Array:
         a = coefficients.copy()
@@ -127,6 +128,10 @@ class BallBackend(FlintBackend):
 
     def _real(self, value: scalars.Part) -> Scalar:
         return self._enclosure(value)
+
+    def convolution(self, real_from: int | None = None) -> Convolution:
+        """Blocks would drop the radii."""
+        return RelaxedConvolution(self, _Schoolbook(_dot), real_from, most_bits=0)
 
     def log2(self, x: Any) -> Any:
         """Of the upper bound, so that only an exact zero counts as zero."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from helm_mp.backends import scalars
 from helm_mp.backends.aberth import ROOT_GUARD_DIGITS, aberth_roots
-from helm_mp.backends.multiprecision import MultiprecisionBackend, SchoolbookConvolution
+from helm_mp.backends.multiprecision import MultiprecisionBackend, Schoolbook
 from helm_mp.backends.protocol import Array, Backend, Convolution, Scalar
 from helm_mp.backends.scalars import each
 
@@ -24,14 +24,17 @@ def to_gmpy(x: Scalar) -> Scalar:
     return gmpy2.mpc(re, im)
 
 
-class _Convolution(SchoolbookConvolution):
+class _Convolution(Schoolbook):
+    """Without blocks, whose transforms would be in mpmath's slow numbers."""
+
     def __init__(self, backend: MultiprecisionBackend) -> None:
-        super().__init__()
+        super().__init__(_dot)
         self._backend = backend
 
     def push(self, x: Array, y: Array) -> Array:
         with gmpy2.context(precision=self._backend.bits):
-            return self._backend.array(self.newest(each(to_gmpy, x), each(to_gmpy, y), _dot))
+            self.keep(each(to_gmpy, x), each(to_gmpy, y))
+            return self._backend.array(self.sums(self.terms))
 
 
 def _dot(left: list[Scalar], right: list[Scalar]) -> Scalar:

@@ -153,19 +153,29 @@ def _on_batch(backend: Backend, function: Callable[..., Array], *arguments: Any)
         return function(backend, *arguments)
 
 
-class SchoolbookConvolution:
-    """Products of series, one dot product for each term."""
+class Schoolbook:
+    """Products of series, one dot product for each term. See `relaxed.Schoolbook`."""
 
-    def __init__(self) -> None:
+    def __init__(self, dot: Callable[[list[Scalar], list[Scalar]], Scalar]) -> None:
         self.terms = 0
+        self._dot = dot
         self._series: list[tuple[list[Scalar], list[Scalar]]] = []
 
-    def newest(
-        self, x: Array, y: Array, dot: Callable[[list[Scalar], list[Scalar]], Scalar]
-    ) -> Array:
-        """Take the next term of each series, and give that of their products."""
-        self._series, self.terms = self._series or [([], []) for _ in x], self.terms + 1
+    def keep(self, x: Array, y: Array) -> None:
+        self._series = self._series or [([], []) for _ in x]
         for (rising, falling), left, right in zip(self._series, x, y, strict=True):
             rising.append(left)
             falling.insert(0, right)
-        return np.array([dot(*pair) for pair in self._series], dtype=object)
+        self.terms += 1
+
+    def sums(self, reach: int, series: Array | None = None) -> Array:
+        def ends(terms: list[Scalar]) -> list[Scalar]:
+            return terms if len(terms) <= 2 * reach else terms[:reach] + terms[-reach:]
+
+        pairs = self._series if series is None else [self._series[k] for k in series]
+        return np.array([self._dot(ends(x), ends(y)) for x, y in pairs], dtype=object)
+
+    def factors(self, first: int, end: int) -> Array:
+        x = [rising[first:end] for rising, _ in self._series]
+        y = [falling[::-1][first:end] for _, falling in self._series]
+        return np.array(x + y, dtype=object).T

@@ -12,7 +12,7 @@ import pytest
 from support import BACKEND_NAMES, BACKENDS, THREE_BUS, TWO_BUS, error, two_bus_curve
 
 import helm_mp
-from helm_mp.backends import get_backend
+from helm_mp.backends import get_backend, relaxed
 from helm_mp.backends.pattern import Pattern
 from helm_mp.core.workers import _Worker as Worker
 
@@ -30,9 +30,10 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize(("jobs", "handover"), [(1, 1000), (1, 32), (2, 64)])
 @pytest.mark.slow
-def test_convolution_of_series_of_any_shape_keeps_its_digits(jobs):
+def test_convolution_of_series_of_any_shape_keeps_its_digits(jobs, handover, monkeypatch):
+    monkeypatch.setattr(relaxed, "_HANDOVER_TERMS", handover)
     backend, fine, rng = get_backend(60, "flint", jobs), get_backend(200), random.Random(1)
     pairs = [(a, b) for a in SHAPES.values() for b in SHAPES.values()]
     with backend.active():

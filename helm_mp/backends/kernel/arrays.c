@@ -170,28 +170,48 @@ INLINE lanes *past(const Format *f, lanes *const *pages, int64_t group, int64_t 
     return pages[k / PAGE_TERMS] + ((group * 2 + side) * PAGE_TERMS + k % PAGE_TERMS) * 2 * words(f);
 }
 
-/* Keep term n of the complex series x and y, and give term n of their products.
+/* Keep term n of the complex series x and y. */
+void helm_keep(const Format *f, const int64_t *x, const int64_t *y, lanes *const *pages, int64_t n,
+               int64_t width) {
+    for (int64_t first = 0; first < width; first += LANES) {
+        load_copy(f, past(f, pages, first / LANES, n, 0), x, run_of(first, width));
+        load_copy(f, past(f, pages, first / LANES, n, 1), y, run_of(first, width));
+    }
+}
+
+/* The terms from `first` up to `end` again, each as all the x and then all the y. */
+void helm_recall(const Format *f, int64_t *out, lanes *const *pages, int64_t width, int64_t first,
+                 int64_t end) {
+    for (int64_t k = first; k < end; k++)
+        for (int64_t side = 0; side < 2; side++, out += width * 2 * words(f))
+            for (int64_t series = 0; series < width; series += LANES)
+                store(f, 2, out, run_of(series, width), past(f, pages, series / LANES, k, side));
+}
+
+/* The next k for which k or n - k is below `reach`. */
+INLINE int64_t next_pair(int64_t k, int64_t n, int64_t reach) {
+    return k + 1 == reach && n - reach > k ? n - reach + 1 : k + 1;
+}
+
+/* Term n of the products of the series that were kept, from the pairs with an index below `reach`.
 
    From the series `real_from` on, only the real parts of the result are to be used. */
-void helm_convolve(const Format *f, int64_t *out, const int64_t *x, const int64_t *y,
-                   lanes *const *pages, int64_t n, int64_t real_from, int64_t first, int64_t end) {
+void helm_convolve(const Format *f, int64_t *out, lanes *const *pages, int64_t n, int64_t reach,
+                   int64_t real_from, int64_t first, int64_t end) {
     SCRATCH(lanes, result, [2 * ROOM(f)]);
     SCRATCH(lanes, columns, [2][ROOM(f)]);
     for (; first < end; first += LANES) {
-        const Indices at = run_of(first, end);
         const int64_t group = first / LANES;
-        load_copy(f, past(f, pages, group, n, 0), x, at);
-        load_copy(f, past(f, pages, group, n, 1), y, at);
         lanes exponent[2] = {all(2 * ZERO_EXPONENT), all(2 * ZERO_EXPONENT)};
-        for (int64_t k = 0; k <= n; k++)
+        for (int64_t k = 0; k <= n; k = next_pair(k, n, reach))
             reach_exponents(f, 2, exponent, past(f, pages, group, k, 0),
                             past(f, pages, group, n - k, 1));
         Sum sums[2] = {new_sum(f, columns[0], exponent[0]), new_sum(f, columns[1], exponent[1])};
-        for (int64_t k = 0; k <= n; k++)
+        for (int64_t k = 0; k <= n; k = next_pair(k, n, reach))
             add_complex_product(f, sums, first < real_from ? 2 : 1, past(f, pages, group, k, 0),
                                 past(f, pages, group, n - k, 1), all(0));
         finish(f, &sums[0], result), finish(f, &sums[1], result + words(f));
-        store(f, 2, out, at, result);
+        store(f, 2, out, run_of(first, end), result);
     }
 }
 

@@ -1,8 +1,9 @@
 """The flint backend on packed arrays. Single numbers are still FLINT's."""
 
+import math
 import threading
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from helm_mp.backends.kernel.rows import Rows
 from helm_mp.backends.kernel.sparse import PackedLU, PackedMatrix
 from helm_mp.backends.pattern import Pattern
 from helm_mp.backends.protocol import Array, Backend, Convolution, Factors, Matrix
+from helm_mp.backends.relaxed import RelaxedConvolution
 from helm_mp.core import exact
 from helm_mp.core.workers import free_jobs
 
@@ -29,6 +31,8 @@ _ALIGNMENT = 64
 _REMEMBERED_CELLS = 2**13
 # A dense product lists this many of its multiplications at a time.
 _PRODUCTS_AT_ONCE = 100_000
+# A root in double has this many right bits to spare, of a number within this power of two of 1.
+_START_BITS, _PLAIN_BITS = 44, 900
 
 
 def _aligned(words: int) -> Array:
@@ -41,39 +45,58 @@ def _rounded_cell(cell: exact.Exact, bits: int) -> scalars.Dyadic | float:
     return scalars.rounded(exact.parsed(cell), bits)
 
 
-class _Convolution:
+class _Schoolbook:
     def __init__(self, form: Format, real_from: int | None) -> None:
+        self.terms = 0
         self._format = form
         self._real_from = real_from
-        self._count = 0
         self._width = 0
         self._pages: list[Array] = []
         self._addresses = np.zeros(0, np.uintp)
 
-    def push(self, x: Array, y: Array) -> Array:
+    def keep(self, x: Array, y: Array) -> None:
         form = self._format
         x, y = (pack(each, form, 2).copy() for each in (x, y))
-        self._width = width = self._width if self._count else x.size
+        self._width = width = self._width if self.terms else x.size
         if not x.shape == y.shape == (width,):
             raise ValueError("Every term of a convolution needs the same number of series.")
-        if self._count == len(self._pages) * _PAGE_TERMS:
+        if self.terms == len(self._pages) * _PAGE_TERMS:
             self._pages.append(
                 _aligned(-(-width // GROUP) * GROUP * _PAGE_TERMS * 4 * (form.limbs + 1))
             )
             self._addresses = np.array([*map(address, self._pages)], np.uintp)
+        pointers = map(address, (x.data, y.data, self._addresses))
+        form.library.helm_keep(form.pointer, *pointers, self.terms, width)
+        library.notice_a_long_job(width, self.terms)
+        self.terms += 1
+
+    def sums(self, reach: int, series: Array | None = None) -> Array:
+        form = self._format
+        width = self._width
         out = Packed.empty((width,), 2, form)
-        pages = self._addresses
         real_from = width if self._real_from is None else self._real_from
-        pointers = map(address, (out.data, x.data, y.data, pages))
-        arguments = (form.pointer, *pointers, self._count, real_from)
-        library.notice_a_long_job(width, self._count)
-        work = 4 * (self._count + 1) * form.product_work
-        library.in_threads(
-            lambda *span: form.library.helm_convolve(*arguments, *span), width, work, form.jobs
+        pointers = map(address, (out.data, self._addresses))
+        convolve = partial(
+            form.library.helm_convolve, form.pointer, *pointers, self.terms - 1, reach, real_from
         )
-        self._count += 1
+        if series is None:
+            work = 4 * min(self.terms, 2 * reach) * form.product_work
+            library.in_threads(convolve, width, work, form.jobs)
+        else:
+            groups = (GROUP * np.unique(library.checked_indices(series, width) // GROUP)).tolist()
+            threads = min(free_jobs(form.jobs), len(groups))
+            library.share(lambda first: convolve(first, min(first + GROUP, width)), groups, threads)
         # A group of lanes may have computed some of them, which one lane alone would not.
         out.words[real_from:, 1] = form.zeros(())
+        return out if series is None else out[series]
+
+    def factors(self, first: int, end: int) -> Array:
+        form = self._format
+        if not 0 <= first <= end <= self.terms:
+            raise IndexError(f"Only {self.terms} terms have been kept.")
+        out = Packed.empty((end - first, 2 * self._width), 2, form)
+        pointers = map(address, (out.data, self._addresses))
+        form.library.helm_recall(form.pointer, *pointers, self._width, first, end)
         return out
 
 
@@ -152,6 +175,23 @@ class KernelBackend(FlintBackend):
         is_packed = isinstance(x := self._pack(x), Packed)
         return x.with_signs_changed(slice(1, None)) if is_packed else super().conj(x)
 
+    def sqrt(self, x: Any) -> Any:
+        """By Newton's method for its reciprocal, which needs no division, from a double."""
+        if not isinstance(x, Packed) or x.parts == 1:
+            return super().sqrt(x)
+        with np.errstate(all="ignore"):
+            rough = self.approximate(x)
+            # The others, such as zero, are beyond a double.
+            is_plain = np.abs(np.log2(np.abs(rough))) < _PLAIN_BITS
+        inverse = self._pack(1 / np.sqrt(np.where(is_plain, rough, 1)))
+        for _ in range(max(math.ceil(math.log2(self.bits / _START_BITS)) - 1, 0)):
+            inverse = inverse + inverse * (1 - x * inverse * inverse) * 0.5
+        root = x * inverse
+        root = root + inverse * (x - root * root) * 0.5
+        if not is_plain.all():
+            root[~is_plain] = super().sqrt(x[~is_plain])
+        return root
+
     def midpoint(self, x: Any) -> Any:
         return x if isinstance(x := self._pack(x), Packed) else super().midpoint(x)
 
@@ -183,7 +223,7 @@ class KernelBackend(FlintBackend):
         return PackedLU(pattern, pack(values, self._format))
 
     def convolution(self, real_from: int | None = None) -> Convolution:
-        return _Convolution(self._format, real_from)
+        return RelaxedConvolution(self, _Schoolbook(self._format, real_from), real_from)
 
     def continued_fraction(self, coefficients: Array) -> Array:
         form = self._format

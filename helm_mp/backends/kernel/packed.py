@@ -200,6 +200,11 @@ def pack(value: Any, form: Format, parts: int = 0) -> Packed:
         words = np.zeros((*value.words.shape[:-1], form.limbs + 1), np.int64)
         words[..., 0], words[..., -value.format.limbs :] = short[..., 0], short[..., 1:]
         value = Packed.of_words(words, form)
+    elif value.format.bits > form.bits and form.library and value.format.is_finite(value.words):
+        # A tie rounds away from zero, so the limbs that are dropped cannot change the rounding.
+        words = np.concatenate([value.words[..., :1], value.words[..., -form.limbs :]], axis=-1)
+        value = _multiply_add(None, Packed.of_words(words[None], form), None)
+        value = Packed(value.data[0, ...], form)
     elif value.format.bits > form.bits:
         words = form.from_parts(value.format.to_parts(value.words))
         value = Packed.of_words(words.reshape(*value.shape, value.parts, form.limbs + 1), form)
