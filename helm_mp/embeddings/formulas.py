@@ -56,13 +56,17 @@ class Formula:
         if (self._tree.kind, self._tree.text) != ("call", "sqrt"):
             return None
         start, end = self._tree.span
-        return Formula(self.text[start:end], tuple(self.uses), self._role)
+        return self.part(self.text[start:end])
+
+    def part(self, text: str) -> "Formula":
+        """Another formula, in its names and its role."""
+        return Formula(text, tuple(self.uses), self._role)
 
     def at(self, t: str) -> "Formula":
         """With this value for its parameter."""
         if "t" not in self.uses:
             return self
-        return Formula(with_value(self.text, "t", t), tuple(self.uses), self._role)
+        return self.part(with_value(self.text, "t", t))
 
     def error(self, problem: str) -> HelmError:
         return HelmError(f"{self}: {problem}.")

@@ -1,8 +1,9 @@
 """A formula's values at many buses, as a function of z at a backend's precision.
 
 A polynomial is evaluated for all buses at once, in the backend's own arithmetic, balls included.
-Anything else is expanded bus by bus in `ball_series.py`, about whichever z is asked for. So is a
-polynomial whose constants cancel or overflow.
+Anything else is expanded in `ball_series.py`, about whichever z is asked for: once, if its parts in
+z can be separated from those of the bus, and otherwise bus by bus. So is a polynomial whose
+constants cancel or overflow.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.backends.flint import BallBackend, FlintBackend
 from helm_mp.backends.scalars import each
 from helm_mp.core import exact
+from helm_mp.core.errors import HelmError
 from helm_mp.embeddings.ball_series import (
     BallSeries,
     Laurent,
@@ -30,6 +32,7 @@ from helm_mp.embeddings.ball_series import (
 )
 from helm_mp.embeddings.formula_sheets import OnTheirSheets, Way, arriving_angles
 from helm_mp.embeddings.formulas import Formula
+from helm_mp.embeddings.separation import separated
 from helm_mp.equations.polynomial import Analytic, Polynomial, Taylor, ZFunction
 
 #: For each name, its value at every bus.
@@ -38,6 +41,8 @@ Values = Mapping[str, Array]
 _GUARD_DIGITS = 10
 # A formula is tried in balls of this many bits, and plain arithmetic may cost it this many of them.
 _TRIAL_BITS, _HARMLESS_LOSS = 64, 10
+# A sum of products may be this many bits smaller than the largest of them.
+_HARMLESS_CANCELLING = 4
 # A constant beyond two to this power, or its reciprocal, may not fit in a double.
 _DOUBLE_RANGE_BITS = 1000
 #: A polynomial of a higher degree is treated as any other function.
@@ -151,6 +156,8 @@ def evaluate(
         )
         result = result * result if squared else result
     except _NotPolynomialError:
+        if own and not needs_balls and separated(formula, squared):
+            return Analytic(_Separated(backend, formula, own, squared, way))
         return Analytic(_BusByBus(backend, formula, own, len(buses), squared, way))
     # A proof's balls show their own loss.
     if needs_balls and not isinstance(backend, BallBackend):
@@ -160,6 +167,43 @@ def evaluate(
     return Polynomial(
         *(None if x is None else backend.midpoint(zeros + x) for x in result.coefficients)
     )
+
+
+class _Separated:
+    """As `_BusByBus`, which it asks only for the buses at which its products cancel or fail."""
+
+    def __init__(
+        self, backend: Backend, formula: Formula, values: Values, squared: bool, way: Way
+    ) -> None:
+        self._backend = backend
+        self._formula = formula
+        self._values = values
+        self._squared = squared
+        self._way = way
+        self._buses = np.arange(len(next(iter(values.values()))))
+
+    def __call__(self, z: Scalar, count: int) -> Taylor:
+        backend = self._backend
+        table = backend.zeros((count, len(self._buses)))
+        largest = np.full(table.shape, -np.inf)
+        try:
+            with np.errstate(all="ignore"):
+                for of_bus, of_z in separated(self._formula, self._squared):
+                    factors = evaluate(backend, of_bus, self._values, self._buses)[0]
+                    terms: Array = _BusByBus(backend, of_z, {}, 1, False, self._way)(z, count)
+                    products = np.stack(terms) * (0 if factors is None else factors)
+                    largest = np.maximum(largest, backend.log2(products))
+                    table = backend.midpoint(table + products)
+        except HelmError:
+            # A factor may be singular where the whole is not.
+            largest[:] = np.inf
+        is_sound = (backend.log2(table) >= largest - _HARMLESS_CANCELLING) & (largest < np.inf)
+        if len(others := np.flatnonzero(~is_sound.all(axis=0))):
+            values = {name: value[others] for name, value in self._values.items()}
+            whole = _BusByBus(backend, self._formula, values, len(others), self._squared, self._way)
+            rows: Array = whole(z, count)
+            table[:, others] = np.stack(rows)
+        return [row.copy() for row in table]
 
 
 class _BusByBus:
