@@ -1,12 +1,12 @@
 """The Taylor coefficients at 0 of a user's sympy expression, which must be analytic there.
 
-Elementary functions are expanded as a model's formulas are. sympy expands all the others, but it
+Most functions are expanded as a model's formulas are. sympy expands all the others, but it
 takes z to be small and positive, and so gives a series for |z| and exp(-1/z) too. Each part of
 the expression is therefore examined first.
 """
 
 import operator
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 import sympy
@@ -15,6 +15,7 @@ from flint import acb
 from helm_mp.backends.scalars import bits_for
 from helm_mp.core import exact
 from helm_mp.core.errors import HelmError, warn
+from helm_mp.core.progress import progress
 from helm_mp.core.sympy_numbers import is_double, text_of, without_floats
 from helm_mp.embeddings.ball_series import (
     BallSeries,
@@ -24,6 +25,7 @@ from helm_mp.embeddings.ball_series import (
     taylor_terms,
 )
 from helm_mp.embeddings.formula_syntax import HOLOMORPHIC
+from helm_mp.workflows.special_functions import NoArithmeticError, special_function
 
 _NOT_HOLOMORPHIC = (
     *(sympy.Abs, sympy.sign, sympy.re, sympy.im, sympy.arg, sympy.conjugate, sympy.atan2),
@@ -49,10 +51,6 @@ _SYMPY_ERRORS = (
     *(sympy.PoleError, sympy.PolynomialError),
     *(NotImplementedError, ValueError, TypeError, RecursionError),
 )
-
-
-class _NotElementaryError(Exception):
-    pass
 
 
 def _variable(source: Any) -> Any:
@@ -123,11 +121,16 @@ def terms_of(source: Any, count: int, digits: int) -> list[Any]:
         if part.has(z):
             cause = f"{_shown(part)} is not holomorphic; write what it equals near 0 in its place"
             raise _no_series(source, cause)
+
+    def in_balls(algebra: BallSeries) -> Laurent:
+        return _in_balls(expression, algebra, {z: algebra.z})
+
     try:
-        return taylor_terms(partial(_in_balls, expression), acb(0), count, bits_for(digits))
-    except (_NotElementaryError, SingularError):
+        return taylor_terms(in_balls, acb(0), count, bits_for(digits))
+    except (NoArithmeticError, SingularError):
         # Branch points that cancel, as in cos(sqrt(z)), are left to sympy too.
-        return _by_sympy(source, expression, z, count)
+        with progress("sympy's own expansion, which may take long"):
+            return _by_sympy(source, expression, z, count)
     except NoSeriesError as error:
         raise HelmError(f"{_shown(source)}: {error}.") from None
 
@@ -139,20 +142,22 @@ def _worked_out(expression: Any) -> Any:
     return expression.replace(lambda x: isinstance(x, sympy.binomial), sympy.expand_func)
 
 
-def _in_balls(node: Any, algebra: BallSeries) -> Laurent:
+def _in_balls(node: Any, algebra: BallSeries, symbols: dict[Any, Laurent]) -> Laurent:
     if node.is_Symbol:
-        return algebra.z
+        return symbols[node]
     if node.is_Rational:
         return algebra.number(exact.from_python(node))
     if node in _CONSTANTS:
         return algebra.constant(_CONSTANTS[node])
-    name = type(node).__name__
-    is_function = name in HOLOMORPHIC and type(node) is getattr(sympy, name)
+    is_function = node.is_Function and len(node.args) == 1
     if not (is_function or node.is_Add or node.is_Mul or node.is_Pow):
-        raise _NotElementaryError
-    operands = [_in_balls(x, algebra) for x in node.args]
-    if is_function:
+        raise NoArithmeticError
+    operands = [_in_balls(x, algebra, symbols) for x in node.args]
+    name = type(node).__name__
+    if is_function and name in HOLOMORPHIC and type(node) is getattr(sympy, name):
         return algebra.apply(name, *operands)
+    if is_function:
+        return special_function(type(node), operands[0], _in_balls)
     if node.is_Pow:
         return algebra.power(*operands)
     return reduce(operator.add if node.is_Add else operator.mul, operands)

@@ -9,6 +9,7 @@ from sympy import Poly, Rational, exp, sqrt
 
 import helm_mp
 from helm_mp import HelmError
+from helm_mp.workflows.special_functions import _IDENTITIES, _METHODS
 
 z = sympy.Symbol("z")
 
@@ -103,3 +104,35 @@ def test_coefficients_that_were_rounded_to_doubles_get_a_warning():
         with pytest.warns(helm_mp.HelmWarning, match="rounded to doubles"):
             helm_mp.power_series(source, digits=60)
     assert len(helm_mp.power_series(rounded)) == 15
+
+
+THIRD = Rational(1, 3)
+FAST_FUNCTIONS = [x.__name__ for x in (*_IDENTITIES, *_METHODS) if hasattr(sympy, x.__name__)]
+SPECIAL = [
+    *((name, THIRD + sympy.I / 5) for name in FAST_FUNCTIONS),
+    *((name, THIRD) for name in FAST_FUNCTIONS if name not in ("acosh", "acoth", "asec", "acsc")),
+    *(
+        (name, -2 + sympy.I)
+        for name in ("asin", "acos", "asinh", "acosh", "atanh", "loggamma", "Ci")
+    ),
+]
+
+
+@pytest.mark.parametrize(("name", "centre"), SPECIAL, ids=str)
+def test_special_functions_by_series_arithmetic(name, centre, monkeypatch):
+    monkeypatch.setattr("helm_mp.workflows.sympy_series._by_sympy", None)
+    formula = getattr(sympy, name)(centre + z / 2 + z**2)
+    series = helm_mp.power_series(formula, 21, digits=30)
+    # So near 0, the terms that are left out are below the last digit.
+    step = Rational(1, 10**4)
+    with mpmath.workdps(60):
+        total = sum(term * mpmath.mpf(10) ** (-4 * n) for n, term in enumerate(series))
+        assert abs(total / mpmath.mpmathify(formula.subs(z, step).evalf(50)) - 1) < 1e-35
+
+
+def test_poles_of_special_functions_cancel_and_their_zero_terms_are_exact(monkeypatch):
+    monkeypatch.setattr("helm_mp.workflows.sympy_series._by_sympy", None)
+    one, other = (helm_mp.power_series(x, 80, 50) for x in (z * sympy.gamma(z), sympy.gamma(1 + z)))
+    assert all(abs(x - y) < 1e-50 for x, y in zip(one, other, strict=True))
+    bernoulli = [sympy.bernoulli(n) * 2**n / sympy.factorial(n) * (1 - n % 2) for n in range(30)]
+    assert_terms(helm_mp.power_series(z * sympy.coth(z), 30, digits=40), bernoulli, 40)
