@@ -11,6 +11,7 @@ from helm_mp.equations.rectangular import Bordered, RectangularSystem
 from helm_mp.grid.network import Network
 from helm_mp.loadability.direction import Direction
 from helm_mp.solvers.newton import iterate
+from helm_mp.solvers.regulators import Plants
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,9 @@ class LimitEvent:
     #: The plant's node, and "Qmax" or "Qmin".
     bus: int
     limit: str
-    #: The loading and the state of every plant, from then on.
-    direction: Direction
+    #: The loading before any plant is held, and the state of every plant from then on.
+    base: Direction
+    plants: Plants
     state: Array
     #: The voltages and z there, in double, and what holds there; None if it was so from the start.
     point: Array | None = None
@@ -61,14 +63,21 @@ class LimitEvent:
     #: Whether the load can rise further only with the plant's own condition broken.
     is_critical: bool = False
 
+    def direction(self) -> Direction:
+        """The loading from then on. It is not kept, since it holds the whole grid twice."""
+        return self.base.holding(*self.plants.held_in(self.state))
 
-def locate_event(event: LimitEvent, backend: Backend) -> tuple[Array, Array]:
+
+def locate_event(
+    event: LimitEvent, backend: Backend, direction: Direction | None = None
+) -> tuple[Array, Array]:
     """The voltages and z there by Newton's method, and their slope by the condition's excess."""
-    topology = event.direction.end
+    direction = direction or event.direction()
+    topology = direction.end
     condition = event.condition
     assert condition
     rough: Array = event.point
-    system = RectangularSystem(event.direction(network := Network(topology, backend)))
+    system = RectangularSystem(direction(network := Network(topology, backend)))
 
     def step_at(point: Array) -> tuple[Array, Bordered]:
         excess, gradient = condition.linearised(system, point)

@@ -65,7 +65,7 @@ def follow_limits(
     base = base.holding(plants.buses[:0], plants.rows, np.zeros(len(plants.rows), object))
     direction = base.holding(*plants.held_in(state))
     switches = [
-        LimitEvent(int(plants.buses[k]), LIMITS[state[k]], direction, state)
+        LimitEvent(int(plants.buses[k]), LIMITS[state[k]], base, plants, state)
         for k in np.flatnonzero(state != FREE)
     ]
     points = [np.append(voltage, float(start))]
@@ -103,9 +103,9 @@ def follow_limits(
             bus = int(plants.buses[place])
             is_return = bool(state[place] == FREE)
             switch = LimitEvent(
-                bus, LIMITS[side], direction, state, points[-1], condition, is_return
+                bus, LIMITS[side], base, plants, state, points[-1], condition, is_return
             )
-            points[-1], slope = locate_event(switch, double)
+            points[-1], slope = locate_event(switch, double, direction)
             tangent = heading
             heading = sign * slope
             is_critical = bool(heading[-1].real <= 0)
@@ -145,7 +145,7 @@ def _refuse_a_cycle(earlier: list[LimitEvent], event: LimitEvent) -> None:
         if other.point is None or abs(other.point[-1] - point[-1]) > tuning.SAME_LOAD_FACTOR:
             return
         if np.array_equal(other.state, event.state):
-            topology = event.direction.end
+            topology = event.base.end
             raise HelmError(
                 f"{topology.case.name}: at a load factor of {point[-1].real:.8g}, bus "
                 f"{topology.numbers[event.bus]} and others keep reaching and leaving their limits. "

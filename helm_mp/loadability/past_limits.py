@@ -88,7 +88,7 @@ def past_the_limits(
         network = Network(Topology(given.case.scaled(scale)), backend)
         outcome = regulate(network, solve, last.state if last else None)[0]
     else:
-        loading = last.direction if last else Direction(given)
+        loading = last.direction() if last else Direction(given)
         outcome = enforce_q_limits(Network(Topology(loading.case_at(scale)), backend), solve)
         outcome = replace(outcome, switched=tuple(sorted([*before, *outcome.switched])))
     if outcome.status != "converged":
