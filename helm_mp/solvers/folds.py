@@ -74,9 +74,15 @@ def locate_fold(system: RectangularSystem, point: Array) -> Fold | None:
     except ZeroDivisionError:
         return None
     fold = _newton(system, point, tangent)
-    if fold and _degeneracy(system, fold.point, start, fold.tangent) < tuning.LOG2_DEGENERACY:
+    if _is_clearly_simple(system, fold, start):
         return fold
     approached = _approach(system, start)
+    if approached and not fold:
+        # Newton's method may only have begun too far off, and its folds are far quicker to refine.
+        again = _newton(system, approached.point, approached.tangent)
+        if again and _is_clearly_simple(system, again, start):
+            is_same = log2_norm(system, again.point - approached.point) < -system.backend.bits / 3
+            return again if is_same else approached
     # From so far back, the approach may pass a sharp fold and end at another.
     is_another = (
         fold
@@ -87,6 +93,12 @@ def locate_fold(system: RectangularSystem, point: Array) -> Fold | None:
         )
     )
     return fold if is_another else approached or fold
+
+
+def _is_clearly_simple(system: RectangularSystem, fold: Fold | None, before: Array) -> bool:
+    if fold is None:
+        return False
+    return _degeneracy(system, fold.point, before, fold.tangent) < tuning.LOG2_DEGENERACY
 
 
 def refine_fold(
