@@ -45,29 +45,39 @@ class _Basis:
 
     def advance(self) -> None:
         """Of the relations that fail at this order, the one of least degree corrects the others."""
-        backend = self._backend
-        columns = self._columns
-        fails = ~backend.is_zero(self._remainders[:, 0])
-        has_pivot = fails.any(axis=0)
-        pivot = np.where(fails, self._degrees, np.inf).argmin(axis=0)
-        others = (pivot + np.arange(1, _SIZE)[:, None]) % _SIZE
-        leading = np.where(has_pivot, self._remainders[pivot, 0, columns], backend.number(1))
-        factors = backend.divide(self._remainders[others, 0, columns], leading)[:, :, None]
-        for part in (self._remainders, self._coefficients):
-            part[others, :, columns] = backend.midpoint(
-                part[others, :, columns] - factors * part[pivot, :, columns]
-            )
-        self._multiply_by_z(pivot[has_pivot], columns[has_pivot])
+        fails = ~self._backend.is_zero(self._remainders[:, 0])
+        pivots = np.where(fails, self._degrees, np.inf).argmin(axis=0)
+        pivots[~fails.any(axis=0)] = -1
+        for pivot in np.unique(pivots[pivots >= 0]).tolist():
+            # As a rule all series have the same one, and a slice copies nothing.
+            is_its = pivots == pivot
+            columns = slice(None) if is_its.all() else np.flatnonzero(is_its)
+            self._correct_the_others(pivot, columns)
+            self._multiply_by_z(pivot, columns)
         self._remainders = self._remainders[:, 1:]
 
-    def _multiply_by_z(self, rows: Array, columns: Array) -> None:
-        self._degrees[rows, columns] += 1
+    def _correct_the_others(self, pivot: int, columns: Array | slice) -> None:
+        backend = self._backend
+        leading = self._remainders[:, 0][:, columns]
+        others = [k for k in range(_SIZE) if k != pivot]
+        factors = backend.divide(leading[others], leading[pivot])
+        used = _SIZE * (int(self._degrees[pivot, columns].max()) + 1)
+        for part in (self._remainders[:, 1:], self._coefficients[:, :used]):
+            own = part[pivot][:, columns]
+            for other, factor in zip(others, factors, strict=True):
+                rows = part[other]
+                rows[:, columns] = backend.midpoint(rows[:, columns] - own * factor)
+
+    def _multiply_by_z(self, pivot: int, columns: Array | slice) -> None:
+        self._degrees[pivot, columns] += 1
         if _SIZE * self._degrees.max() >= self._coefficients.shape[1]:
             room = self._backend.zeros((_SIZE, _SIZE, len(self._columns)))
             self._coefficients = np.concatenate([self._coefficients, room], axis=1)
-        self._coefficients[rows, _SIZE:, columns] = self._coefficients[rows, :-_SIZE, columns]
-        self._coefficients[rows, :_SIZE, columns] = self._backend.number(0)
-        self._remainders[rows, 1:, columns] = self._remainders[rows, :-1, columns]
+        coefficients = self._coefficients[pivot]
+        remainders = self._remainders[pivot]
+        coefficients[_SIZE:, columns] = coefficients[:-_SIZE, columns]
+        coefficients[:_SIZE, columns] = self._backend.zeros(1)
+        remainders[1:, columns] = remainders[:-1, columns]
 
     def least(self) -> Relation:
         """One in which y does not appear, as for a constant, is of no use."""

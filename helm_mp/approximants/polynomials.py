@@ -6,9 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from helm_mp.approximants.rounding import patternless
 from helm_mp.backends import Array, Backend, Scalar, get_backend
 from helm_mp.core.progress import progress
 
+DOUBLE_BITS = 53
+# A start in double is moved by this part of itself, which is about its error.
+_NUDGE = 1e-14
 # Errors e split a root of multiplicity m by e^(1/m). They are taken to leave this many bits.
 _CLUSTER_BITS = 20
 # The next root is this many bits further away than the far side of a cluster.
@@ -97,6 +101,20 @@ def roots(
         found = np.append(found, merged * scale)
     order = np.lexsort((backend.approximate(found).imag, backend.log2(found).round(10)))
     return backend.midpoint(found[order])
+
+
+def nudged(backend: Backend, start: Array) -> Array:
+    """From a start that is symmetric about the real axis, no real point could leave it."""
+    return backend.array(start * (1 + _NUDGE * patternless(len(start))))
+
+
+def start_from_doubles(backend: Backend, coefficients: Array) -> Array | None:
+    """The roots of the rounded coefficients, which are near enough if the degree is low."""
+    rough = backend.approximate(coefficients)
+    with np.errstate(all="ignore"):
+        return (
+            nudged(backend, np.roots(rough[::-1])) if np.isfinite(rough / rough[-1]).all() else None
+        )
 
 
 def _merged(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from helm_mp.approximants import polynomials, viskovatov
-from helm_mp.approximants.rounding import patternless, perturbed
+from helm_mp.approximants.rounding import perturbed
 from helm_mp.approximants.tridiagonal import recurrence_roots
 from helm_mp.approximants.viskovatov import Quotient
 from helm_mp.backends import Array, Backend, Scalar
@@ -16,9 +16,6 @@ from helm_mp.core.errors import BreakdownError
 from helm_mp.core.limits import Order
 from helm_mp.core.wording import option
 
-_DOUBLE_BITS = 53
-# Eigenvalues are moved by this part of themselves, which is about their error.
-_NUDGE = 1e-14
 # Roots that agree with the eigenvalues to this part of themselves are the better start.
 _NEAR = 1e-6
 
@@ -88,7 +85,7 @@ class Rational:
         kept = self._quotient.earlier_denominators
         q = kept[steps - 1] if steps <= len(kept) else self.earlier(steps).q
         start = self._nudged(self._eigenvalues("poles", steps))
-        found = polynomials.roots(self.backend, q, None, start, _DOUBLE_BITS)
+        found = polynomials.roots(self.backend, q, None, start, polynomials.DOUBLE_BITS)
         return np.asarray(self.backend.approximate(found))
 
     def _start(self, kind: str) -> Array | None:
@@ -103,10 +100,7 @@ class Rational:
         return self._nudged(eigenvalues)
 
     def _nudged(self, eigenvalues: Array | None) -> Array | None:
-        """From a start that is symmetric about the real axis, no real point could leave it."""
-        if eigenvalues is None:
-            return None
-        return self.backend.array(eigenvalues * (1 + _NUDGE * patternless(len(eigenvalues))))
+        return None if eigenvalues is None else polynomials.nudged(self.backend, eigenvalues)
 
     def _eigenvalues(self, kind: str, steps_back: int = 0) -> Array | None:
         if (numerators := self._quotient.partial_numerators) is None or not self.backend.adjustable:

@@ -10,6 +10,7 @@ import numpy as np
 
 from helm_mp.approximants import polynomials
 from helm_mp.approximants.hermite_pade import quadratic_relations
+from helm_mp.approximants.polynomials import DOUBLE_BITS
 from helm_mp.backends import Array, Backend
 
 
@@ -34,7 +35,10 @@ def radius_of_convergence(sizes: Array) -> float:
 
 
 def quadratic_branch_points(backend: Backend, coefficients: Array, degree: int) -> Array:
-    """The roots of B^2 - 4 A C, where A f^2 + B f + C = O(z^(3 degree + 2)) (Hermite-Padé)."""
+    """The roots of B^2 - 4 A C, where A f^2 + B f + C = O(z^(3 degree + 2)) (Hermite-Padé).
+
+    They are estimates, and so are refined only as far as a double holds them.
+    """
     terms = 3 * degree + 2
     scale = polynomials.levelling_scale(backend, coefficients[1:terms])
     f = coefficients[:terms] * polynomials.powers(backend, scale, terms)
@@ -45,4 +49,5 @@ def quadratic_branch_points(backend: Backend, coefficients: Array, degree: int) 
     (relation,) = quadratic_relations(backend, f[:, None], [terms])
     c, b, a = (np.asarray(polynomial[:, 0]) for polynomial in relation)
     discriminant = backend.midpoint(np.convolve(b, b) - 4 * np.convolve(a, c))
-    return np.asarray(polynomials.roots(backend, discriminant) * scale)
+    start = polynomials.start_from_doubles(backend, discriminant)
+    return np.asarray(polynomials.roots(backend, discriminant, None, start, DOUBLE_BITS) * scale)
