@@ -1,6 +1,7 @@
 """Measure helm_mp and its baselines in one run, and print the ratios.
 
 pip install fast-helmpy lightsim2grid pandapower psutil pypower threadpoolctl
+apt-get install mpsolve pari-gp
 python experiments/benchmark.py [PART ...]
 """
 
@@ -16,6 +17,7 @@ from unittest import mock
 
 import benchmark_peers as peers
 import benchmark_release as release
+import benchmark_research as research
 import flint
 import mpmath
 import numpy as np
@@ -207,6 +209,9 @@ PARTS = {
     "stages": stages,
     "handover": handover,
     "commands": release.commands,
+    "research": research.steps,
+    "roots": research.against_mpsolve,
+    "pari": research.against_pari,
     "series": release.series,
     "memory": release.memory_and_explorer,
     "growth": growth,

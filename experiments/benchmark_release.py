@@ -13,7 +13,7 @@ from pathlib import Path
 
 from common import print_row, run_command
 
-FIRST, SECOND = "6516710", "ca5e192"
+FIRST, LATEST = "6516710", "f52e9e1"
 SERIES = (
     *(("case118", digits, order) for digits, order in ((100, 60), (400, 150))),
     *(("case300", digits, order) for digits, order in ((100, 60), (200, 100), (400, 150))),
@@ -24,6 +24,7 @@ COMMANDS = (
     "experiment case300 --digits 200",
     "solve case_SyntheticUSA",
     "collapse case9241pegase",
+    "collapse case2869pegase --regulators",
     "outages case118",
     "solutions case14",
 )
@@ -82,7 +83,7 @@ def memory_and_explorer(_: int) -> None:
 
 
 def commands(repeats: int) -> None:
-    """Whole processes, each in turn with the second release's, so that drift meets both alike."""
+    """Whole processes, each in turn with the latest release's, so that drift meets both alike."""
     print_row(
         ("command", "release, s", "now, s", "ratio", "release, MB", "now, MB"), is_header=True
     )
@@ -90,7 +91,7 @@ def commands(repeats: int) -> None:
         for job in COMMANDS:
             words = [*job.split(), *(("--out", out) if job.startswith("experiment") else ())]
             pairs = [
-                [run_command(*words, **x) for x in (released(SECOND), {})] for _ in range(repeats)
+                [run_command(*words, **x) for x in (released(LATEST), {})] for _ in range(repeats)
             ]
             ratios = sorted(before.seconds / now.seconds for before, now in pairs)
             sides = list(zip(*pairs, strict=True))

@@ -22,6 +22,8 @@ ROUTES = {
         series.branch_points_by_the_discriminant,
         series.proof_by_more_digits,
         roots.readings_by_a_linear_solve,
+        series.long_series_by_the_schoolbook,
+        series.special_function_by_its_values,
         rates.rate_of_a_grid,
         rates.rate_of_an_algebraic_series,
         paths.end_by_short_steps,

@@ -210,3 +210,32 @@ def no_series_where_there_is_none(trial: Trial) -> None:
     except HelmError:
         return
     trial.expect(False, "It is accepted, but has no power series at z = 0.")
+
+
+def long_series_by_the_schoolbook(trial: Trial) -> None:
+    """The flint backend multiplies blocks of terms from term 128 on, and mpmath never does."""
+    trial.let("case", random_grid(trial, most_buses=3).source())
+    sparse = f"h.Model(b='conj(v)*Yv', injection='S*z**{trial.pick(2, 3)}')"
+    call = f"h.expand(case, {trial.pick(1, 4, sparse)}, {trial.pick(150, 200)}, digits="
+    ours = trial.let("ours", f"{call}620)")
+    plain = trial.let("plain", f"{call}660, backend='mpmath')")
+    triples = zip(
+        ours.coefficients(2), plain.coefficients(2), ours.coefficient_digits(2), strict=True
+    )
+    for n, (x, y, claimed) in enumerate(triples):
+        is_right = abs(y - x) * 10 ** int(claimed) <= abs(y) * 10**_SLACK_DIGITS
+        trial.expect(claimed <= _SLACK_DIGITS or is_right, f"V[{n}] lacks its {claimed} digits.")
+
+
+def special_function_by_its_values(trial: Trial) -> None:
+    names = "asin acos asinh acosh atanh acot asec tanh sec gamma loggamma erf Si Ci zeta LambertW"
+    centre = f"{trial.between(-3, 3, 1)} + {trial.pick(0, trial.between(-2, 2, 1))}*I"
+    text = f"{trial.pick(*names.split())}({centre} + {trial.between(0.2, 2, 1)}*z + z**2)"
+    trial.run("from sympy import Rational, sympify")
+    trial.let("f", f"sympify({text!r}, rational=True)")
+    series = trial.let("series", "h.power_series(f, 5, 40)")
+    value = trial.let("value", "f.subs('z', Rational(1, 10**9)).evalf(50)")
+    with mpmath.workdps(60):
+        total = sum(term / mpmath.mpf(10) ** (9 * n) for n, term in enumerate(series))
+        error = abs(total - mpmath.mpmathify(value)) / max(abs(total), 1)
+    trial.expect(error < 1e-34, f"Its sum at z = 1e-9 is off by {float(error):.1e}.")
