@@ -210,15 +210,19 @@ class DoubledSystem(RectangularSystem):
         exchanged = [Point(x.w, x.v, x.z) for x in direct]
         return [(self.equations, direct), (self.equations.reflected, exchanged)]
 
+    @cached_property
+    def _j(self) -> Scalar:
+        return self.backend.number(1j)
+
     def parts(self, *values: Array) -> Parts:
         direct, reflected = values
-        return (direct + reflected) * 0.5, (direct - reflected) * self.backend.number(-0.5j)
+        return (direct + reflected) * 0.5, (reflected - direct) * (self._j / 2)
 
     def voltages(self, coordinates: Array) -> list[tuple[Array, Array]]:
         return [(at.v, at.w) for _, (at,) in self.halves(self.step(coordinates))]
 
     def _point_of(self, re: Array, im: Array, z: Array) -> Array:
-        turned = im * self.backend.number(1j)
+        turned = im * self._j
         return self.backend.midpoint(np.concatenate([re + turned, re - turned, z]))
 
 

@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,8 @@ _JOINING = (np.concatenate, np.stack, np.hstack, np.vstack)
 _MOVING = (np.append, np.where)
 # A division takes about as long as this many products.
 _DIVISION_WORK = 8
+# Formulas use the same few numbers again and again.
+_REMEMBERED_CONSTANTS = 256
 
 
 class Packed:
@@ -193,7 +197,7 @@ def _result(array: Packed) -> Any:
 def pack(value: Any, form: Format, parts: int = 0) -> Packed:
     """Numbers of this backend, or machine numbers, which are taken with all their bits."""
     if not isinstance(value, Packed):
-        value = _from_numbers(np.asarray(value), form)
+        value = _from_anything(value, form)
     elif value.format.bits < form.bits:
         # More digits only put zeros between the header and the limbs.
         short = value.words
@@ -215,20 +219,33 @@ def pack(value: Any, form: Format, parts: int = 0) -> Packed:
     return value if value.format is form else Packed(value.data, form)
 
 
-def _from_numbers(values: Array, form: Format) -> Packed:
+def _from_anything(value: Any, form: Format) -> Packed:
+    if type(value) in (int, float, complex, arb, acb):
+        return _constant(_parts_of([value]), form)
+    values = np.asarray(value)
     if values.dtype != object and np.isfinite(values).all() and form.bits >= 53:
         is_complex = values.dtype.kind == "c"
         parts = np.stack([values.real, values.imag], -1) if is_complex else values[..., None]
         return Packed.of_words(form.from_doubles(parts.astype(float)), form)
-    entries = values.astype(object).reshape(-1).tolist()
-    if is_complex := any(isinstance(x, acb | complex) for x in entries):
+    dyadics = _parts_of(values.astype(object).reshape(-1).tolist())
+    shape = (*values.shape, 1 + (len(dyadics) > values.size), form.limbs + 1)
+    return Packed.of_words(form.from_parts(dyadics).reshape(shape), form)
+
+
+def _parts_of(entries: list[Any]) -> tuple[Any, ...]:
+    """Two for each entry if any is complex, and otherwise one."""
+    if any(isinstance(x, acb | complex) for x in entries):
         entries = [part for x in entries for part in (x.real, x.imag)]
-    words = form.from_parts([scalars.part(x if isinstance(x, arb) else arb(x)) for x in entries])  # type: ignore[misc]
-    return Packed.of_words(words.reshape(*values.shape, 1 + is_complex, form.limbs + 1), form)
+    return tuple(scalars.part(x if isinstance(x, arb) else arb(x)) for x in entries)
+
+
+@lru_cache(_REMEMBERED_CONSTANTS)
+def _constant(dyadics: tuple[Any, ...], form: Format) -> Packed:
+    return Packed.of_words(form.from_parts(dyadics), form)
 
 
 def join(re: Packed, im: Packed) -> Packed:
-    shape = np.broadcast_shapes(re.shape, im.shape)
+    shape = np.broadcast(re.data, im.data).shape
     form = re.format
     result = Packed.empty(shape, 2, form)
     result.part(0).data[...], result.part(1).data[...] = re.data, im.data
@@ -237,20 +254,27 @@ def join(re: Packed, im: Packed) -> Packed:
 
 def _alike(*values: Any) -> tuple[Format, list[Packed]]:
     """The values at the highest precision among them, and all complex if one is."""
-    form = max((x.format for x in values if isinstance(x, Packed)), key=lambda x: x.bits)
-    arrays = [pack(x, form) for x in values]
-    parts = max(x.parts for x in arrays)
+    form = max([x.format for x in values if isinstance(x, Packed)], key=attrgetter("bits"))
+    arrays = [x if isinstance(x, Packed) and x.format is form else pack(x, form) for x in values]
+    parts = max([x.parts for x in arrays])
     return form, [x if x.parts == parts else pack(x, form, parts) for x in arrays]
 
 
 def _operands(*values: Any) -> tuple[Packed, list[Array | None]]:
     """An array for the result, and the operands as arrays of its very shape and type."""
-    form, arrays = _alike(*(x for x in values if x is not None))
-    shapes = {x.data.shape for x in arrays}
-    shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
-    data = iter(x.data if x.shape == shape else np.broadcast_to(x.data, shape) for x in arrays)
-    operands = [None if x is None else np.ascontiguousarray(next(data)) for x in values]
+    form, arrays = _alike(*[x for x in values if x is not None])
+    shape = np.broadcast(*[x.data for x in arrays]).shape
+    data = iter([_spread(x.data, shape) for x in arrays])
+    operands = [None if x is None else next(data) for x in values]
     return Packed.empty(shape, arrays[0].parts, form), operands
+
+
+def _spread(data: Array, shape: tuple[int, ...]) -> Array:
+    if data.shape == shape and data.flags.c_contiguous:
+        return data
+    spread = allocate(shape, data.dtype)
+    spread[...] = data
+    return spread
 
 
 def _elementwise(name: str, products: int, values: tuple[Any, ...], *flags: int) -> Any:
