@@ -67,23 +67,32 @@ class RoundedFractions:
 
     def distances_to_poles(self, n: int, z: Array, columns: Array) -> Array:
         """From each point to the pole of its column's convergent n that Newton's method finds."""
-        root = z
+        roots = z.copy()
+        pending = np.arange(len(z))
         with np.errstate(all="ignore"):
             for _ in range(_NEWTON_STEPS):
-                # The ratio of two successive denominators, and the logarithmic derivative of each.
-                ratio = np.ones_like(z)
-                before = np.zeros_like(z)
-                now = np.zeros_like(z)
-                for a in self.a[2 : n + 1, columns]:
-                    term = a / ratio
-                    ratio = 1 + term * root
-                    before, now = now, (now + term * (1 + root * before)) / ratio
-                root = root - (step := np.nan_to_num(1 / now))
-        return np.where(np.abs(step) < _FOUND * np.abs(z), np.abs(root - z), np.inf)
+                steps = _newton_steps(self.a[2 : n + 1, columns[pending]], roots[pending])
+                roots[pending] -= steps
+                pending = pending[~(np.abs(steps) < _FOUND * np.abs(z[pending]))]
+        roots[pending] = np.inf
+        return np.asarray(np.abs(roots - z))
 
     def poles(self, n: int, columns: Array | slice = slice(None)) -> Array:
         """Those of convergent n, with a row for each column. A missing one is not finite."""
         return recurrence_roots(self.a[2 : n + 1, columns], self._jobs)
+
+
+def _newton_steps(numerators: Array, z: Array) -> Array:
+    """Towards a root of the last denominator of each column."""
+    # The ratio of two successive denominators, and the logarithmic derivative of each.
+    ratio = np.ones_like(z)
+    before = np.zeros_like(z)
+    now = np.zeros_like(z)
+    for a in numerators:
+        term = a / ratio
+        ratio = 1 + term * z
+        before, now = now, (now + term * (1 + z * before)) / ratio
+    return np.asarray(np.nan_to_num(1 / now))
 
 
 def poles_of_each(
