@@ -15,6 +15,7 @@ from helm_mp.cli.options import with_lists_unfolded
 from helm_mp.core.errors import HelmError, HelmWarning
 from helm_mp.core.progress import progress
 from helm_mp.core.wording import naming_flags
+from helm_mp.core.workers import seldom_collecting
 
 _BAD_INPUT = 2
 
@@ -39,6 +40,7 @@ def _run(words: list[str]) -> None:
 
 
 @streams.never_failing()
+@seldom_collecting()
 @progress("helm-mp")
 def main(arguments: list[str] | None = None) -> None:
     said: set[str] = set()

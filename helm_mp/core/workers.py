@@ -16,6 +16,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from helm_mp.core import limits
@@ -27,11 +28,23 @@ Key = TypeVar("Key", bound=Hashable)
 Tasks = Mapping[Key, tuple[Any, ...]]
 
 _CONNECT_SECONDS = 10
+_WAIT_SECONDS = 0.1
 # Python's usual search for cycles would take a tenth of the time of a figure.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _log = logging.getLogger(__name__)
 # The workers of `meanwhile` that have a task in hand.
 _busy: set[object] = set()
+
+
+@contextlib.contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """For a process that is ours: the command's, or a worker's."""
+    before = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def job_count(jobs: int | None) -> int:
@@ -66,25 +79,26 @@ def run_tasks(
 
 
 @contextlib.contextmanager
-def meanwhile() -> Iterator[Callable[..., Callable[[], Any]]]:
+def meanwhile() -> Iterator[Callable[..., Future[Any]]]:
     """Start a worker, and yield the means to give it a function and its arguments.
 
-    It does those tasks in turn. Giving one returns a call that waits for its result or exception.
+    It does those tasks in turn, but for any that is cancelled in time. The result of a task that
+    fails is its exception.
     """
     tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
     worker = _attempt(False, _Worker)
 
     def serve() -> None:
         for task, answer in iter(tasks.get, None):
-            _busy.add(worker)
-            result = _attempt(False, lambda task=task: worker.call(False, *task))
-            _busy.discard(worker)
-            answer.put(result)
+            if answer.set_running_or_notify_cancel():
+                _busy.add(worker)
+                result = _attempt(False, lambda task=task: worker.call(False, *task))
+                _busy.discard(worker)
+                answer.set_result(result)
 
-    def give(*task: object) -> Callable[[], Any]:
-        answer: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        tasks.put((task, answer))
-        return answer.get
+    def give(*task: object) -> Future[Any]:
+        tasks.put((task, answer := Future[Any]()))
+        return answer
 
     threading.Thread(target=serve, daemon=True).start()
     try:
@@ -93,6 +107,18 @@ def meanwhile() -> Iterator[Callable[..., Callable[[], Any]]]:
         tasks.put(None)
         if isinstance(worker, _Worker):
             worker.close()
+
+
+def awaited(answer: Future[Any]) -> Any:
+    """Its result; or None if the worker has not begun it, which it then never does."""
+    return None if answer.cancel() else _interruptibly(answer.result)
+
+
+def _interruptibly(wait: Callable[..., Any]) -> Any:
+    """On Windows, Ctrl-C does not end a wait that has no time limit."""
+    while True:
+        with contextlib.suppress(queue.Empty, TimeoutError):
+            return wait(timeout=_WAIT_SECONDS)
 
 
 def _attempt(flags: bool, function: Callable[..., Any], *arguments: object) -> Any:
@@ -137,7 +163,7 @@ def _run_locally(
         for _ in range(min(jobs, len(groups))):
             threading.Thread(target=serve, daemon=True).start()
         for _ in range(sum(map(len, groups))):
-            yield finished.get()
+            yield _interruptibly(finished.get)
     finally:
         with lock:
             stopped.set()
@@ -212,6 +238,7 @@ class _Worker:
                 stream.close()
 
 
+@seldom_collecting()
 def _serve() -> None:
     # A terminal sends Ctrl-C to the workers too, but the caller may still need them to finish.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -230,7 +257,6 @@ def _serve() -> None:
         finally:
             os._exit(0)
 
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     threading.Thread(target=listen, daemon=True).start()
     while True:
         pickle.dump(_attempt(*requests.get()), answers)

@@ -3,15 +3,16 @@
 import sys
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
-from helm_mp.core.workers import job_count, meanwhile
+from helm_mp.core.workers import awaited, job_count, meanwhile
 from helm_mp.report import figures
 
-_give: ContextVar[Callable[..., Callable[[], Any]] | None] = ContextVar("give", default=None)
+_give: ContextVar[Callable[..., Future[Any]] | None] = ContextVar("give", default=None)
 
 
 def _warm_up() -> None:
@@ -42,10 +43,13 @@ def standing_by(jobs: int | None) -> Iterator[None]:
 def order(
     draw: figures.Drawing, size: figures.Size, layout: figures.Layout
 ) -> Callable[[], list[bytes]]:
-    """Ask for a figure in every format. Returns the call that collects it."""
+    """Ask for a figure in every format. Returns the call that collects it.
+
+    That call draws the figure itself if the worker has not begun it.
+    """
     here = partial(figures.render, draw, [*figures.PICTURES], size, layout)
     if (give := _give.get()) is None:
         return here
     answer = give(here)
     # Whatever failed there is done again here, where its error can be told.
-    return lambda: pictures if isinstance(pictures := answer(), list) else here()
+    return lambda: pictures if isinstance(pictures := awaited(answer), list) else here()

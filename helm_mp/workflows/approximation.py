@@ -92,6 +92,11 @@ class Approximation:
             )
         return self.backend.export(self.roots(kind))
 
+    def check_roots(self) -> None:
+        """Do now the long part of what a table or a plot will ask for."""
+        self.digits_of("zeros")
+        self._has_noisy_residues  # noqa: B018 - it takes the poles, their twins and the spurious ones
+
     @cached_property
     @precise
     def _has_noisy_residues(self) -> bool:

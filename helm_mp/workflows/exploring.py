@@ -68,7 +68,7 @@ class Exploration:
         series = self._series_of(model, digits)
         with progress(f"{model_title(series.label)}, {series.backend}"):
             approximation = bus_approximation(series, bus, (order, order))
-            approximation.pole_digits  # noqa: B018 - the check is most of the work
+            approximation.check_roots()
         return approximation
 
     def _with_enough_digits(self, model: ModelLike, bus: int, order: int) -> Approximation:

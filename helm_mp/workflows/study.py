@@ -19,7 +19,7 @@ from helm_mp.core import finished, limits
 from helm_mp.core.errors import BreakdownError, HelmError
 from helm_mp.core.exact import log2_of
 from helm_mp.core.progress import progress
-from helm_mp.core.workers import meanwhile
+from helm_mp.core.workers import awaited, meanwhile
 from helm_mp.embeddings import model as models
 from helm_mp.embeddings.model import Model, ModelLike
 from helm_mp.embeddings.recurrence import check_size
@@ -183,18 +183,20 @@ class _Study:
         case = self._topology.case
         with meanwhile() as give:
             alone = self._backend(digits, 1)
-            # This process has the series to sum, and then time for the other half.
-            given = self._models[: (len(self._models) + 1) // 2]
-            answers = [give(_singularities, case, model, alone) for model in given]
+            answers = [give(_singularities, case, model, alone) for model in self._models]
             result = self._result(self._round(digits))
             for run in result.runs:
-                if run.approximation and run.series.model not in given:
+                # Otherwise this is better left for the time in which the figures are drawn.
+                if run.approximation and not answers[-1].done():
+                    run.approximation.check_roots()
+            # The worker takes the models from the first on, and this process from the last.
+            for model, answer in reversed([*zip(self._models, answers, strict=True)]):
+                found = awaited(answer)
+                for run in (x for x in result.runs if x.series.model == model and x.approximation):
+                    # Whatever failed there is done again here, where its error can be told.
+                    if isinstance(found, Singularities):
+                        run.series.singularity_search.found = found
                     _seek_singularities(run.series)
-            found = [answer() for answer in answers]
-        for run, (model, own) in product(result.runs, zip(given, found, strict=True)):
-            # Whatever failed there is done again here, where its error can be told.
-            if run.series.model == model and isinstance(own, Singularities):
-                run.series.singularity_search.found = own
         return result
 
     def _round(self, digits: int | None) -> _Round:

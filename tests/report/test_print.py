@@ -87,7 +87,8 @@ def test_the_study_and_the_sweep_are_fit_to_print_in_every_format(saved, tmp_pat
         assert_fit_to_print(figure, texts)
     assert {f"{n}/{n}" for n in range(1, 25)} <= {text.get_text() for text in saved[-1][1]}
     # Without their colours, the curves of the convergence plot still differ.
-    lines = [x for x in saved[0][0].axes[0].lines if len(x.get_xdata())]
+    axes = next(x.axes[0] for x, _ in saved if "esidual" in x.axes[0].get_ylabel())
+    lines = [x for x in axes.lines if len(x.get_xdata())]
     assert len({(x.get_linestyle(), x.get_marker()) for x in lines}) == len(lines) == 5
 
 

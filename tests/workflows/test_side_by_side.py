@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import time
+from concurrent.futures import Future
 
 import pytest
 
@@ -15,10 +17,17 @@ from helm_mp.workflows import study
 def test_a_worker_does_its_tasks_in_turn_and_hands_back_errors():
     with workers.meanwhile() as give:
         answers = give(os.getpid), give(int, "x"), give(pow, 2, 10), give(os._exit, 1), give(abs, 1)
-        process, refused, power, *lost = (answer() for answer in answers)
+        process, refused, power, *lost = (answer.result() for answer in answers)
     assert process != os.getpid() and isinstance(refused, ValueError) and power == 1024
     assert all(isinstance(error, Exception) for error in lost)
     assert workers.free_jobs(4) == 4
+
+
+def test_a_task_that_a_worker_has_not_begun_is_taken_back(tmp_path):
+    with workers.meanwhile() as give:
+        give(time.sleep, 60)
+        second = give(os.mkdir, tmp_path / "made")
+        assert workers.awaited(second) is None and second.cancelled()
 
 
 @pytest.mark.slow
@@ -34,8 +43,10 @@ def test_branch_points_from_a_worker_are_those_found_here(monkeypatch):
 @pytest.mark.slow
 def test_a_worker_draws_the_same_pictures_in_the_style_of_the_users_file(tmp_path):
     (tmp_path / "matplotlibrc").write_text("font.family: serif\nfigure.autolayout: True\n")
+    # It waits for every figure, where the command would draw those that the worker has not begun.
     program = (
         "import atexit, sys; from helm_mp.cli.main import main; "
+        "from helm_mp.report import painter; painter.awaited = lambda answer: answer.result(); "
         "atexit.register(lambda: print('matplotlib' in sys.modules)); main()"
     )
     for jobs, is_drawn_here in (("1", "True"), ("2", "False")):
@@ -51,7 +62,9 @@ def test_a_worker_draws_the_same_pictures_in_the_style_of_the_users_file(tmp_pat
 @pytest.mark.pictures
 @pytest.mark.slow
 def test_a_figure_that_a_worker_fails_to_draw_is_drawn_here(tmp_path):
-    token = painter._give.set(lambda _: EOFError)
+    failed = Future()
+    failed.set_result(EOFError())
+    token = painter._give.set(lambda _: failed)
     try:
         written = helm_mp.study("case9", 4, order=3).save(tmp_path)
     finally:

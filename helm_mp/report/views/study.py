@@ -235,8 +235,10 @@ class StudyView(DocumentView[StudyResult]):
             written = [self.save(out / "experiment.json"), self.save(out / "convergence.csv")]
         tables = {stem: [view.save(out / f"{stem}.csv")] for stem, view in poles.items()}
         tables["convergence"] = [self.save(out / "convergence.tex", layout)]
+        # The worker draws from the first on, and this process from the last.
+        drawn = {stem: collect() for stem, collect in reversed(pictures.items())}
         for stem in ("convergence", "coefficients", *poles):
-            written += figures.write_every_format(out / stem, pictures[stem]())
+            written += figures.write_every_format(out / stem, drawn[stem])
             written += tables.get(stem, [])
         # Programs may rely on the places that the first release's files have in this list.
         return sorted(written, key=lambda path: path.suffix in (".pdf", ".svg", ".tex"))
