@@ -18,7 +18,16 @@ from functools import cache
 from pathlib import Path
 
 KERNEL = Path("helm_mp", "backends", "kernel")
-FLAGS = ("-std=c11", "-O3", "-fPIC", "-shared", "-ffp-contract=off", "-fno-math-errno", "-Wall", "-Wextra")
+FLAGS = (
+    "-std=c11",
+    "-O3",
+    "-fPIC",
+    "-shared",
+    "-ffp-contract=off",
+    "-fno-math-errno",
+    "-Wall",
+    "-Wextra",
+)
 SOURCES = ("arrays.c", "product.c", "blocks.c", "doubles.c")
 VECTOR_FLAGS = {
     "avx2": ("-DHELM_AVX2", "-mavx2", "-mfma"),

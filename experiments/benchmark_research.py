@@ -1,4 +1,4 @@
-"""The parts of the benchmark for the steps after a series: poles, branch points, formulas, paths."""
+"""The benchmark of the steps after a series: poles, branch points, formulas and paths."""
 
 import os
 import re
@@ -24,7 +24,7 @@ FORMULA = "sqrt(1 - z)*log(1 + z)"
 PROGRAM = """
 import resource, time, warnings, helm_mp as h
 warnings.simplefilter("ignore")
-h.solve("case9", 1, 2, digits=30)
+h.solve("case9", 1, 2, digits=30).voltages
 case = h.load_case({case!r})
 {setup}
 start = time.process_time()
@@ -58,8 +58,9 @@ STEPS = {
     ),
     "quadratic solve, 100 digits": (
         ("case118", "case1354pegase"),
-        "",
-        "h.solve(case, 1, digits=100, approximant='quadratic', jobs=1)",
+        # Model 1 has a fold on the way to z = 1 of the larger case.
+        "model = 1 if len(case.buses) < 1000 else 4",
+        "h.solve(case, model, digits=100, approximant='quadratic', jobs=1)",
     ),
     "80 terms of a formula": (
         ("case9",),

@@ -214,7 +214,7 @@ def no_series_where_there_is_none(trial: Trial) -> None:
 
 def long_series_by_the_schoolbook(trial: Trial) -> None:
     """The flint backend multiplies blocks of terms from term 128 on, and mpmath never does."""
-    trial.let("case", random_grid(trial, most_buses=3).source())
+    trial.let("case", random_grid(trial, most_buses=4).source())
     sparse = f"h.Model(b='conj(v)*Yv', injection='S*z**{trial.pick(2, 3)}')"
     call = f"h.expand(case, {trial.pick(1, 4, sparse)}, {trial.pick(150, 200)}, digits="
     ours = trial.let("ours", f"{call}620)")
