@@ -28,8 +28,9 @@ def has_equal_scales(page):
 
 
 def zoom_in(page, z, notches):
-    page.mouse.move(*place(page, z))
     for _ in range(notches):
+        # Longer tick labels shift the axes under the mouse.
+        page.mouse.move(*place(page, z))
         page.mouse.wheel(0, -120)
         page.wait_for_timeout(30)
     page.wait_for_timeout(700)
