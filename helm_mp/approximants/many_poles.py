@@ -16,6 +16,8 @@ from helm_mp.core.limits import Order
 
 # A pole close by is found in this many steps, of which the last is below this part of |z|.
 _NEWTON_STEPS, _FOUND = 7, 1e-7
+# Dividing is slow, and the numbers stay within range for this many steps without it.
+_STEPS_TO_A_DIVISION = 8
 # A fraction that breaks down is tried with a factor of each of these degrees.
 _FACTOR_DEGREES = (1, 3, 7)
 
@@ -56,11 +58,14 @@ class RoundedFractions:
 
     def values(self, z: Array | complex, fewer: int = 0) -> Array:
         """The last convergent of each, or an earlier one, from the bottom up, which is stable."""
-        tail = np.zeros(self.a.shape[1], complex)
+        top: Array = np.zeros(self.a.shape[1], complex)
+        bottom: Array | int = 1
         with np.errstate(all="ignore"):
-            for a in self.a[len(self.a) - 1 - fewer : 0 : -1]:
-                tail = a * z / (1 + tail)
-        values = self.a[0] + tail
+            for n in range(len(self.a) - 1 - fewer, 0, -1):
+                top, bottom = self.a[n] * z * bottom, bottom + top
+                if (n - 1) % _STEPS_TO_A_DIVISION == 0:
+                    top, bottom = top / bottom, 1
+        values = self.a[0] + top
         for columns, factor in self._factors:
             values[..., columns] /= np.polyval(factor[::-1], z)
         return values

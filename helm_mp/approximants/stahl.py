@@ -217,10 +217,8 @@ def shortest_tree(points: Array) -> Array:
     inside = [0]
     edges = []
     while len(inside) < len(points):
-        outside = np.setdiff1d(np.arange(len(points)), inside)
-        i, j = np.unravel_index(
-            distances[np.ix_(np.array(inside), outside)].argmin(), (len(inside), len(outside))
-        )
-        edges.append((inside[i], outside[j]))
-        inside.append(int(outside[j]))
+        distances[:, inside[-1]] = np.inf
+        i, j = divmod(int(distances[inside].argmin()), len(points))
+        edges.append((inside[i], j))
+        inside.append(j)
     return np.array(edges)
