@@ -80,9 +80,12 @@ class FoldSystem:
     def pattern(self) -> Pattern:
         return self._places[0]
 
-    def residual(self, point: Array, v: Array) -> Array:
+    def residual(self, point: Array, v: Array, with_slopes: bool = True) -> Array:
+        """Without the slopes F' v, which are the larger part of the work, zeros stand for them."""
         system = self.system
-        slopes = system.backend.matrix(system.places.pattern, system.derivative(point)) @ v
+        slopes = system.zeros(system.size)
+        if with_slopes:
+            slopes = system.backend.matrix(system.places.pattern, system.derivative(point)) @ v
         return np.append(np.stack([system.residual(point), slopes], axis=1), v[self.k] - 1)
 
     def derivative(self, point: Array, v: Array) -> Array:

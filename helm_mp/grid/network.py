@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from helm_mp.backends import Array, Backend
@@ -17,6 +19,8 @@ _PI = Column([exact.PI])
 
 class Network:
     """Injections are positive into the grid, so the power flow is V conj(Y V) = S."""
+
+    _others: dict[tuple[type, int], Network] | None = None
 
     def __init__(self, topology: Topology, backend: Backend) -> None:
         topology.check()
@@ -168,7 +172,17 @@ class Network:
 
     def on(self, backend: Backend) -> Network:
         """The same case on another backend."""
-        return Network(self.topology, backend)
+        if self._others is None:
+            return Network(self.topology, backend)
+        if (key := (type(backend), backend.bits)) not in self._others:
+            self._others[key] = Network(self.topology, backend)
+        return self._others[key]
+
+    def remembering(self) -> Network:
+        """A copy that keeps what `on` makes, for a job that asks for the same again and again."""
+        other = copy(self)
+        other._others = {}  # noqa: SLF001
+        return other
 
     def polar(self, voltage: Array) -> tuple[Array, Array]:
         """Magnitudes, and angles in degrees."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -172,6 +173,9 @@ def find_branch_points(
     count: int,
 ) -> BranchPoints:
     """The same, refined on the network, and with the conjugate of each one that is not real."""
+    # Every point is refined and checked at the same few precisions.
+    network = network.remembering()
+    equations_of = cache(equations_of)
     nearest, doubts = nearest_points(network, equations_of, guide, own_points, count)
     is_mirrored = len(guide.growth) == network.topology.size
     points = BranchPoints((), doubts)
@@ -197,7 +201,9 @@ def _refined_fold(network: Network, found: RoughFold) -> tuple[Scalar, int]:
     backend = network.backend
     fold = found.fold
     equations_of = found.equations_of
-    refined = refine_fold(network, equations_of, fold)[0] if backend.adjustable else fold
+    refined = (
+        refine_fold(network, equations_of, fold, only_z=True)[0] if backend.adjustable else fold
+    )
     if refined is None:
         return backend.number(found.z), 0
     point = backend.array(refined.point)

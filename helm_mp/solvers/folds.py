@@ -102,12 +102,19 @@ def _is_clearly_simple(system: RectangularSystem, fold: Fold | None, before: Arr
 
 
 def refine_fold(
-    network: Network, equations_of: EquationsOf, fold: Fold, extra_digits: int = 0
+    network: Network,
+    equations_of: EquationsOf,
+    fold: Fold,
+    extra_digits: int = 0,
+    only_z: bool = False,
 ) -> tuple[Fold | None, Backend]:
-    """A fold that was found in double, to the network's digits; and the backend that it took."""
+    """A fold that was found in double, to the network's digits; and the backend that it took.
+
+    With `only_z` the voltages may have only half the digits. Since dz = 0 there, z still has all.
+    """
     backend = guarded(network, extra_digits)
     if fold.start is None:
-        cheap = _by_chord(backend, network, equations_of, fold)
+        cheap = _by_chord(backend, network, equations_of, fold, only_z)
         return cheap or _newton_at(backend, network, equations_of, fold), backend
     with (backend := backend.with_guard(backend.digits // 2)).active():
         system = fold.system(equations_of(network.on(backend)))
@@ -115,7 +122,7 @@ def refine_fold(
 
 
 def _by_chord(
-    backend: Backend, network: Network, equations_of: EquationsOf, rough: Fold
+    backend: Backend, network: Network, equations_of: EquationsOf, rough: Fold, only_z: bool
 ) -> Fold | None:
     """With long residuals and one LU in double. None if that does not gain digits quickly."""
     if backend.digits > tuning.CHORD_DIGITS or network.topology.size < tuning.CHORD_BUSES:
@@ -131,15 +138,18 @@ def _by_chord(
         system = rough.system(equations_of(network.on(backend)))
         fold = FoldSystem(system, backend.array(rough.tangent))
         v = system.as_coordinates(backend.array(rough_v))
+        log2_step = 0.0
 
         def step_at(point: Array) -> tuple[Array, None]:
-            nonlocal v
-            errors = fold.residual(point, v)
+            nonlocal v, log2_step
+            is_placed = only_z and log2_step < -backend.bits / 2
+            errors = fold.residual(point, v, with_slopes=not is_placed)
             # The errors are scaled to about 1, so that doubles can carry them.
             exponent = np.clip(backend.log2(errors).max(), -2 * backend.bits, 0)
             unit = backend.power_of_two(int(exponent))
             scaled = backend.approximate(errors * (1 / unit))
             step, turn = rough_steps(near.system.as_coordinates(scaled))
+            log2_step = exponent + double.log2(step).max()
             v = backend.midpoint(v + system.as_coordinates(backend.array(turn)) * unit)
             return backend.array(step) * unit, None
 

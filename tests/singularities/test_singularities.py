@@ -292,3 +292,13 @@ def test_a_certificate_at_the_limit_of_digits():
     solution = helm_mp.solve(TWO_BUS, digits=20_000, certify=True)
     assert mpmath.mpf(solution.certificate.radius) < mpmath.mpf("1e-19990")
     assert solution.certify("1e-19000").verified
+
+
+@pytest.mark.slow
+def test_a_fold_that_is_placed_to_half_the_digits_has_them_all_in_z():
+    """The first is refined by the chord method, and the second, with more digits, by Newton's."""
+    quick, full = (
+        helm_mp.expand("case118", 1, 3, digits=digits).branch_points() for digits in (120, 310)
+    )
+    for point, better in zip(quick, full, strict=True):
+        assert point.digits == 120 and abs(better.z - point.z) < 1e-120
