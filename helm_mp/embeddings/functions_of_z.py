@@ -78,6 +78,8 @@ class _FormulaPolynomial(Polynomial):
 class _Polynomials:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
+        #: Whether rounding may have put an argument on the wrong side of its function's cut.
+        self.is_beside_a_cut = False
 
     def of(self, value: Any) -> _FormulaPolynomial:
         return _FormulaPolynomial(self._backend, value)
@@ -96,10 +98,20 @@ class _Polynomials:
         own = {"conj": backend.conj, "abs": abs, "re": backend.re, "im": backend.im}
         if function in own:
             return self.of(backend.midpoint(own[function](value)))
+        if function in ("sqrt", "log", "atan"):
+            self._mind_the_cut(1 + value * value if function == "atan" else value)
         return self._by_flint(partial(of_constant, function), value)
 
     def power(self, base: _FormulaPolynomial, exponent: _FormulaPolynomial) -> _FormulaPolynomial:
+        self._mind_the_cut(base.constant())
         return self._by_flint(pow, base.constant(), exponent.constant())
+
+    def _mind_the_cut(self, x: Any) -> None:
+        """That along the negative axis."""
+        backend = self._backend
+        height = backend.log2(backend.im(x))
+        is_close = (-np.inf < height) & (height < backend.log2(x) - backend.bits / 2)
+        self.is_beside_a_cut |= bool(np.any(is_close & (backend.approximate(x).real < 0)))
 
     def _by_flint(self, function: Any, *arguments: Any) -> _FormulaPolynomial:
         backend = self._backend
@@ -160,7 +172,7 @@ def evaluate(
             return Analytic(_Separated(backend, formula, own, squared, way))
         return Analytic(_BusByBus(backend, formula, own, len(buses), squared, way))
     # A proof's balls show their own loss.
-    if needs_balls and not isinstance(backend, BallBackend):
+    if (needs_balls or algebra.is_beside_a_cut) and not isinstance(backend, BallBackend):
         expand = _BusByBus(backend, formula, own, len(buses), squared)
         return Polynomial(*expand(0, len(result.coefficients)))
     zeros = backend.zeros(len(buses))

@@ -40,3 +40,22 @@ def test_the_work_does_not_grow_with_the_buses(monkeypatch):
     monkeypatch.setattr(functions_of_z, "taylor_terms", lambda *x: calls.append(1) or expand(*x))
     helm_mp.expand("case118", helm_mp.Model(b="conj(v)*Yv", injection="S*sin(pi*z/2)"))
     assert 0 < len(calls) < 20
+
+
+@pytest.mark.parametrize("in_z", ["z*(1-z)*exp(z)", "z*(1-z)"])
+@pytest.mark.parametrize(
+    ("on_a_cut", "plain"),
+    [("sqrt(M*exp(I*pi))", "I*sqrt(M)"), ("log(M*exp(I*pi))", "(log(M) + I*pi)")],
+)
+def test_rounding_does_not_choose_the_side_of_a_cut(in_z, on_a_cut, plain):
+    for digits in (None, *range(33, 38)):
+        one, other = (
+            helm_mp.expand(
+                "case9",
+                helm_mp.Model(b="conj(v)*Yv", injection=f"z*S + {in_z}*{x}/100"),
+                3,
+                digits=digits,
+            ).coefficients(5)
+            for x in (on_a_cut, plain)
+        )
+        assert abs(one - other).max() < 1e-13
