@@ -6,7 +6,7 @@ or a cancellation widens a ball, that shows, and the formula is evaluated again 
 more bits.
 
 One thing cannot be decided by balls: whether a number is exactly zero. A ball round zero counts as
-zero once it is far smaller than anything that the formula's own constants could make.
+zero once it is far smaller than anything that the formula's own numbers could make.
 """
 
 from __future__ import annotations
@@ -35,6 +35,8 @@ _MOST_BITS = 2**21
 _MOST_LOST_TERMS = 2048
 # A whole exponent with more bits than this goes through the logarithm.
 _MOST_EXPONENT_BITS = 64
+# A function's value that is further from 1 than this many bits asks for no smaller a zero.
+_MOST_VALUE_BITS = 100_000
 _MOST_CONSTANT_BITS = limits.FORMULA_EXPONENT * math.log2(10)
 
 
@@ -164,7 +166,11 @@ class Laurent:
         order = min(self.order, self.algebra.length)
         count = math.ceil(order)
         result = function(acb_series([self[n] for n in range(count)], prec=count))
-        return Laurent(self.algebra, acb_poly(result.coeffs()), 0, order)
+        terms = result.coeffs()
+        # As small a number as exp(-x) may be all that a later difference leaves.
+        for term in terms[:2]:
+            self.algebra.note_size(term)
+        return Laurent(self.algebra, acb_poly(terms), 0, order)
 
     def starting_with(self, value: Any) -> Laurent:
         """With another constant term. It must be bounded."""
@@ -200,6 +206,10 @@ class BallSeries:
                 f"{limits.FORMULA_EXPONENT:,}; check its powers"
             )
         self.finest = max(self.finest, size)
+
+    def note_size(self, value: Any) -> None:
+        if value.is_finite() and not value.contains(0):
+            self.finest = max(self.finest, min(abs(_log2(value)), _MOST_VALUE_BITS))
 
     def takes_for_zero(self, ball: Any) -> bool:
         if not ball.contains(0):
