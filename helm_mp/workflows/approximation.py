@@ -11,6 +11,7 @@ from helm_mp.approximants.kinds import Kind
 from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.robust import RobustRational
 from helm_mp.backends import Array, precise
+from helm_mp.core import limits
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.limits import Order
@@ -54,6 +55,7 @@ class Approximation:
         self.tolerance = tolerance
         self.backend = coefficients.backend
         self.rational = _rational(coefficients, order, kind, tolerance)
+        self._checks: dict[str, Rational] = {}
         self.origin = coefficients.origin()
         model = f"{model_title(self.origin.model)} " if self.origin.model else ""
         self.label = model + self.rational.label
@@ -115,6 +117,20 @@ class Approximation:
         finer.coarser = self.rational
         return finer
 
+    def _check_of(self, kind: str) -> Rational:
+        """A root that counts m times may be m close ones, which take m times the digits to part."""
+        if kind not in self._checks:
+            roots = self.backend.approximate(self.roots(kind))
+            most = int(np.unique(roots[roots != 0], return_counts=True)[1].max(initial=1))
+            self._checks[kind] = self.finer if most == 1 else self._with_times_the_digits(most + 1)
+        return self._checks[kind]
+
+    def _with_times_the_digits(self, factor: int) -> Rational:
+        digits = self.backend.digits
+        more = min((factor - 1) * digits, limits.MAX_DIGITS)
+        source = self._coefficients.on(self.backend.for_checking(more))
+        return _rational(source, self.rational.order, self.kind, self.tolerance)
+
     @cached_property
     def neighbour(self) -> "Approximation":
         """The nearest other approximant on its diagonal: a later one, if the terms reach.
@@ -154,10 +170,10 @@ class Approximation:
         """Of the poles, zeros or residues, each against its counterpart at the nearest root."""
         located_by = kind.replace("residues", "poles")
         ours = self.roots(kind)
-        fine = self.finer.backend
-        with fine.active():
-            better = getattr(self.finer, kind)
-            places = getattr(self.finer, located_by)
+        check = self._check_of(located_by)
+        with (fine := check.backend).active():
+            better = getattr(check, kind)
+            places = getattr(check, located_by)
         if not (len(ours) and len(better)):
             return np.zeros(len(ours), dtype=int)
         near = self.backend.approximate(self.roots(located_by))
