@@ -26,6 +26,8 @@ _SAME_ROOT = 1e-12
 _POINTS_AT_ONCE = 16
 # Doubles serve if this relative error in every term moves the roots by this part of their distance.
 _ROUNDING, _SURE = 1e-14, 1e-4
+# Their range holds the product of two coefficients that are within this many bits of 1.
+_RANGE_BITS = 480
 
 
 def _roots(backend: Backend, c: Array, b: Array, a: Array) -> tuple[Array, Array]:
@@ -61,6 +63,8 @@ def _along(backend: Backend, table: Array, equation: Relation, way: Array) -> Ar
         )
         is_sure = np.all(errors < _SURE * abs(roots[0] - roots[1]), axis=(0, 1))
         near = roots - (fractions.values(z[:, None]) - fractions.a[0])
+    sizes = np.abs(np.vstack([*map(backend.log2, equation)]))
+    is_sure &= np.all((sizes < _RANGE_BITS) | (sizes == np.inf), axis=0)
     if len(others := np.flatnonzero(~is_sure | (fractions.sound < len(table)))):
         own = Relation(*(x[:, others] for x in equation))
         near[..., others] = _precisely_along(backend, table[:, others], own, way)
@@ -107,7 +111,7 @@ def _followed(backend: Backend, table: Array, equation: Relation, points: Array)
     roots = _roots(backend, *_at(equation, points))
     with np.errstate(all="ignore"):
         first, second = map(backend.approximate, roots)
-        is_turned = ((first - second) * (near[0, -1] - near[1, -1]).conj()).real < 0
+        is_turned = np.cos(np.angle(first - second) - np.angle(near[0, -1] - near[1, -1])) < 0
     return np.where(is_first ^ is_turned, *roots)
 
 
