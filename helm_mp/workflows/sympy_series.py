@@ -44,6 +44,8 @@ _CONSTANTS = {sympy.pi: "pi", sympy.E: "E", sympy.I: "I"}
 _SPARE_ORDERS = 2
 # A function's leading term is sought among this many.
 _LEADING_TERMS = 4
+# This many of sympy's terms are held against the values at z = 10^-n, for these two n.
+_CHECKED_TERMS, _PROBE_DECIMALS = 3, (20, 30)
 # A float with no more digits than this is taken to have been typed.
 _TYPED_DIGITS = 13
 # sympy has no one error for a series that it cannot find.
@@ -182,7 +184,31 @@ def _by_sympy(source: Any, expression: Any, z: Any, count: int) -> list[Any]:
     for n, x in enumerate(coefficients):
         if not x.is_number or x.has(sympy.zoo, sympy.oo, -sympy.oo, sympy.nan):
             raise _no_series(source, f"its coefficient {n} is {_shown(x)}; give it a finite value")
+    if not _fits_its_values(expression, z, coefficients[:_CHECKED_TERMS]):
+        raise HelmError(
+            f"The series that sympy gives for {_shown(source)} does not agree with its values near "
+            f"{z} = 0: expand its parts one at a time, or give the coefficients."
+        )
     return coefficients
+
+
+def _fits_its_values(expression: Any, z: Any, terms: list[Any]) -> bool:
+    """Whether what these terms leave out falls as the next power of z does, if that can be told.
+
+    sympy expands some functions, such as LambertW, about 0 whatever their argument is.
+    """
+    digits = (len(terms) + 1) * _PROBE_DECIMALS[1]
+    rests = []
+    for decimals in _PROBE_DECIMALS:
+        step = sympy.Rational(1, 10**decimals)
+        value = expression.xreplace({z: step}).evalf(digits, maxn=10 * digits)
+        total = sympy.Add(*(term.evalf(digits) * step**n for n, term in enumerate(terms)))
+        if not (rest := abs((value - total).expand())).is_Float:
+            return True
+        rests.append(rest)
+    gain = (len(terms) - sympy.S.Half) * (_PROBE_DECIMALS[1] - _PROBE_DECIMALS[0])
+    is_rounding = rests[1] < abs(total.expand()) / 10 ** (digits - _PROBE_DECIMALS[0])
+    return bool(is_rounding or rests[1] < rests[0] / 10**gain)
 
 
 def _expansion(expression: Any, z: Any, count: int) -> dict[Any, Any]:

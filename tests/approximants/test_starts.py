@@ -18,7 +18,8 @@ def test_eigenvalues_are_those_of_the_dense_matrix(count, monkeypatch):
     for ours, dense in zip(found, tridiagonal.recurrence_roots(a), strict=True):
         ours, dense = (x[np.abs(x) < 1e8] for x in (ours, dense))
         assert len(ours) == len(dense)
-        assert all(np.abs(ours / root - 1).min() < 1e-8 for root in dense)
+        # A far root is a small eigenvalue, of which LAPACK has only so many decimals.
+        assert all(np.abs(ours / root - 1).min() < 1e-8 + 1e-15 * abs(root) for root in dense)
 
 
 def test_poles_zeros_and_their_check_need_no_circles(monkeypatch):

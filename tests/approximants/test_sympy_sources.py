@@ -1,5 +1,6 @@
 """`power_series` of sympy's expressions, polynomials and series."""
 
+import warnings
 from fractions import Fraction
 
 import mpmath
@@ -136,3 +137,38 @@ def test_poles_of_special_functions_cancel_and_their_zero_terms_are_exact(monkey
     assert all(abs(x - y) < 1e-50 for x, y in zip(one, other, strict=True))
     bernoulli = [sympy.bernoulli(n) * 2**n / sympy.factorial(n) * (1 - n % 2) for n in range(30)]
     assert_terms(helm_mp.power_series(z * sympy.coth(z), 30, digits=40), bernoulli, 40)
+
+
+def test_a_tiny_term_that_a_difference_leaves_is_no_zero():
+    with mpmath.workdps(40):
+        for formula, n, value in (
+            (1 - sympy.erf(z + 30), 0, mpmath.erfc(30)),
+            (sympy.tanh(z + 400), 1, mpmath.sech(400) ** 2),
+            (sympy.coth(z + 1000), 1, -(mpmath.csch(1000) ** 2)),
+        ):
+            assert abs([*helm_mp.power_series(formula, 3, 30)][n] / value - 1) < 1e-29
+
+
+def test_a_series_of_sympys_is_right_or_refused():
+    try:
+        series = helm_mp.power_series(sympy.LambertW(z + 1) * sympy.besselj(0, z), 3)
+    except helm_mp.HelmError as error:
+        assert "does not agree with its values" in str(error)
+    else:
+        assert abs(next(iter(series)) - mpmath.lambertw(1)) < 1e-14
+
+
+@pytest.mark.parametrize("digits", [None, 20, 30])
+def test_close_poles_that_are_listed_as_one_claim_only_their_own_digits(digits):
+    formula = sympy.exp(z) / (1 - z) ** 5
+    order = 18 if digits else 9
+    rough, exact = (helm_mp.power_series(formula, 37, x).pade(order) for x in (digits, 300))
+    assert len({*exact.poles()[:5]}) == 5
+    with warnings.catch_warnings(action="ignore"):
+        for pole, claimed in zip(rough.poles()[:5], rough.pole_digits()[:5], strict=True):
+            assert abs(exact.poles() - pole).min() < 10.0 ** (1 - claimed)
+
+
+def test_a_quadratic_approximant_keeps_its_root_at_any_scale():
+    series = helm_mp.power_series(10**200 * sqrt(1 - z / 10**12), 36, 50)
+    assert abs(series.quadratic()(1.5e12 + 0.5e12j) / 1e200 - (-0.5 - 0.5j) ** 0.5) < 1e-14
