@@ -187,7 +187,8 @@ def finish(ax: Axes, title: str, x: str, y: str, notes: tuple[str, ...] = ()) ->
     ax.set(xlabel=x, ylabel=y, axisbelow=True)
     if not _is_styled("axes.grid", "axes.facecolor", "grid.color", "grid.linestyle"):
         ax.grid(linewidth=0.4, alpha=0.4)
-    if not (labels := ax.get_legend_handles_labels()[1]):
+    handles, labels = ax.get_legend_handles_labels()
+    if not (labels or notes):
         return ax
     from matplotlib.transforms import offset_copy
 
@@ -195,7 +196,8 @@ def finish(ax: Axes, title: str, x: str, y: str, notes: tuple[str, ...] = ()) ->
     room = _characters(ax, size)
     symbol = _SYMBOL / _CHARACTER
 
-    labels = [re.sub(r"[$_{}]", "", label) for label in labels]
+    entries = handles, labels
+    labels = [re.sub(r"[$_{}]", "", label) for label in labels] or [""]
 
     def length(columns: int) -> float:
         rows = math.ceil(len(labels) / columns)
@@ -208,6 +210,7 @@ def finish(ax: Axes, title: str, x: str, y: str, notes: tuple[str, ...] = ()) ->
     turned = max((len(t.get_text()) * _CHARACTER * t.get_fontsize() for t in ticks), default=0)
     below = 10 + turned + 2.4 * ax.xaxis.label.get_fontsize()
     legend = ax.legend(
+        *entries,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=offset_copy(ax.transAxes, ax.figure, y=-below, units="points"),

@@ -25,7 +25,7 @@ _TEMPLATE = r"""\ifdefined\pgfplotsset
 %(colours)s
 \begin{axis}[
   name=poles, width=%(side).2fin, height=%(side).2fin, scale only axis, axis equal image,
-  xmin=%(left).12g, xmax=%(right).12g, ymin=%(bottom).12g, ymax=%(top).12g,
+  xmin=%(left).15g, xmax=%(right).15g, ymin=%(bottom).15g, ymax=%(top).15g,
   %(title)sxlabel={Re $z$}, ylabel={Im $z$}, xlabel near ticks, ylabel near ticks,
   grid=major, grid style={gray!20},
   legend columns=%(columns)d, legend cell align=left,
@@ -82,7 +82,7 @@ def _marks(layer: Layer) -> str:
         "branch": "black, mark=+, mark size=4.5pt",
         "one": "black, mark=star, mark size=3pt, thick",
     }[layer.kind]
-    rows = "".join(f"  ({z.real:.12g},{z.imag:.12g})\n" for z in layer.points)
+    rows = "".join(f"  ({z.real:.15g},{z.imag:.15g})\n" for z in layer.points)
     if not layer.label:
         return f"\\addplot[only marks, {style}, forget plot] coordinates {{\n{rows}}};"
     label = layer.label if layer.is_mathematics else escaped(layer.label, in_key=True)
@@ -91,9 +91,11 @@ def _marks(layer: Layer) -> str:
 
 def _line(line: Array, window: Window, style: str) -> str:
     """Cut to the window here, since TeX overflows on points far outside a small one."""
-    shown = window.holds(line)
-    if not shown.any():
+    shown: list[complex] = []
+    for start, end in window.clipped(line).tolist():
+        shown += [end] if shown and shown[-1] == start else [complex(np.nan, np.nan), start, end]
+    if not shown:
         return ""
-    points = [f"({z.real:.5f},{z.imag:.5f})" for z in np.where(shown, line, np.nan * (1 + 1j))]
+    points = [f"({z.real:.{window.decimals}f},{z.imag:.{window.decimals}f})" for z in shown[1:]]
     rows = "".join(f"  {' '.join(points[k : k + 5])}\n" for k in range(0, len(points), 5))
     return f"\\addplot[{style}, unbounded coords=jump] coordinates {{\n{rows}}};"

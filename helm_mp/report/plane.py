@@ -32,6 +32,26 @@ class Window(NamedTuple):
         across = (z.real >= self.left) & (z.real <= self.right)
         return np.asarray(across & (z.imag >= self.bottom) & (z.imag <= self.top))
 
+    def clipped(self, line: Array) -> Array:
+        """The two ends of each piece of a line that lies in it, a row for each piece."""
+        starts = line[:-1]
+        steps = np.diff(line)
+        enters = np.zeros(len(steps))
+        leaves = np.ones(len(steps))
+        with np.errstate(all="ignore"):
+            for part, edges in ((np.real, self[:2]), (np.imag, self[2:])):
+                meetings = (np.array(edges)[:, None] - part(starts)) / part(steps)
+                enters = np.maximum(enters, meetings.min(axis=0))
+                leaves = np.minimum(leaves, meetings.max(axis=0))
+            pieces = np.column_stack([starts + enters * steps, line[1:] - (1 - leaves) * steps])
+        return np.asarray(pieces[enters < leaves])
+
+    @property
+    def decimals(self) -> int:
+        """Those that place a point to a hundred-thousandth of its shorter side."""
+        side = min(self.right - self.left, self.top - self.bottom)
+        return max(math.ceil(5 - math.log10(side)), 0)
+
 
 def read_window(window: Any) -> Window | None:
     """From a half-width R about the origin, or from xmin, xmax, ymin, ymax."""
@@ -167,7 +187,7 @@ def within(box: Window, layers: Sequence[Layer]) -> list[Layer]:
     shown = []
     for layer in layers:
         is_held = box.holds(layer.points)
-        if layer.kind in _LINES or (layer.kind == "cut" and is_held.any()):
+        if layer.kind in _LINES or (layer.kind == "cut" and len(box.clipped(layer.points))):
             shown.append(layer)
         elif is_held.any():
             values = None if layer.values is None else layer.values[is_held]
