@@ -91,7 +91,7 @@ class Panel:
         self.model.observe(lambda _: self._attempt(self._refit), names="value")
         self.window.observe(lambda _: self._take_the_typed_window(), names="value")
         self.plot.observe(lambda _: self._follow_the_mouse(), names="window")
-        self.plot.on_msg(lambda *_: setattr(self.window, "value", ""))
+        self.plot.on_msg(lambda *_: self._fit_the_window())
         self._file.observe(lambda _: self._say(""), names="value")
         self._export.on_click(lambda _: self._export_view(may_replace=False))
         self._replace.on_click(lambda _: self._export_view(may_replace=True))
@@ -192,6 +192,12 @@ class Panel:
             with suppress(HelmError):
                 self._move_plot(read_window(self.window.value.strip() or None))
             self._attempt(self._show if self.views else self._redraw)
+
+    def _fit_the_window(self) -> None:
+        """The box may be empty already, and then tells of no change."""
+        with self._agreeing():
+            self.window.value = ""
+        self._take_the_typed_window()
 
     def _follow_the_mouse(self) -> None:
         if not self._is_agreeing:

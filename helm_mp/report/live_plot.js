@@ -139,7 +139,7 @@ class LivePlot {
   writeNotes() {
     const [left, right, bottom, top] = this.window();
     const counts = ["poles", "zeros"].flatMap((noun) => {
-      const traces = this.figure.traces.filter((trace) => trace.meta?.noun === noun);
+      const traces = this.figure.traces.filter((trace) => trace.noun === noun);
       const held = traces.flatMap(({ x, y }) =>
         x.map((re, k) => re !== null && re >= left && re <= right && y[k] >= bottom && y[k] <= top));
       return traces.length ? [`${held.filter((is) => !is).length} of ${held.length} ${noun}`] : [];

@@ -150,7 +150,8 @@ def _traces(layers: Sequence[Layer], scale: ColourScale | None) -> Iterator[Trac
 def _trace(layer: Layer) -> Trace:
     name = _plain(layer.label) if layer.is_mathematics else _text(layer.label)
     trace = _coordinates(layer.points) | _unread(name) | _style(layer)
-    trace["meta"] = {"noun": layer.noun}
+    # Under plotly's own key "meta", it would make a template of the name.
+    trace["noun"] = layer.noun
     if layer.read:
         readings = [*map(layer.read, range(len(layer.points)))]
         trace["hoverinfo"] = "text"

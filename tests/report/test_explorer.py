@@ -166,3 +166,27 @@ def test_a_cloud_reads_each_pole_s_own_bus(tmp_path):
     for x, y, text in points:
         row = cloud.buses.index(int(re.match(r"pole of bus (\d+)", text)[1]))
         assert np.any(cloud.poles[row] == complex(x, y))
+
+
+def test_a_cut_that_only_crosses_the_window_is_exported_from_edge_to_edge(tmp_path):
+    explorer = helm_mp.explore("case9", 4, bus=5, order=12, digits=50)
+    explorer._panel._cuts.value = True
+    explorer.window.value = "3.058,3.062,-0.002,0.002"
+    source = explorer.save(tmp_path / "cut.tex").read_text()
+    line = re.search(r"gray!45.*?coordinates \{(.*?)\}", source, re.S)[1]
+    across = [float(x) for x in re.findall(r"\(([\d.]+),", line)]
+    assert (min(across), max(across)) == pytest.approx((3.058, 3.062), abs=1e-7)
+
+
+def test_an_empty_window_still_says_what_is_outside_it():
+    ax = helm_mp.expand("case9", 4).pade(5, 3).plot(window=(5, 6, 5, 6))
+    assert "3 of 3 poles" in ax.get_legend().get_title().get_text()
+
+
+def test_a_double_click_fits_the_window_even_if_none_was_typed():
+    explorer = helm_mp.explore("case14", 4, bus=14, order=1, digits=60)
+    first = explorer._panel.plot.window
+    explorer.order.value = 20
+    assert explorer._panel.plot.window == first
+    explorer._panel.plot._handle_custom_msg({}, [])
+    assert explorer._panel.plot.window != first

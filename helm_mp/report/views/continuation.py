@@ -147,7 +147,8 @@ class ContinuationView(NumericView[ContinuationResult], PlaneView[ContinuationRe
 
         def read(k: int) -> Reading:
             v, w = (numbers.fixed(size, _DECIMALS_AT_A_STOP) for size in sizes[k])
-            return readings.rough_point("path", z[k], f"|V| = {v} and |W| = {w} at bus {bus}")
+            name = "stop" if result.reason and k in (-1, len(z) - 1) else "path"
+            return readings.rough_point(name, z[k], f"|V| = {v} and |W| = {w} at bus {bus}")
 
         centre, found = result.first_sheet
         layers = landmarks([found], centre)
