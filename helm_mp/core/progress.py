@@ -6,7 +6,6 @@ so that a step which never reports shows too.
 
 import contextlib
 import os
-import shutil
 import sys
 import threading
 import time
@@ -25,6 +24,7 @@ _DELAY_SECONDS = 1.0
 _REFRESH_SECONDS = 0.25
 # Between the call's name and its time, the line has this many of the innermost steps.
 _MOST_STEPS = 3
+_USUAL_COLUMNS = 80
 
 
 @dataclass
@@ -76,12 +76,19 @@ _line: ContextVar[_Line | None] = ContextVar("line", default=None)
 _open_lines: set[_Line] = set()
 
 
+def _columns(stream: TextIO) -> int:
+    try:
+        return os.get_terminal_size(stream.fileno()).columns or _USUAL_COLUMNS
+    except (OSError, ValueError):
+        return _USUAL_COLUMNS
+
+
 def _on_a_terminal(stream: TextIO) -> Display:
     width = 0
 
     def show(text: str) -> None:
         nonlocal width
-        text = "".join(filter(str.isprintable, text))[: shutil.get_terminal_size().columns - 1]
+        text = "".join(filter(str.isprintable, text))[: _columns(stream) - 1]
         # From the cursor and back to it, which spares what the line holds already.
         stream.write(text.ljust(width) + "\b" * max(len(text), width))
         stream.flush()
