@@ -33,6 +33,9 @@ class Approximant(Result[poles.PolesView]):
     (3.0, (1, 1))
     """
 
+    # Otherwise a NumPy number times it would silently be so many times its poles.
+    __array_ufunc__ = None
+
     formats = poles.PolesView.formats
 
     def __init__(self, subject: Approximation) -> None:

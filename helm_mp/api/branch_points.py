@@ -1,6 +1,7 @@
 """The branch points that a search has found."""
 
 from collections.abc import Iterable
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -39,6 +40,13 @@ class BranchPoints(InThePlane[BranchPointsView], branch_points.BranchPoints):
     ) -> None:
         branch_points.BranchPoints.__init__(self, points, unconfirmed)
         super().__init__(view(self, origin or Origin(partial(provenance, None, get_backend(), {}))))
+
+    def __copy__(self) -> "BranchPoints":
+        """Give one that shows its own points, when either list is changed."""
+        other = BranchPoints(self, self.unconfirmed)
+        other._view = copy(self._view)
+        other._view.subject = other
+        return other
 
     def to_numpy(self) -> Array:
         """Give their places, rounded to doubles.

@@ -1,5 +1,6 @@
 """How results and progress show themselves."""
 
+import copy
 import inspect
 import io
 import json
@@ -136,3 +137,15 @@ def test_every_public_call_has_its_line():
         if inspect.isfunction(value):
             assert hasattr(value, "__wrapped__") or name in quick, name
     assert all(hasattr(x, "__wrapped__") for x in (helm_mp.Series.pade, helm_mp.Run.forecast.fget))
+
+
+def test_arithmetic_with_a_numpy_number_does_not_take_an_approximant_for_its_poles():
+    with pytest.raises(TypeError):
+        np.float64(2) * helm_mp.expand("case9", 4).pade(5, 3)
+
+
+def test_a_copy_of_branch_points_shows_its_own():
+    points = helm_mp.expand("case9", 4).branch_points()
+    (other := copy.copy(points)).pop()
+    assert (len(points.to_numpy()), len(other.to_numpy())) == (2, 1)
+    assert other.provenance == points.provenance
