@@ -1,9 +1,9 @@
 """Compile the optional kernel when the package is built.
 
-CC and CFLAGS are honoured. Without a usable compiler the build asks for `ziglang`, and if that
-cannot compile either, the kernel is left out. HELM_MP_KERNEL=off skips it all. HELM_MP_TARGET names
-one of `TARGETS` to build for another machine. `python hatch_build.py` compiles in place, and
-fails if it cannot.
+CC and CFLAGS are honoured. Without a usable compiler, which MinGW's gcc is not, the build asks for
+`ziglang`, and if that cannot compile either, the kernel is left out. HELM_MP_KERNEL=off skips it
+all. HELM_MP_TARGET names one of `TARGETS` to build for another machine. `python hatch_build.py`
+compiles in place, and fails if it cannot.
 """
 
 import os
@@ -22,7 +22,6 @@ FLAGS = (
     "-std=c11",
     "-O3",
     "-fPIC",
-    "-shared",
     "-ffp-contract=off",
     "-fno-math-errno",
     "-Wall",
@@ -41,6 +40,13 @@ TARGETS = {
     "aarch64-macos.11.0": "macosx_11_0_arm64",
     "x86_64-windows-gnu": "win_amd64",
 }
+PROBE = """
+#include <string.h>
+#if defined(__MINGW32__) && !defined(__clang__)
+#error "MinGW's gcc misaligns the AVX registers that it spills (GCC's bug 54412)."
+#endif
+unsigned __int128 wide;
+"""
 ZIG_REQUIREMENT = "ziglang>=0.15,<0.18"
 # The machines that it has wheels for. On another, asking for it would fail the install.
 ZIG_MACHINES = ("x86_64", "amd64", "aarch64", "arm64")
@@ -69,9 +75,9 @@ def own_compiler() -> list[str] | None:
     command = words("CC", "cc")
     with tempfile.TemporaryDirectory() as folder:
         probe = Path(folder, "probe.c")
-        probe.write_text("#include <string.h>\nunsigned __int128 wide;\n")
+        probe.write_text(PROBE)
         try:
-            arguments = [*command, *FLAGS, probe, "-o", probe.with_suffix(".kernel")]
+            arguments = [*command, *FLAGS, "-shared", probe, "-o", probe.with_suffix(".kernel")]
             subprocess.run(arguments, check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):
             return None
@@ -87,6 +93,15 @@ def builds() -> list[str]:
     return ["portable", *(VECTOR_FLAGS if is_intel else ())]
 
 
+def vector_flags(name: str) -> list[str]:
+    if name not in VECTOR_FLAGS:
+        return []
+    macro, *features = VECTOR_FLAGS[name]
+    if needs_zig():
+        features = ["-mcpu=baseline" + "".join(f"+{flag[2:]}" for flag in features)]
+    return [macro, *features]
+
+
 def compile_kernel(root: Path, out: Path) -> list[Path]:
     """The libraries that could be built. Each is tried, whatever became of the others."""
     for stale in out.glob("*.kernel"):
@@ -98,20 +113,23 @@ def compile_kernel(root: Path, out: Path) -> list[Path]:
         # Zig would otherwise tune for this very processor.
         compiler = [sys.executable, "-m", "ziglang", "cc", "-s", "-mcpu=baseline"]
         compiler += ["-target", target()] if target() else []
+    command = [*compiler, *FLAGS, *words("CFLAGS")]
 
     def build(name: str) -> Path | None:
-        library, folder = out / f"{name}.kernel", root / KERNEL
-        more = VECTOR_FLAGS.get(name, (folder / "sparse.c", "-lm"))
-        if needs_zig() and name in VECTOR_FLAGS:
-            features = "".join(f"+{flag[2:]}" for flag in more[1:])
-            more = (more[0], f"-mcpu=baseline{features}")
-        sources = [folder / source for source in SOURCES]
-        try:
-            command = [*compiler, *FLAGS, *words("CFLAGS"), *sources, *more, "-o", library]
-            subprocess.run(command, check=True)
-        except (OSError, subprocess.CalledProcessError) as error:
-            print(f"helm_mp: the {name} kernel was not compiled ({error}).", file=sys.stderr)
-            return None
+        """Zig compiles its runtime for each processor that it links for, so it links for one."""
+        library = out / f"{name}.kernel"
+        sources = SOURCES if name in VECTOR_FLAGS else (*SOURCES, "sparse.c")
+        with tempfile.TemporaryDirectory() as folder:
+            objects = {root / KERNEL / source: Path(folder, f"{source}.o") for source in sources}
+            try:
+                for source, made in objects.items():
+                    flags = vector_flags(name)
+                    subprocess.run([*command, *flags, "-c", source, "-o", made], check=True)
+                link = [*command, "-shared", *objects.values(), "-lm", "-o", library]
+                subprocess.run(link, check=True)
+            except (OSError, subprocess.CalledProcessError) as error:
+                print(f"helm_mp: the {name} kernel was not compiled ({error}).", file=sys.stderr)
+                return None
         return library
 
     with ThreadPoolExecutor() as pool:

@@ -2,6 +2,7 @@
 
 import os
 import runpy
+import shutil
 import subprocess
 import sys
 import types
@@ -78,4 +79,12 @@ def test_a_compilers_path_keeps_its_backslashes(hook, monkeypatch):
 def test_zig_is_asked_for_without_a_compiler(hook, monkeypatch, setting, wanted):
     monkeypatch.setenv("CC", "/no/compiler")
     monkeypatch.setenv(library.VARIABLE, setting)
+    assert len(hook["KernelHook"]().dependencies()) == wanted
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="It needs a C compiler.")
+@pytest.mark.parametrize(("macros", "wanted"), [("", 0), ("-U__clang__ -D__MINGW32__", 1)])
+def test_zig_is_preferred_to_mingws_gcc(hook, monkeypatch, macros, wanted):
+    monkeypatch.setenv("CC", f"cc {macros}")
+    monkeypatch.setenv(library.VARIABLE, "auto")
     assert len(hook["KernelHook"]().dependencies()) == wanted
