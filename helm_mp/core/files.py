@@ -36,6 +36,17 @@ def expanded(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 - pathlib's raises for an unknown name
 
 
+def _refusal(verb: str, path: Path, error: OSError, remedy: str) -> HelmError:
+    """Windows tells of a file that is in use only that access is denied."""
+    is_denied = sys.platform == "win32" and isinstance(error, PermissionError)
+    if is_denied and os.path.isfile(path):  # noqa: PTH113 - it never raises
+        return HelmError(
+            f"Cannot {verb} {path}: another program has it open, or it is protected. Close it "
+            "there, and try again."
+        )
+    return HelmError(f"Cannot {verb} {path}: {error.strerror}. {remedy}.")
+
+
 def read_bytes(path: Path, limited: bool = True) -> bytes:
     path = expanded(path)
     most = limits.FILE_BYTES
@@ -50,7 +61,7 @@ def read_bytes(path: Path, limited: bool = True) -> bytes:
             )
         return path.read_bytes()
     except OSError as error:
-        raise HelmError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        raise _refusal("read", path, error, "Check the path") from None
 
 
 def decode(data: bytes) -> str:
@@ -136,8 +147,11 @@ def check_writable(path: Path, unless: Path | None = None) -> None:
             )
         if unless and path.exists() and unless.exists() and path.samefile(unless):
             raise HelmError(f"Writing {path} would replace the case itself: choose another name.")
+        if sys.platform == "win32" and path.exists():
+            # This changes nothing, but fails as replacing it would.
+            path.replace(path)
     except OSError as error:
-        raise HelmError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+        raise _refusal("write", path, error, "Choose another place") from None
 
 
 def write(path: PathLike, content: str | bytes) -> Path:
@@ -155,7 +169,7 @@ def write(path: PathLike, content: str | bytes) -> Path:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise HelmError(f"Cannot write {target}: {error.strerror}. Choose another place.") from None
+        raise _refusal("write", target, error, "Choose another place") from None
     return target
 
 

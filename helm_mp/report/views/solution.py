@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from helm_mp.backends import Array, Scalar, precise
-from helm_mp.core import exact
+from helm_mp.core import exact, files
 from helm_mp.core.errors import listing
 from helm_mp.equations import flows
 from helm_mp.grid.network import Network
@@ -92,6 +92,9 @@ class SolutionView(NumericView[SolvedFlow]):
         return saved.sealed(self.document(), topology.case, [*map(numbers.parts, internal)])
 
     def save_csv(self, path: Path) -> Path:
+        # The three belong together, so none is replaced if one cannot be.
+        for each in (path, *tables_beside(path)):
+            files.check_writable(each)
         tables = (self.subject.generators(), GENERATOR), (self.subject.branches(), BRANCH)
         for other, (rows, headers) in zip(tables_beside(path), tables, strict=True):
             write_csv(other, [*map(numbers.in_full, rows)], [*rows[0]] if rows else headers)
