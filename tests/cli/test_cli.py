@@ -226,7 +226,8 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path, monkeypatch):
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("result.json", "old")]
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these to one process.")
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGKILL"])
 @pytest.mark.slow
 def test_stopping_leaves_no_process_and_no_file(tmp_path, how):
     import psutil
@@ -238,7 +239,7 @@ def test_stopping_leaves_no_process_and_no_file(tmp_path, how):
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         while not (workers := psutil.Process(process.pid).children()) and process.poll() is None:
             time.sleep(0.01)
-        process.send_signal(how)
+        process.send_signal(getattr(signal, how))
         assert "Traceback" not in process.stderr.read()
     assert workers
     for worker in psutil.wait_procs(workers, timeout=10)[1]:
@@ -254,6 +255,16 @@ def test_help_loads_no_numerical_library():
     )
     assert "experiment" in done.stdout
     assert not any(name in done.stderr for name in ("numpy", "flint", "matplotlib", "sympy"))
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"), [("sol", ["solve", "solutions"]), ("solve case9 --dig", ["--digits"])]
+)
+def test_the_shell_completes_commands_and_options(cli, monkeypatch, typed, offered):
+    monkeypatch.setenv("_HELM_MP_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", f"helm-mp {typed}")
+    monkeypatch.setenv("COMP_CWORD", str(len(typed.split())))
+    assert cli().out.split() == offered
 
 
 def test_cases(cli):

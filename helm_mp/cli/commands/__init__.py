@@ -8,7 +8,6 @@ from helm_mp.cli.commands import analysis, flows, utilities
 from helm_mp.core.version import __version__
 
 app = Typer(
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
