@@ -19,7 +19,9 @@ _ENTRIES = {
         "author": "Trias, A.",
         "title": "The {Holomorphic Embedding Load Flow} Method",
         "booktitle": "IEEE Power and Energy Society General Meeting",
+        "pages": "1--8",
         "year": "2012",
+        "doi": "10.1109/PESGM.2012.6344759",
     },
     "mastersthesis{subramanian2014": {
         "author": "Subramanian, M. K.",
@@ -32,7 +34,9 @@ _ENTRIES = {
         "title": "The convergence of {Pad\\'e} approximants to functions with branch points",
         "journal": "Journal of Approximation Theory",
         "volume": "91",
+        "pages": "139--204",
         "year": "1997",
+        "doi": "10.1006/jath.1997.3141",
     },
     "book{baker1996": {
         "author": "Baker, G. A. and Graves-Morris, P.",
@@ -40,60 +44,86 @@ _ENTRIES = {
         "edition": "Second",
         "publisher": "Cambridge University Press",
         "year": "1996",
+        "doi": "10.1017/CBO9780511530074",
+    },
+    "article{aberth1973": {
+        "author": "Aberth, O.",
+        "title": "Iteration methods for finding all zeros of a polynomial simultaneously",
+        "journal": "Mathematics of Computation",
+        "volume": "27",
+        "pages": "339--344",
+        "year": "1973",
+        "doi": "10.1090/S0025-5718-1973-0329236-7",
+    },
+    "article{cochelin1994": {
+        "author": "Cochelin, B.",
+        "title": "A path-following technique via an asymptotic-numerical method",
+        "journal": "Computers \\& Structures",
+        "volume": "53",
+        "pages": "1181--1192",
+        "year": "1994",
+    },
+    "article{domb1957": {
+        "author": "Domb, C. and Sykes, M. F.",
+        "title": "On the susceptibility of a ferromagnetic above the {Curie} point",
+        "journal": "Proceedings of the Royal Society A",
+        "volume": "240",
+        "pages": "214",
+        "year": "1957",
+        "doi": "10.1098/rspa.1957.0078",
+    },
+    "article{gonnet2013": {
+        "author": 'Gonnet, P. and G{\\"u}ttel, S. and Trefethen, L. N.',
+        "title": "Robust {Pad\\'e} approximation via {SVD}",
+        "journal": "SIAM Review",
+        "volume": "55",
+        "pages": "101--117",
+        "year": "2013",
+        "doi": "10.1137/110853236",
+    },
+    "article{krawczyk1969": {
+        "author": "Krawczyk, R.",
+        "title": "{Newton-Algorithmen zur Bestimmung von Nullstellen mit Fehlerschranken}",
+        "journal": "Computing",
+        "volume": "4",
+        "pages": "187--201",
+        "year": "1969",
+        "doi": "10.1007/BF02234767",
+    },
+    "article{moore1980": {
+        "author": "Moore, G. and Spence, A.",
+        "title": "The calculation of turning points of nonlinear equations",
+        "journal": "SIAM Journal on Numerical Analysis",
+        "volume": "17",
+        "pages": "567--576",
+        "year": "1980",
+    },
+    "article{shafer1974": {
+        "author": "Shafer, R. E.",
+        "title": "On quadratic approximation",
+        "journal": "SIAM Journal on Numerical Analysis",
+        "volume": "11",
+        "pages": "447--460",
+        "year": "1974",
+        "doi": "10.1137/0711037",
+    },
+    "article{wu2019": {
+        "author": "Wu, D. and Wang, B.",
+        "title": "Holomorphic Embedding Based Continuation Method for Identifying Multiple Power "
+        "Flow Solutions",
+        "journal": "IEEE Access",
+        "volume": "7",
+        "pages": "86843--86853",
+        "year": "2019",
+        "doi": "10.1109/ACCESS.2019.2925384",
     },
 }
-# The key, author, title, journal, volume and year of each article.
-_ARTICLES = (
-    (
-        *("aberth1973", "Aberth, O."),
-        "Iteration methods for finding all zeros of a polynomial simultaneously",
-        *("Mathematics of Computation", "27", "1973"),
-    ),
-    (
-        *("cochelin1994", "Cochelin, B."),
-        "A path-following technique via an asymptotic-numerical method",
-        *("Computers \\& Structures", "53", "1994"),
-    ),
-    (
-        *("domb1957", "Domb, C. and Sykes, M. F."),
-        "On the susceptibility of a ferromagnetic above the {Curie} point",
-        *("Proceedings of the Royal Society A", "240", "1957"),
-    ),
-    (
-        *("gonnet2013", 'Gonnet, P. and G{\\"u}ttel, S. and Trefethen, L. N.'),
-        "Robust {Pad\\'e} approximation via {SVD}",
-        *("SIAM Review", "55", "2013"),
-    ),
-    (
-        *("krawczyk1969", "Krawczyk, R."),
-        "{Newton-Algorithmen zur Bestimmung von Nullstellen mit Fehlerschranken}",
-        *("Computing", "4", "1969"),
-    ),
-    (
-        *("moore1980", "Moore, G. and Spence, A."),
-        "The calculation of turning points of nonlinear equations",
-        *("SIAM Journal on Numerical Analysis", "17", "1980"),
-    ),
-    (
-        *("shafer1974", "Shafer, R. E."),
-        "On quadratic approximation",
-        *("SIAM Journal on Numerical Analysis", "11", "1974"),
-    ),
-    (
-        *("wu2019", "Wu, D. and Wang, B."),
-        "Holomorphic Embedding Based Continuation Method for Identifying Multiple Power Flow "
-        "Solutions",
-        *("IEEE Access", "7", "2019"),
-    ),
-)
 
 
 def bibtex() -> str:
-    names = ("author", "title", "journal", "volume", "year")
-    articles = {f"article{{{key}": dict(zip(names, rest, strict=True)) for key, *rest in _ARTICLES}
     return "\n".join(
         f"@{head},\n"
         + "".join(f"  {name} = {{{text}}},\n" for name, text in fields.items())
         + "}\n"
-        for head, fields in (_ENTRIES | articles).items()
+        for head, fields in _ENTRIES.items()
     )
