@@ -1,5 +1,6 @@
 import json
 import signal
+import warnings
 from dataclasses import dataclass
 
 import pytest
@@ -12,6 +13,14 @@ settings.register_profile("long", deadline=None, max_examples=20_000, database=N
 settings.load_profile("quick")
 # A shell starts a background job with Ctrl-C ignored, which the tests of stopping would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def pp():
+    """pandapower, which the newest Python may not have."""
+    with warnings.catch_warnings(action="ignore"):
+        pytest.importorskip("pandapower.networks")
+        return pytest.importorskip("pandapower")
 
 
 @dataclass

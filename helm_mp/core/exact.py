@@ -112,7 +112,7 @@ def from_python(value: object, most_exponent: int = limits.DECIMAL_EXPONENT) -> 
         return Fraction(int(value.numerator), int(value.denominator))
     if getattr(value, "is_Float", False):
         return literal(sympy_numbers.shortest_decimal(value), most_exponent)
-    if hasattr(value, "_mpf_") and str(value) in ("+inf", "-inf", "nan"):
+    if hasattr(value, "_mpf_") and str(value) in ("inf", "+inf", "-inf", "nan"):
         return float(str(value))
     if isinstance(value, str | Decimal) or hasattr(value, "_mpf_"):
         top, slash, bottom = str(value).partition("/")

@@ -20,7 +20,7 @@ def read_json(text: str, content: Any, name: str) -> CaseData:
         import powerio
     except ImportError:
         raise HelmError(
-            f"Reading {name} needs the 'formats' extra: pip install 'powerio>=0.11.6,<0.12'."
+            f"Reading {name} needs the 'powermodels' extra: pip install 'powerio>=0.11.6,<0.12'."
         ) from None
     try:
         module = powerio.parse(io.StringIO(text), name="case.json")

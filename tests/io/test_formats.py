@@ -37,7 +37,9 @@ def solve(tmp_path):
 @pytest.mark.parametrize(
     "path", [x for x in FILES if x.stem not in WITHOUT_VOLTAGES], ids=lambda path: path.stem
 )
-def test_every_file_matches_its_reference(path):
+def test_every_file_matches_its_reference(path, request):
+    if path.stem.startswith("pp_"):
+        request.getfixturevalue("pp")
     expected = WARNINGS.get(path.stem)
     with pytest.warns(HelmWarning, match=expected) if expected else contextlib.nullcontext():
         solution = helm_mp.solve(path, certify=True, q_limits=path.stem.endswith("qlim"))
@@ -50,7 +52,9 @@ ONE_OF_EACH_FORMAT = {path.suffix: path for path in FOREIGN}.values()
 
 @quiet
 @pytest.mark.parametrize("path", census(FOREIGN, *ONE_OF_EACH_FORMAT), ids=lambda path: path.stem)
-def test_encoding_line_ends_and_letter_case_change_nothing(solve, path):
+def test_encoding_line_ends_and_letter_case_change_nothing(solve, path, request):
+    if path.stem.startswith("pp_"):
+        request.getfixturevalue("pp")
     text, expected = path.read_text(), helm_mp.solve(path).provenance["sha256"]
     forms = [text.encode("utf-16"), text.replace("\n", "\r\n").encode("utf-8-sig")]
     forms += [text.lower(), text.upper()] if path.suffix in (".raw", ".cdf") else []
@@ -203,7 +207,7 @@ def test_a_python_case_is_never_run(solve, tmp_path):
     assert not witness.exists()
 
 
-def test_a_json_file_imports_nothing_that_it_names(solve, tmp_path, monkeypatch):
+def test_a_json_file_imports_nothing_that_it_names(pp, solve, tmp_path, monkeypatch):
     (tmp_path / "named_by_the_file.py").write_text("class Thing: pass")
     monkeypatch.syspath_prepend(tmp_path)
     content = json.loads((FORMATS / "pp_plain.json").read_text())
@@ -227,16 +231,13 @@ NETWORKS = (
     "name", census(NETWORKS, "create_cigre_network_mv", "example_multivoltage")
 )
 @pytest.mark.slow
-def test_pandapowers_own_networks_match_runpp(name, tmp_path):
+def test_pandapowers_own_networks_match_runpp(pp, name, tmp_path):
     with warnings.catch_warnings(action="ignore"):
-        import pandapower
-        import pandapower.networks
-
-        net = getattr(pandapower.networks, name)()
-        pandapower.to_json(net, str(tmp_path / "net.json"))
+        net = getattr(pp.networks, name)()
+        pp.to_json(net, str(tmp_path / "net.json"))
         solutions = [helm_mp.solve(source) for source in (net, tmp_path / "net.json")]
-        assert pandapower.to_json(net) == (tmp_path / "net.json").read_text()
-        pandapower.runpp(net, numba=False, lightsim2grid=False)
+        assert pp.to_json(net) == (tmp_path / "net.json").read_text()
+        pp.runpp(net, numba=False, lightsim2grid=False)
     result = net.res_bus.dropna(subset="vm_pu")
     expected = result.vm_pu * np.exp(1j * np.radians(result.va_degree))
     for solution in solutions:

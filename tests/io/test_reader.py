@@ -344,7 +344,9 @@ def test_bad_dicts(change, message):
     ("kind", "name"),
     [("psse", "c.RAW"), ("powermodels-json", "c.json"), ("pandapower-json", "c.json")],
 )
-def test_other_formats(read, kind, name, encoding):
+def test_other_formats(read, kind, name, encoding, request):
+    if kind == "pandapower-json":
+        request.getfixturevalue("pp")
     text = powerio.emit(powerio.parse(str(CASES / "plain.m")), kind).text
     assert distance(helm_mp.solve(read(text.encode(encoding), name)), EXPECTED) < 1e-8
 

@@ -12,14 +12,6 @@ from helm_mp import HelmError, HelmWarning
 FORMATS = DATA / "formats"
 
 
-@pytest.fixture
-def pp():
-    with warnings.catch_warnings(action="ignore"):
-        import pandapower
-        import pandapower.networks
-    return pandapower
-
-
 def by_runpp(pp, net, **options):
     with warnings.catch_warnings(action="ignore"):
         pp.runpp(net, numba=False, lightsim2grid=False, **options)
@@ -37,7 +29,7 @@ def case9(pp):
         return pp.networks.case9()
 
 
-def test_a_static_generator_does_not_grow_with_the_load_beside_it():
+def test_a_static_generator_does_not_grow_with_the_load_beside_it(pp):
     nose = helm_mp.collapse(FORMATS / "pp_load_bus_sgen.json", load_bus=2)
     assert nose.load_factor == pytest.approx(2.5904235725, abs=1e-9)
 

@@ -6,8 +6,6 @@ import re
 import sys
 
 import numpy as np
-import pandapower
-import pandapower.networks
 import pytest
 
 import helm_mp
@@ -64,8 +62,8 @@ def test_top_leaves_json_whole(cli):
 
 
 @pytest.mark.slow
-def test_results_join_a_pandapower_network_and_it_saves_as_matpower(tmp_path):
-    pandapower.runpp(net := pandapower.networks.case118(), numba=False)
+def test_results_join_a_pandapower_network_and_it_saves_as_matpower(pp, tmp_path):
+    pp.runpp(net := pp.networks.case118(), numba=False)
     solution = helm_mp.solve(net)
     for row in solution.generators:
         assert row["pg_mw"] == pytest.approx(
