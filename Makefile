@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 KERNEL := helm_mp/backends/kernel
 
-.PHONY: run test test-quick test-browser test-oldest census crosscheck lint paper lab notebooks benchmark wheels
+.PHONY: run test test-quick test-browser test-windows test-oldest census crosscheck lint docs paper lab notebooks benchmark wheels
 
 run: .venv/.has-core
 	$(BIN)/python -m helm_mp.experiment case300 --digits 200
@@ -21,6 +21,10 @@ test-quick: .venv/.has-test
 # JupyterLab and the live pages, in the Chromium that is on the path.
 test-browser: .venv/.has-browser
 	$(BIN)/python -m pytest tests/browser/test_*.py
+
+# The Windows wheel, under wine. It needs wine and micromamba on the path.
+test-windows: | $(BIN)/python
+	.ci/windows
 
 census: .venv/.has-test
 	$(PYTEST) -m census
@@ -43,6 +47,10 @@ lint: .venv/.has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict helm_mp
 	$(BIN)/lint-imports
+
+# The manual as a site, in build/site.
+docs: .venv/.has-docs
+	$(BIN)/python docs/make_site.py
 
 paper: .venv/.has-core
 	$(BIN)/python experiments/reproduce_paper.py --out results/paper

@@ -19,8 +19,16 @@ class Explorer(Public):
 
     Attributes
     ----------
-    model, bus, order, digits, window : ipywidgets widget
-        The controls. Setting the `value` of one redraws the plot. The window follows the mouse.
+    model : ipywidgets widget
+        The control of the model. Setting the `value` of any control redraws the plot.
+    bus : ipywidgets widget
+        That of the bus.
+    order : ipywidgets widget
+        That of the diagonal order.
+    digits : ipywidgets widget
+        That of the digits.
+    window : ipywidgets widget
+        The edges of the plot, as text. It follows the mouse.
 
     Examples
     --------

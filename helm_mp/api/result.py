@@ -138,6 +138,7 @@ class Documented(Shown[D]):
 class Savable(Documented[D]):
     """Can be written to one file, in any of its `formats`."""
 
+    #: The endings of the files that `save` can write.
     formats: ClassVar[tuple[str, ...]] = DocumentView.formats
 
     def save(
