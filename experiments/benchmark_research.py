@@ -34,6 +34,7 @@ print(time.process_time() - start, resource.getrusage(0).ru_maxrss / 1e3)
 _SINE = "h.Model(b='conj(v)*Yv', injection='S*sin(pi*z/2)')"
 _MIX = "h.Model('mix', a='t*Yv', b='(1-t)*conj(v)*Yv')"
 _SYMPY = "import sympy; h.power_series(sympy.exp(sympy.Symbol('z')), 3)"
+_EXPLORER = "e = h.explore(case, 1, bus=9, order=100, digits=200)"
 #: For each step: its usual case and one about ten times as large, its setup, and its statement.
 STEPS = {
     "poles of [200/200], 600 digits": (
@@ -77,6 +78,8 @@ STEPS = {
         "",
         "h.collapse(case, regulators=True)",
     ),
+    "a new order in the explorer, [50/50]": (("case300",), _EXPLORER, "e.order.value = 50"),
+    "a new order in the explorer, [99/99]": (("case300",), _EXPLORER, "e.order.value = 99"),
     "follow": (("case300", "case2869pegase"), "", "h.follow(case, 4, [0, 0.5 + 0.3j, 1], jobs=1)"),
     "follow, with its proof": (
         ("case30", "case300"),
@@ -85,7 +88,7 @@ STEPS = {
     ),
     "locus": (("case14", "case118"), "", f"h.locus(case, {_MIX}, (0, 1), jobs=1)"),
 }
-_NOT_IN_THE_RELEASE = ("follow", "locus")
+_NOT_IN_THE_RELEASE = ("follow", "locus", "a new order")
 
 
 def _cost(case: str, setup: str, statement: str, **environment: str) -> tuple[float, float]:
