@@ -77,7 +77,9 @@ def test_encoding_line_ends_and_letter_case_change_nothing(solve, path, request)
     ],
 )
 @pytest.mark.slow
-def test_a_truncated_file_is_refused_with_its_line_or_is_the_same_grid(solve, name):
+def test_a_truncated_file_is_refused_with_its_line_or_is_the_same_grid(solve, name, request):
+    if name.startswith("pp_"):
+        request.getfixturevalue("pp")
     text = (FORMATS / name).read_text()
     expected, refused = solve(text, name).provenance["sha256"], 0
     for end in range(1, len(text), len(text) // 97):

@@ -73,7 +73,7 @@ def test_a_stored_option_that_is_not_obeyed_is_reported(pp, option):
 
 
 @pytest.mark.slow
-def test_stored_limits_are_obeyed_or_said_not_to_be():
+def test_stored_limits_are_obeyed_or_said_not_to_be(pp):
     path = FORMATS / "pp_stored_q_lims.json"
     assert "stored options" in helm_mp.solve(path).method and helm_mp.collapse(path).switched
     with pytest.warns(HelmWarning, match="ask for reactive limits"):
