@@ -24,11 +24,9 @@ _MARKS = (
 )
 
 
+_WRITTEN_ENDINGS = ("json", "csv", "tex", "png", "pdf", "svg")
 # A folder with one of these endings was meant to be a file.
-_FILE_ENDINGS = (
-    *("json", "csv", "tex", "png", "pdf", "svg"),
-    *("jpg", "jpeg", "eps", "tif", "tiff", "html", "xlsx"),
-)
+_FILE_ENDINGS = (*_WRITTEN_ENDINGS, "jpg", "jpeg", "eps", "tif", "tiff", "html", "xlsx")
 
 
 def expanded(path: PathLike) -> Path:
@@ -140,8 +138,9 @@ def check_writable(path: Path, unless: Path | None = None) -> None:
     path = expanded(path)
     unless = unless and expanded(unless)
     try:
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-        if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        # On Windows, not even the drive need exist.
+        folder = next((parent for parent in path.absolute().parents if parent.exists()), None)
+        if path.is_dir() or not (folder and folder.is_dir() and os.access(folder, os.W_OK)):
             raise HelmError(
                 f"Cannot write {path}: it is not a file in a writable folder. Choose another place."
             )
@@ -152,6 +151,14 @@ def check_writable(path: Path, unless: Path | None = None) -> None:
             path.replace(path)
     except OSError as error:
         raise _refusal("write", path, error, "Choose another place") from None
+
+
+def check_replaceable(folder: Path, *stems: str) -> None:
+    """For files that belong together, so that no folder gets only some of a new run's."""
+    for stem in stems:
+        for path in expanded(folder).glob(f"{stem}.*"):
+            if path.suffix[1:] in _WRITTEN_ENDINGS and path.is_file():
+                check_writable(path)
 
 
 def write(path: PathLike, content: str | bytes) -> Path:

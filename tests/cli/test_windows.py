@@ -46,3 +46,26 @@ def test_a_file_in_use_has_to_be_closed(cli, tmp_path, monkeypatch):
         assert "Close it" in cli("solve case9 --out flow.csv").err
     assert [(x.name, x.read_text()) for x in tmp_path.iterdir()] == [("flow.csv", "old")]
     assert solution.save(path).read_text() != "old"
+
+
+@on_windows
+@pytest.mark.parametrize(
+    ("command", "held"),
+    [
+        ("experiment case9 --out .", "convergence.csv"),
+        ("solve case9 --out x.csv", "x_branches.csv"),
+    ],
+)
+def test_any_file_of_a_set_is_asked_for_before_the_work(cli, tmp_path, monkeypatch, command, held):
+    monkeypatch.setattr("helm_mp.grid.network.Network.__init__", None)
+    with (tmp_path / held).open("w"):
+        assert f"{held}: another program" in cli(command).err
+    assert [path.name for path in tmp_path.iterdir()] == [held]
+
+
+@on_windows
+@pytest.mark.parametrize("command", ["solve", "convert", "experiment"])
+def test_a_drive_that_does_not_exist(cli, command):
+    name = {"solve": "x.csv", "convert": "x.m", "experiment": "x"}[command]
+    done = cli(command, "case9 --out", f"Q:\\{name}")
+    assert done.status == 2 and "Choose another place" in done.err

@@ -45,11 +45,13 @@ def experiment(
     By default Models 1 and 4, to a residual of 1e-8.
     """
     from helm_mp.report import painter
+    from helm_mp.report.views.study import FILE_STEMS
 
     precision = options.read_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, None, ())
     folder = files.output_folder(out or Path("results", Path(case).stem + ("PQ" if to_pq else "")))
     files.check_writable(folder / "experiment.json")
+    files.check_replaceable(folder, *FILE_STEMS)
 
     @undisturbed()
     def hand_over(result: helm_mp.Study) -> None:

@@ -1,5 +1,6 @@
 """The commands that solve a grid, and load it up to its nose."""
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -22,6 +23,8 @@ def _check_no_table_is_replaced(out: list[Path]) -> None:
 
     tables = [files.expanded(path).resolve() for path in out if path.suffix.lower() == ".csv"]
     for path in tables:
+        for other in filter(os.path.isfile, tables_beside(path)):
+            files.check_writable(other)
         if shared := [other for other in tables_beside(path) if other in tables]:
             raise HelmError(
                 f"--out {path.name} also writes {shared[0].name}, which another --out names: "

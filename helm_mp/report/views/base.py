@@ -97,6 +97,7 @@ class DocumentView(View[Subject]):
 
     def save_in_every_format(self, stem: Path, layout: Layout) -> list[Path]:
         """The table as csv and tex, and the figure as each kind of picture."""
+        files.check_replaceable(stem.parent, stem.name)
         drawn = figures.render(self.plot, [*figures.PICTURES], self.figure_size(), layout)
         pictures = figures.write_every_format(stem, drawn)
         return [self.save(f"{stem}.csv"), *pictures, self.save(f"{stem}.tex", layout)]

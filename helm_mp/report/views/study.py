@@ -32,6 +32,9 @@ _LOG10_2 = math.log10(2)
 # With a number and an ending, this is within the 255 that a file's name may have.
 _STEM_BYTES = 240
 
+#: Those of the files in a study's folder.
+FILE_STEMS = ("experiment", "convergence", "coefficients", "poles_model*")
+
 _log = logging.getLogger(__name__)
 
 
@@ -223,6 +226,7 @@ class StudyView(DocumentView[StudyResult]):
     def save_folder(self, folder: files.PathLike, layout: Layout) -> list[Path]:
         """The figures are ordered first, so that a worker can draw while the tables are made."""
         out = files.make_folder(files.output_folder(folder))
+        files.check_replaceable(out, *FILE_STEMS)
         poles = self._poles_by_stem()
         _log.info("Plots")
         order = partial(painter.order, layout=layout)
