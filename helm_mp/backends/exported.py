@@ -31,6 +31,7 @@ def context(bits: int) -> Any:
         private.mpf.__floor__ = lambda x: int(x.context.floor(x))
         private.mpf.__ceil__ = lambda x: int(x.context.ceil(x))
         private.mpf.__trunc__ = lambda x: int(x)
+        private.mpf.__round__ = _rounded
     return _contexts[bits]
 
 
@@ -54,6 +55,12 @@ def from_parts(parts: Sequence[scalars.Part], count: int, shape: tuple[int, ...]
     for k in range(len(values)):
         values[k] = scalars.from_parts(private, parts[count * k : count * (k + 1)])
     return numpy_rules.wrapped(values.reshape(shape))
+
+
+def _rounded(value: Any, decimals: int | None = None) -> Any:
+    if decimals is None:
+        return int(value.context.nint(value))
+    return super(type(value), value).__round__(decimals)
 
 
 def _restore(bits: int, *components: scalars.Part) -> Any:

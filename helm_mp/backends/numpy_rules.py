@@ -33,7 +33,7 @@ _MOVING = """
 _COMPUTING = """
     allclose append average block choose clip column_stack concatenate convolve cross cumprod cumsum
     cumulative_prod cumulative_sum diagflat diff dot dstack ediff1d einsum fix full_like hstack
-    inner insert isclose kron linspace matmul matrix_norm matrix_power mean median multi_dot
+    inner insert kron linspace matmul matrix_norm matrix_power mean median multi_dot
     nancumprod nancumsum nanmean nanmedian nanprod nansum ones_like outer pad poly polyadd polyder
     polygrid2d polyint polymul polysub polyval polyval2d prod ptp select stack std sum tensordot
     trace trapezoid tril triu vander var vdot vecdot vector_norm vstack where zeros_like
@@ -219,6 +219,17 @@ def _by_numpy(function: Any, *args: Any, **kwargs: Any) -> Any:
     return wrapped(result)
 
 
+def _isclose(
+    context: Any, _: Any, a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: Any = False
+) -> Any:
+    def is_close(x: Any, y: Any, relative: Any, absolute: Any) -> bool:
+        if context.isfinite(y):
+            return bool(abs(x - y) <= absolute + relative * abs(y))
+        return bool(x == y or (equal_nan and context.isnan(x) and context.isnan(y)))
+
+    return np.asarray(each(is_close, *map(np.asarray, (a, b, rtol, atol))), bool)[()]
+
+
 def _angle(context: Any, _: Any, z: Any, deg: bool = False) -> Any:
     radians = each(context.arg, z)
     return each(context.degrees, radians) if deg else radians
@@ -254,6 +265,7 @@ def _savetxt(
 
 
 _OWN: dict[str, Callable[..., Any]] = {
+    "isclose": _isclose,
     "angle": _angle,
     "norm": _norm,
     "savetxt": _savetxt,

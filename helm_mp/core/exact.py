@@ -100,6 +100,13 @@ def literal(text: str, most_exponent: int = limits.DECIMAL_EXPONENT) -> str:
     return text
 
 
+def _with_all_its_digits(number: Any) -> str:
+    bits = number._mpf_[3]
+    if bits <= number.context.prec:
+        return str(number)
+    return str(number.context.nstr(number, math.ceil(bits * math.log10(2)) + 1))
+
+
 def from_python(value: object, most_exponent: int = limits.DECIMAL_EXPONENT) -> Exact:
     """The exact meaning of a user's real number. A float means its shortest decimal."""
     if isinstance(value, Fraction | Irrational):
@@ -114,6 +121,9 @@ def from_python(value: object, most_exponent: int = limits.DECIMAL_EXPONENT) -> 
         return literal(sympy_numbers.shortest_decimal(value), most_exponent)
     if hasattr(value, "_mpf_") and str(value) in ("inf", "+inf", "-inf", "nan"):
         return float(str(value))
+    if hasattr(value, "_mpf_") and hasattr(value, "context"):
+        # One that was made at a higher precision would print with too few of its digits.
+        value = _with_all_its_digits(value)
     if isinstance(value, str | Decimal) or hasattr(value, "_mpf_"):
         top, slash, bottom = str(value).partition("/")
         first = literal(top.strip(), most_exponent)

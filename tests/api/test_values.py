@@ -3,7 +3,10 @@
 import inspect
 import json
 from dataclasses import fields
+from fractions import Fraction
 
+import mpmath
+import numpy as np
 import pytest
 import sympy
 
@@ -137,3 +140,19 @@ def test_no_flag_is_dropped_for_its_name(command, function, others):
     """Options go on by their names, so one that is misspelt would do nothing."""
     of_every_command = {"shares", "slack", "to_pq", "out", "width", "no_title", "top", "as_json"}
     assert parameters(command) - parameters(function) <= of_every_command | others
+
+
+def test_an_mpmath_number_keeps_the_digits_that_it_was_made_with():
+    with mpmath.workdps(60):
+        scale = mpmath.mpf(4) / 3
+    one, other = (helm_mp.solve("case9", scale=x, digits=40) for x in (scale, Fraction(4, 3)))
+    assert abs(one.voltages - other.voltages).max() < 1e-39
+
+
+def test_an_entry_rounds_to_a_whole_number_and_compares_with_every_digit():
+    v = helm_mp.solve("case9", digits=40).voltages
+    assert round(abs(v[0]) * 10**30) == 104 * 10**28
+    assert float(round(abs(v[0]), 1)) == 1.0
+    assert np.isclose(v[4], v[4]) and np.allclose(v[4], v[4])
+    assert not np.isclose(v[4], v[4] + 1e-30, rtol=0, atol=1e-31)
+    assert np.isclose(v, v[4], rtol=1e-30, atol=0).tolist() == [k == 4 for k in range(9)]
