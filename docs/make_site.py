@@ -32,6 +32,7 @@ SETTINGS = {
     "html_theme": "furo",
     "html_show_copyright": False,
     "html_copy_source": False,
+    "html_css_files": ["tables.css"],
     "myst_enable_extensions": ["html_image", "dollarmath"],
     "myst_heading_anchors": 4,
     "nb_execution_mode": "off",
@@ -47,6 +48,7 @@ SETTINGS = {
 }
 # What a class has from these is Python's own.
 _BUILT_IN = (list, tuple, BaseException)
+_TABLE_STYLE = ".cell_output :is(td, th) { padding: 0 0.6em; text-align: right; }"
 _log = logging.getLogger(__name__)
 
 
@@ -60,11 +62,12 @@ def reference_page(name: str) -> str:
         # Only a Model is for users to construct.
         signature = "" if name == "Model" else "()"
         bases = ", ".join(kind.__name__ for kind in _BUILT_IN)
-        entry = f"autoclass:: {target}{signature}\n   :members:\n   :inherited-members: {bases}"
-    elif callable(PUBLIC[name]):
-        entry = f"autofunction:: {target}"
-    else:
+        options = (":members:", ":special-members: __call__", f":inherited-members: {bases}")
+        entry = "\n   ".join([f"autoclass:: {target}{signature}", *options])
+    elif name == "__version__":
         entry = f"py:data:: {target}\n\n   The version of the package, as text."
+    else:
+        entry = f"autofunction:: {target}"
     return f"``{name}``\n{'=' * (len(name) + 4)}\n\n.. {entry}\n"
 
 
@@ -116,6 +119,18 @@ def check_entries(site: Sphinx, _: object) -> None:
     for name in public_names():
         if name not in entries:
             _log.warning("%s has no entry in the reference: give it a docstring.", name)
+    for name, value in PUBLIC.items():
+        if not value.__doc__:
+            _log.warning("%s has an empty entry in the reference: give it a docstring.", name)
+
+
+def check_html_links(site: Sphinx, page: str, text: list[str]) -> None:
+    """Sphinx passes HTML on as it is. A link to the README is one to the first page."""
+    if page.startswith(("docs/", "index")):
+        text[0] = text[0].replace("](../README.md", "](../index.md")
+        for target in re.findall(r'(?:href|src)="(?!https?:)([^"#]+)', text[0]):
+            if not (site.srcdir / page).parent.joinpath(target).exists():
+                _log.warning("%s links to %s, which does not exist.", page, target)
 
 
 def build(folder: Path) -> int:
@@ -126,8 +141,10 @@ def build(folder: Path) -> int:
     gather(source)
     site = Sphinx(source, None, out, cache, "html", SETTINGS, status=None, warningiserror=True)
     site.connect("autodoc-process-docstring", keep_as_written, priority=0)
+    site.connect("source-read", check_html_links)
     site.connect("env-check-consistency", check_entries)
     site.build()
+    (out / "_static" / "tables.css").write_text(_TABLE_STYLE, encoding="utf-8")
     print("The warnings above fail the build." if site.statuscode else f"wrote {out}/index.html")
     return site.statuscode
 

@@ -16,10 +16,12 @@ from helm_mp.embeddings.definition import DEFAULTS, OTHERS, Definition, paramete
 class Model:
     """An embedding of your own, in which z may stand anywhere.
 
+    Its equations are::
+
         conj(V) (Y(z) V + (z - 1) a) + (z - 1) b = conj(injection),    Y(z) = Y0 + growth (Y - Y0)
 
     with |V| = L at PV buses and V = slack at slacks. Each formula is a number, text or a sympy
-    expression, in z and these values of a bus:
+    expression, in z and these values of a bus::
 
         slack    its slack's set voltage      S, Sg, Sd  its injection, generation and load
         no_load  its voltage without load     v, m       its seed, and abs(v)
