@@ -86,7 +86,8 @@ def _converting(name: str) -> Iterator[Any]:
         import pandapower
     except ImportError:
         raise HelmError(
-            f"Reading {name} needs the 'pandapower' extra: pip install pandapower."
+            f"Reading {name} needs the 'pandapower' extra: pip install pandapower. It may need "
+            "Python 3.14 or earlier."
         ) from None
     log = logging.getLogger("pandapower")
     level = log.level
