@@ -10,7 +10,8 @@ from helm_mp.approximants.differences import FractionDifferences
 from helm_mp.approximants.many_poles import RoundedFractions
 from helm_mp.approximants.rounding import perturbed, significant_bits
 from helm_mp.approximants.singularities import quadratic_branch_points, radius_of_convergence
-from helm_mp.backends import Array, Backend
+from helm_mp.backends import Array, Backend, precise
+from helm_mp.core.caching import cached_property
 
 #: Poles lose about this many digits for each diagonal order, with some to spare.
 DIGITS_PER_ORDER = 2
@@ -34,14 +35,32 @@ class Terms(Protocol):
 
 @dataclass(frozen=True)
 class Guide:
+    backend: Backend
     fractions: RoundedFractions
-    #: Of branch points, nearest first.
-    estimates: Array
+    #: The first terms of a mix of all buses, which has the branch points of each.
+    mix: Array
     radius: float
     #: log2 of each node's last term.
     growth: Array
     #: The node whose approximants converge most slowly at z = 1.
     slowest: int
+
+    @cached_property
+    @precise
+    def estimates(self) -> Array:
+        """Roots on which two quadratic Hermite-Padé approximants agree, nearest first."""
+        degree = (len(self.mix) - 2) // 3
+        newer, older = (
+            self.backend.approximate(quadratic_branch_points(self.backend, self.mix, d))
+            for d in (degree, degree - 1)
+        )
+        newer = newer[np.isfinite(newer) & (newer != 0)]
+        if not (len(newer) and len(older)):
+            return np.empty(0, complex)
+        agreed = np.abs(newer[:, None] - older).min(axis=1) < _AGREEMENT * np.abs(newer)
+        # A double root of the discriminant is no branch point, only a defect of the approximant.
+        single = np.sum(np.abs(newer[:, None] - newer) < 1e-4 * np.abs(newer), axis=0) == 1
+        return np.asarray(newer[agreed & single])
 
 
 def guide_of(expansion_with_digits: Callable[[int], Terms], order: int) -> Guide:
@@ -58,9 +77,8 @@ def guide_of(expansion_with_digits: Callable[[int], Terms], order: int) -> Guide
             if _is_sound(backend, mended[: fractions.sound[slowest], slowest]):
                 break
     with backend.active():
-        return Guide(
-            fractions, _estimates(backend, table), radius, backend.log2(table[-1]), slowest
-        )
+        growth = backend.log2(table[-1])
+        return Guide(backend, fractions, _mix(backend, table), radius, growth, slowest)
 
 
 def _is_sound(backend: Backend, terms: Array) -> bool:
@@ -72,19 +90,6 @@ def series_radius(backend: Backend, table: Array) -> float:
     return radius_of_convergence(backend.log2(table).max(axis=1))
 
 
-def _estimates(backend: Backend, table: Array) -> Array:
-    """Roots on which two quadratic Hermite-Padé approximants agree, nearest first."""
-    degree = min((len(table) - 2) // 3, _HIGHEST_DEGREE)
-    # A mix of all buses has the branch points of each.
+def _mix(backend: Backend, table: Array) -> Array:
     weights = np.random.default_rng(0).integers(64, 128, table.shape[1])
-    mix = backend.midpoint((table[: 3 * degree + 2] * backend.array(weights)).sum(axis=1))
-    newer, older = (
-        backend.approximate(quadratic_branch_points(backend, mix, d)) for d in (degree, degree - 1)
-    )
-    newer = newer[np.isfinite(newer) & (newer != 0)]
-    if not (len(newer) and len(older)):
-        return np.empty(0, complex)
-    agreed = np.abs(newer[:, None] - older).min(axis=1) < _AGREEMENT * np.abs(newer)
-    # A double root of the discriminant is no branch point, only a defect of the approximant.
-    single = np.sum(np.abs(newer[:, None] - newer) < 1e-4 * np.abs(newer), axis=0) == 1
-    return np.asarray(newer[agreed & single])
+    return backend.midpoint((table[: 3 * _HIGHEST_DEGREE + 2] * backend.array(weights)).sum(axis=1))
