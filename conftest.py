@@ -17,12 +17,14 @@ matplotlib.use("Agg")
 # With sympy, pandas and matplotlib loaded, Python would spend much of its time looking for cycles.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _SEEDS = 2
+# These compute the same locus as the example of the function `locus`.
+_CENSUS_EXAMPLES = {"helm_mp.api.locus.Locus", "helm_mp.api.locus.Locus.plot"}
 
 
 def pytest_itemcollected(item):
     """A property is tested on its first seeds, and the census takes the others."""
     seed = item.callspec.params.get("seed") if hasattr(item, "callspec") else None
-    if isinstance(seed, int) and seed >= _SEEDS:
+    if (isinstance(seed, int) and seed >= _SEEDS) or item.name in _CENSUS_EXAMPLES:
         item.add_marker(pytest.mark.census)
 
 

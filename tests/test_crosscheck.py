@@ -1,16 +1,13 @@
 """A short, fixed slice of `make crosscheck`."""
 
 import pytest
-from support import census
 
 from experiments.crosscheck.routes import ROUTES
 from experiments.crosscheck.trial import attempt
 
-LONG_ROUTES = {"locus_by_its_members", "rate_of_a_grid", "end_by_short_steps"}
 
-
-@pytest.mark.parametrize("name", census(ROUTES, *ROUTES.keys() - LONG_ROUTES))
-@pytest.mark.slow
+@pytest.mark.parametrize("name", ROUTES)
+@pytest.mark.census
 def test_the_two_routes_agree(name):
     """Seeds are taken in turn until one is compared, so refusals alone cannot pass."""
     findings = (attempt(ROUTES[name], seed) for seed in range(12))

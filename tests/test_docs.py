@@ -11,9 +11,9 @@ from support import ROOT, census
 import helm_mp
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHORT_PAGES = [x for x in PAGES if x.stem not in ("commands", "paper", "paths")]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-# The others repeat whole studies, which test_paper.py and test_beyond_pade.py make once.
-SHORT_NOTEBOOKS = [x for x in NOTEBOOKS if x.stem not in ("2_case300", "7_design_an_embedding")]
+SHORT_NOTEBOOKS = [x for x in NOTEBOOKS if x.stem in ("1_two_buses", "3_pole_explorer")]
 
 
 def blocks(page, language):
@@ -29,7 +29,7 @@ def test_notebook(path, tmp_path):
     assert not [*tmp_path.iterdir()], "A notebook must leave no file beside it."
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", census(PAGES, *SHORT_PAGES), ids=lambda page: page.name)
 @pytest.mark.slow
 def test_examples(page, cli, tmp_path):
     for plan in blocks(page, "toml"):

@@ -27,7 +27,7 @@ def error_of(solution, reference):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_vector_halves_the_terms_of_the_papers_example():
     found = helm_mp.solve("case300", model=1, digits=200, approximant="vector")
     assert (found.status, found.terms <= 125) == ("converged", True)

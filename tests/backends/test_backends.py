@@ -73,7 +73,7 @@ def test_sparse_lu_pivots_past_a_zero_diagonal(options, right, seed):
         assert backend.export(backend.largest(errors)) < 10.0**-right
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_flint_and_mpmath_agree_on_case300():
     ours, theirs = (
         helm_mp.expand("case300", 1, 61, digits=100, backend=name) for name in ("flint", "mpmath")

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import mpmath
 import pytest
-from support import CASES, PLAIN, ROOT, read_csv
+from support import CASES, PLAIN, ROOT, census, read_csv
 
 import helm_mp
 from helm_mp.core import files
@@ -33,7 +33,10 @@ from helm_mp.core import files
     ],
 )
 @pytest.mark.parametrize(
-    ("precision", "digits"), [("", None), ("--digits 25", 25), ("--digits 25 --backend mpmath", 25)]
+    ("precision", "digits"),
+    census(
+        [("", None), ("--digits 25", 25), ("--digits 25 --backend mpmath", 25)], "", "--digits 25"
+    ),
 )
 @pytest.mark.slow
 def test_each_command_prints_json_or_a_table(cli, command, keys, precision, digits):
@@ -174,7 +177,7 @@ AWKWARD = "=a_$x^{2}$ & 5% #é\\b~.m"
 
 
 @pytest.mark.pictures
-@pytest.mark.slow
+@pytest.mark.census
 def test_pole_files_keep_a_name_as_text(cli, tmp_path):
     path = type(tmp_path)(AWKWARD)
     path.write_text(PLAIN)

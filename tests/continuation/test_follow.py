@@ -32,7 +32,7 @@ def test_a_tiny_loop_round_the_nose_changes_the_root(turns, root, precision):
     assert abs(end.voltages[1] - root) < 10.0**-end.right_decimals
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_a_loop_too_small_for_double_takes_more_digits_and_says_so():
     path = [0, "2.4" + "9" * 19, "2.5+1e-20j", "2.5" + "0" * 18 + "1", "2.5-1e-20j", 1]
     end = follow(TWO, 4, path, digits=30)
@@ -57,7 +57,7 @@ def test_a_branch_point_on_the_way_stops_it(path):
         end.branch_points()
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_a_voltage_that_runs_away_stops_it():
     end = follow(TWO, Model(injection="S*z/(2 - z)"), [0, 1j, 2 + 1j, 2])
     assert not end.arrived and "bus 2 runs away" in end.reason
@@ -193,7 +193,7 @@ def test_the_command(cli, tmp_path):
     assert back.status == 0 and json.loads((tmp_path / "b.json").read_text())["is_real"]
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_a_faint_pole_of_a_formula_and_its_fold_are_seen():
     model = Model(injection="S*z + 1e-4*S*z*(1 - z)/(z - 0.5)")
     x = 0.5 + 1e-4 / 16

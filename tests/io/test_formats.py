@@ -105,7 +105,7 @@ TOKENS = [*",/'\" \n-.0149Q[]{}:", "", "1e400", "-1", "nan", "null", "0 /\n", "9
     st.data(),
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 2), st.sampled_from(TOKENS)), max_size=3),
 )
-@pytest.mark.slow
+@pytest.mark.census
 def test_mutated_files_raise_only_our_error(folder, ending, data, edits):
     path = data.draw(st.sampled_from([path for path in FOREIGN if path.suffix == ending]))
     tokens = re.findall(r"[\w.]+|\W", path.read_text())

@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from support import CASES, DATA, branch, bus, generator, grid, read_csv
+from support import CASES, DATA, branch, bus, census, generator, grid, read_csv
 
 import helm_mp
 from helm_mp import HelmError
@@ -95,7 +95,7 @@ def test_the_reactive_margin_is_the_reference():
     assert nose.plot().get_xlabel() == "added reactive load (MVAr)"
 
 
-@pytest.mark.parametrize("name", ["plain", "one load", "reactive", "extended"])
+@pytest.mark.parametrize("name", census(["plain", "one load", "reactive", "extended"], "plain"))
 @pytest.mark.slow
 def test_the_path_to_the_nose_is_proved(name):
     case, options = QUESTIONS[name]

@@ -122,7 +122,7 @@ def test_the_series_meets_the_equations_as_sympy_states_them(model):
     assert series.check_theory().recurrence < 1e-35
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_plants_share_and_the_rest_of_the_toolkit_follows(tmp_path):
     case = pooled()
     found = helm_mp.solve(case, digits=30, certify_path=True)

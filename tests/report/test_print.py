@@ -76,7 +76,7 @@ def test_a_figure_has_its_width_with_legible_text_and_true_type_fonts(name, widt
     assert bool(saved[0][0].axes[0].get_title()) == (width < 4)
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_the_study_and_the_sweep_are_fit_to_print_in_every_format(saved, tmp_path):
     written = helm_mp.study("case9", order=6, digits=30).save(tmp_path, width=3.5)
     plan = {"cases": "case9", "digits": ["double", 20], "orders": list(range(1, 25))}

@@ -44,14 +44,14 @@ def test_nothing_on_a_formulas_cut_is_called_a_fold():
     ("factor", "wanted"),
     [("log(1+2*z)/log(3)", [-0.5]), ("atan(2*z)/atan(2)", [-0.5j, 0.5j])],
 )
-@pytest.mark.slow
+@pytest.mark.census
 def test_logarithmic_points(factor, wanted):
     own = [complex(x.z) for x in points_of(f"S*{factor}", digits=30) if not x.is_fold]
     assert sorted(own, key=lambda z: z.imag) == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("factor", ["(1 - cos(pi*z))/2", "z*cos(sqrt(1 + z))/cos(sqrt(2))"])
-@pytest.mark.slow
+@pytest.mark.census
 def test_an_entire_formula_has_no_point_of_its_own(factor):
     points = points_of(f"S*{factor}")
     assert points and all(x.is_fold for x in points)
@@ -64,7 +64,7 @@ def test_an_entire_formula_has_no_point_of_its_own(factor):
         ("z*(1 + z)**1.5/sqrt(8)", "z*sqrt((1 + z)**3)/sqrt(8)"),
     ],
 )
-@pytest.mark.slow
+@pytest.mark.census
 def test_two_spellings_of_one_series_have_the_same_points(plain, winding):
     one, other = ([complex(x.z) for x in points_of(f"S*{f}")] for f in (plain, winding))
     assert np.sort_complex(np.round(other, 8)) == pytest.approx(np.sort_complex(np.round(one, 8)))

@@ -41,7 +41,7 @@ def upper_half(points):
         (4, 3, [-1.30756128858, 1.42603410156, 0.2295611272 + 2.7749228606j]),
     ],
 )
-@pytest.mark.slow
+@pytest.mark.census
 def test_case300_has_no_branch_point_skipped(model, count, expected):
     points = helm_mp.expand("case300", model).branch_points(count)
     assert upper_half(points) == pytest.approx(expected, abs=1e-9) and points.unconfirmed == []

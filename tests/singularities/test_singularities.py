@@ -50,7 +50,7 @@ def test_the_radius_of_convergence():
 @pytest.mark.parametrize(
     ("model", "expected"), [(1, [0.1025, 0.1802, 0.1802]), (4, [-1.3076, 1.4260])]
 )
-@pytest.mark.slow
+@pytest.mark.census
 def test_case300_branch_points_in_double_are_right_to_the_digits_they_claim(model, expected):
     rough, sharp = (helm_mp.expand("case300", model, digits=d).branch_points() for d in (None, 25))
     assert [point.z.real for point in rough] == pytest.approx(expected, abs=1e-4)

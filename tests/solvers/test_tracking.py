@@ -124,6 +124,7 @@ def test_a_fold_is_followed_in_a_parameter(kind, goal, digits, error):
         assert reached.arrived and backend.log2(z * goal - nose) < np.log2(error)
 
 
+@pytest.mark.census
 def test_a_fold_is_followed_while_the_weak_bus_changes():
     def feeders(t):
         case = helm_mp.new_case().with_new_bus(2, Pd=110 - 100 * t).with_new_bus(3, Pd=10 + 100 * t)

@@ -92,7 +92,7 @@ def test_the_main_job(tmp_path):
     assert "warning" not in done.stderr
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_model_1_fails_in_double_and_says_what_to_try():
     (run,) = helm_mp.study("case300", 1).runs
     assert run.status == "not_converged"

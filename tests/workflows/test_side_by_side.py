@@ -40,7 +40,7 @@ def test_branch_points_from_a_worker_are_those_found_here(monkeypatch):
     assert alone == helped and helped[0]["branch_points"] and not helped[1]["branch_points"]
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_a_worker_draws_the_same_pictures_in_the_style_of_the_users_file(tmp_path):
     (tmp_path / "matplotlibrc").write_text("font.family: serif\nfigure.autolayout: True\n")
     # It waits for every figure, where the command would draw those that the worker has not begun.

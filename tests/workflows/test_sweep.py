@@ -79,7 +79,7 @@ def start_slow_sweep(tmp_path):
     return process
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_a_killed_sweep_resumes(tmp_path):
     with start_slow_sweep(tmp_path) as process:
         process.kill()
@@ -90,7 +90,7 @@ def test_a_killed_sweep_resumes(tmp_path):
     assert all(row["residual"] for row in result.rows)
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_a_worker_that_dies_costs_one_row_which_is_tried_again(tmp_path):
     with start_slow_sweep(tmp_path) as process:
         psutil.Process(process.pid).children()[0].kill()
@@ -99,7 +99,7 @@ def test_a_worker_that_dies_costs_one_row_which_is_tried_again(tmp_path):
     assert helm_mp.sweep(tmp_path / "slow.toml", tmp_path / "out").reused == 11
 
 
-@pytest.mark.slow
+@pytest.mark.census
 def test_a_cluster_gives_the_same_rows(plan, tmp_path):
     from distributed import LocalCluster
 
