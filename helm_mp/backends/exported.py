@@ -5,8 +5,10 @@ digits whatever `mpmath.mp.dps` is. They format, pickle, and work with NumPy's f
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
+from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ import numpy as np
 from helm_mp.backends import numpy_rules, scalars
 
 _contexts: dict[int, Any] = {}
+_ARITHMETIC = ("add", "sub", "mul", "truediv", "pow", "mod")
+_OPERATORS = (*_ARITHMETIC, *(f"r{x}" for x in _ARITHMETIC), "eq", "ne", "lt", "le", "gt", "ge")
 
 
 def context(bits: int) -> Any:
@@ -27,6 +31,10 @@ def context(bits: int) -> Any:
             kind.__array_ufunc__ = numpy_rules.array_ufunc
             for method, function in numpy_rules.METHODS.items():
                 setattr(kind, method, lambda x, name=function: getattr(x.context, name)(x))
+            for name in (f"__{x}__" for x in _OPERATORS if hasattr(kind, f"__{x}__")):
+                setattr(kind, name, _with_exact_operand(getattr(kind, name)))
+        # NumPy would take a list of them for real.
+        private.mpc.__array__ = _as_array
         # Without these, Python and NumPy would round the nearest double instead.
         private.mpf.__floor__ = lambda x: int(x.context.floor(x))
         private.mpf.__ceil__ = lambda x: int(x.context.ceil(x))
@@ -42,10 +50,7 @@ def number(value: Any, bits: int) -> Any:
 
 def numbers(values: Any, bits: int) -> Any:
     """The same for a number or for each entry of an array."""
-    private = context(bits)
-    return numpy_rules.wrapped(
-        scalars.each(lambda value: scalars.to_mpmath(private, value), values)
-    )
+    return numpy_rules.wrapped(scalars.each(partial(scalars.to_mpmath, context(bits)), values))
 
 
 def from_parts(parts: Sequence[scalars.Part], count: int, shape: tuple[int, ...], bits: int) -> Any:
@@ -60,7 +65,19 @@ def from_parts(parts: Sequence[scalars.Part], count: int, shape: tuple[int, ...]
 def _rounded(value: Any, decimals: int | None = None) -> Any:
     if decimals is None:
         return int(value.context.nint(value))
-    return super(type(value), value).__round__(decimals)
+    if not isinstance(part := scalars.part(value), tuple):
+        return value
+    return scalars.to_mpf(value.context, round(part[0] * Fraction(2) ** part[1], decimals))
+
+
+def _with_exact_operand(operator: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda x, other: operator(x, scalars.as_operand(x.context, other))
+
+
+def _as_array(value: Any, dtype: Any = None, copy: bool | None = None) -> Any:
+    entry = np.empty((), object)
+    entry.fill(value)
+    return numpy_rules.as_plain(entry, dtype)
 
 
 def _restore(bits: int, *components: scalars.Part) -> Any:

@@ -4,14 +4,15 @@ NumPy takes an array of objects for real, and fills in constants and weights as 
 code is used only for the functions that are listed here, and a new one is refused until it is.
 """
 
-import inspect
 import re
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from helm_mp.backends.scalars import each
+from helm_mp.backends.scalars import as_operand, each
 from helm_mp.core.errors import HelmError
 
 # These only look at entries or move them. Some give views or work in place, so nothing is copied.
@@ -20,23 +21,22 @@ _MOVING = """
     array2string array_equal array_equiv array_repr array_split array_str astype atleast_1d
     atleast_2d atleast_3d broadcast_arrays broadcast_to can_cast compress copy copyto count_nonzero
     delete diag diag_indices_from diagonal dsplit empty_like expand_dims extract fftshift
-    fill_diagonal flatnonzero flip fliplr flipud hsplit ifftshift imag intersect1d isin isneginf
-    isposinf isreal ix_ lexsort matrix_transpose max may_share_memory meshgrid min min_scalar_type
-    moveaxis nanargmax nanargmin nanmax nanmin ndim nonzero partition place put put_along_axis
-    putmask ravel real repeat reshape resize result_type roll rollaxis rot90 save savez
-    savez_compressed searchsorted setdiff1d setxor1d shape shares_memory size sliding_window_view
-    sort split squeeze swapaxes take take_along_axis tile transpose tril_indices_from trim_zeros
-    triu_indices_from union1d unique unique_all unique_counts unique_inverse unique_values unstack
-    vsplit
+    fill_diagonal flatnonzero flip fliplr flipud hsplit ifftshift intersect1d isin isneginf isposinf
+    ix_ lexsort matrix_transpose max may_share_memory meshgrid min min_scalar_type moveaxis
+    nanargmax nanargmin nanmax nanmin ndim nonzero partition place put put_along_axis putmask ravel
+    repeat reshape resize result_type roll rollaxis rot90 save savez savez_compressed searchsorted
+    setdiff1d setxor1d shape shares_memory size sliding_window_view sort split squeeze swapaxes take
+    take_along_axis tile transpose tril_indices_from trim_zeros triu_indices_from union1d unique
+    unique_all unique_counts unique_inverse unique_values unstack vsplit
 """.split()  # noqa: SIM905 - as a list it would take a hundred lines
 # These make new arrays, by the entries' own arithmetic.
 _COMPUTING = """
-    allclose append average block choose clip column_stack concatenate convolve cross cumprod cumsum
+    append average block choose clip column_stack concatenate convolve cross cumprod cumsum
     cumulative_prod cumulative_sum diagflat diff dot dstack ediff1d einsum fix full_like hstack
-    inner insert kron linspace matmul matrix_norm matrix_power mean median multi_dot
-    nancumprod nancumsum nanmean nanmedian nanprod nansum ones_like outer pad poly polyadd polyder
-    polygrid2d polyint polymul polysub polyval polyval2d prod ptp select stack std sum tensordot
-    trace trapezoid tril triu vander var vdot vecdot vector_norm vstack where zeros_like
+    inner insert kron linspace matmul matrix_power mean median multi_dot nancumprod nancumsum
+    nanmean nanmedian nanprod nansum ones_like outer pad poly polyadd polyder polygrid2d polyint
+    polymul polysub polyval polyval2d prod ptp select stack sum tensordot trace trapezoid tril triu
+    vander vdot vecdot vstack where zeros_like
 """.split()  # noqa: SIM905
 # These would leave out a conjugate.
 _COMPUTING_IF_REAL = ("correlate", "nanstd", "nanvar")
@@ -52,6 +52,8 @@ _FUNCTIONS = METHODS | {"exp": "exp"}
 _TESTS = ("isfinite", "isinf", "isnan")
 # The decimals after the first digit that a double has right.
 _DOUBLE_DECIMALS = 14
+# While a function that has to keep every digit is running, `np.array` must not round.
+_keeps_digits = ContextVar("keeps_digits", default=False)
 
 
 class NumPyError(HelmError, TypeError):
@@ -64,23 +66,56 @@ class NumPyError(HelmError, TypeError):
         )
 
 
-class PreciseArray(np.ndarray[Any, Any]):
-    """An array of mpmath numbers. NumPy's own would take them all for real."""
+class PreciseArray(np.lib.mixins.NDArrayOperatorsMixin):
+    """An array of mpmath numbers, with the attributes and the operators of NumPy's.
 
-    # So that the result of a plain array's `dot` with one of these is one too.
-    __array_priority__ = 1
+    It is no subclass of that, since `np.array` would then make a plain array of objects unseen,
+    whose imaginary part is zero before NumPy 2.5.
+    """
 
-    def _part(self, name: str) -> Any:
-        plain = self.view(np.ndarray)
-        if self.dtype != object:
-            return getattr(plain, name)
-        return wrapped(each(lambda value: getattr(value, name), plain))
+    def __init__(self, entries: np.ndarray[Any, Any]) -> None:
+        self.entries = entries
 
-    real = property(lambda self: self._part("real"))
-    imag = property(lambda self: self._part("imag"))
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(f"An array has no attribute {name!r}.")
+        if name in ("real", "imag"):
+            return wrapped(each(lambda value: getattr(value, name), self.entries))
+        found = getattr(self.entries, name)
+        return partial(_exactly, found) if callable(found) else wrapped(found)
 
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return array[()] if return_scalar else wrapped(array.view(np.ndarray))
+    def __dir__(self) -> list[str]:
+        return [name for name in dir(np.ndarray) if not name.startswith("_")]
+
+    def __getitem__(self, index: Any) -> Any:
+        return wrapped(self.entries[index])
+
+    def __setitem__(self, index: Any, values: Any) -> None:
+        self.entries[index] = _raised(_finest_context(self), np.asarray(values, object))[()]
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(wrapped, self.entries)
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def __bool__(self) -> bool:
+        return bool(self.entries)
+
+    def __contains__(self, value: Any) -> bool:
+        return bool(np.any(self == value))
+
+    def __copy__(self) -> "PreciseArray":
+        return PreciseArray(self.entries.copy())
+
+    def __repr__(self) -> str:
+        return repr(self.entries)
+
+    def __str__(self) -> str:
+        return str(self.entries)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return as_plain(self.entries, dtype, copy)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
         return array_ufunc(self, ufunc, method, *inputs, **options)
@@ -88,8 +123,33 @@ class PreciseArray(np.ndarray[Any, Any]):
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         return array_function(self, function, types, args, kwargs)
 
-    def __repr__(self) -> str:
-        return repr(self.view(np.ndarray))
+
+AnyArray = np.ndarray | PreciseArray
+
+
+def as_plain(entries: Any, dtype: Any = None, copy: bool | None = None) -> Any:
+    """What `np.array` makes: complex doubles of complex numbers, unless objects are asked for."""
+    if dtype is not None or _keeps_digits.get() or not _is_complex(entries):
+        return np.array(entries, dtype, copy=copy)
+    rounded = np.array(entries, complex, copy=copy)
+    is_lost = (rounded == 0) | np.isinf(rounded)
+    if any(x != near for x, near in zip(entries[is_lost], rounded[is_lost].tolist(), strict=True)):
+        raise NumPyError("array, unless with dtype=object,")
+    return rounded
+
+
+def _exactly(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """One of NumPy's own functions, on plain arrays of objects."""
+    token = _keeps_digits.set(True)
+    try:
+        options = {key: _mapped(_entries, x) for key, x in kwargs.items()}
+        return wrapped(function(*_mapped(_entries, args), **options))
+    finally:
+        _keeps_digits.reset(token)
+
+
+def _entries(x: Any) -> Any:
+    return x.entries if isinstance(x, PreciseArray) else x
 
 
 def _is_objects(x: Any) -> bool:
@@ -118,9 +178,7 @@ def _mapped(function: Callable[[Any], Any], x: Any) -> Any:
 
 def wrapped(result: Any) -> Any:
     """With its arrays of objects as `PreciseArray`."""
-    return _mapped(
-        lambda x: x.view(PreciseArray) if type(x) is np.ndarray and _is_objects(x) else x, result
-    )
+    return _mapped(lambda x: PreciseArray(x) if _is_objects(x) else x, result)
 
 
 def _contexts(x: Any) -> Iterator[Any]:
@@ -129,7 +187,7 @@ def _contexts(x: Any) -> Iterator[Any]:
         for item in x:
             yield from _contexts(item)
         return
-    for value in x.flat if _is_objects(x) else [x]:
+    for value in x.flat if _is_objects(x) or isinstance(x, PreciseArray) else [x]:
         if _is_exported(value):
             yield value.context
             return
@@ -148,10 +206,14 @@ def _raised(context: Any, x: Any) -> Any:
         return isinstance(value, int | float | complex)
 
     def raised(value: Any) -> Any:
-        return context.convert(value) if is_coarse(value) else value
+        return context.convert(as_operand(context, value)) if is_coarse(value) else value
 
+    if context is None:
+        return x
     if _is_mpmath(x):
         return raised(x)
+    if isinstance(x, PreciseArray):
+        return PreciseArray(_raised(context, x.entries))
     if not (_is_objects(x) and any(map(is_coarse, x.flat))):
         return x
     result = x.copy()
@@ -160,10 +222,8 @@ def _raised(context: Any, x: Any) -> Any:
 
 
 def _plain(x: Any) -> Any:
-    """What NumPy handles by itself, without calling back."""
-    if isinstance(x, PreciseArray):
-        return x.view(np.ndarray)
-    return np.array(x, object) if _is_exported(x) else x
+    """What a ufunc handles by itself, without calling back."""
+    return np.array(x, object) if _is_exported(x) else _entries(x)
 
 
 def array_ufunc(_: Any, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
@@ -175,27 +235,15 @@ def array_ufunc(_: Any, ufunc: np.ufunc, method: str, *inputs: Any, **options: A
     if context and is_numpys and method != "at":
         inputs = _mapped(lambda x: _raised(context, x), inputs)
         if name.startswith("logical_"):
-            inputs = tuple(np.asarray(x).astype(bool) for x in inputs)
+            inputs = tuple(np.asarray(x, object).astype(bool) for x in inputs)
         elif name in _FUNCTIONS or name in _TESTS:
             ufunc = np.frompyfunc(getattr(context, _FUNCTIONS.get(name, name)), 1, 1)
-        if name == "sqrt" and _is_called_by_norm() and _is_complex(inputs[0]):
-            raise NumPyError("norm of a list or a plain array")
     given = options.get("out")
     options = {key: _mapped(_plain, x) for key, x in options.items()}
-    result = getattr(ufunc, method)(*map(_plain, inputs), **options)
+    result = _exactly(getattr(ufunc, method), *map(_plain, inputs), **options)
     if given and len(given) == 1:
         return given[0]
-    return np.asarray(result, bool)[()] if context and name in _TESTS else wrapped(result)
-
-
-def _is_called_by_norm() -> bool:
-    """NumPy asks nobody about the norm of a list, until it takes the root of sum(x * x)."""
-    frame = inspect.currentframe()
-    while frame and frame.f_globals is globals():
-        frame = frame.f_back
-    if frame is None or not frame.f_globals.get("__name__", "").startswith("numpy.linalg"):
-        return False
-    return "sqnorm" in frame.f_locals
+    return np.asarray(result, bool)[()] if context and name in _TESTS else result
 
 
 def array_function(_: Any, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
@@ -211,12 +259,14 @@ def array_function(_: Any, function: Any, types: Any, args: Any, kwargs: Any) ->
     if name in _OWN:
         return _OWN[name](context, function, *args, **kwargs)
     result = _by_numpy(function, *args, **kwargs)
-    return result if result is kwargs.get("out") else _raised(context, result)
+    return _raised(context, result) if kwargs.get("out") is None else kwargs["out"]
 
 
 def _by_numpy(function: Any, *args: Any, **kwargs: Any) -> Any:
-    result = np.empty(0).__array_function__(function, (np.ndarray,), args, kwargs)
-    return wrapped(result)
+    def undispatched(*given: Any, **options: Any) -> Any:
+        return np.empty(0).__array_function__(function, (np.ndarray,), given, options)
+
+    return _exactly(undispatched, *args, **kwargs)
 
 
 def _isclose(
@@ -227,7 +277,8 @@ def _isclose(
             return bool(abs(x - y) <= absolute + relative * abs(y))
         return bool(x == y or (equal_nan and context.isnan(x) and context.isnan(y)))
 
-    return np.asarray(each(is_close, *map(np.asarray, (a, b, rtol, atol))), bool)[()]
+    operands = (np.asarray(x, object) for x in (a, b, rtol, atol))
+    return np.asarray(each(is_close, *operands), bool)[()]
 
 
 def _angle(context: Any, _: Any, z: Any, deg: bool = False) -> Any:
@@ -249,6 +300,14 @@ def _norm(
     return _by_numpy(function, sizes, ord, axis, keepdims)
 
 
+def _vector_norm(
+    _: Any, __: Any, x: Any, axis: Any = None, keepdims: bool = False, ord: Any = 2
+) -> Any:
+    if np.ndim(axis) or (axis is None and keepdims):
+        raise NumPyError("vector_norm over several axes")
+    return np.linalg.norm(np.ravel(x) if axis is None else x, ord, axis, keepdims)
+
+
 def _quantile(context: Any, function: Any, a: Any, q: Any, *args: Any, **kwargs: Any) -> Any:
     """The weights of the two nearest entries have the precision of q."""
     values = _by_numpy(function, a, each(context.convert, np.ravel(q)), *args, **kwargs)
@@ -266,7 +325,17 @@ def _savetxt(
 
 _OWN: dict[str, Callable[..., Any]] = {
     "isclose": _isclose,
+    "allclose": lambda *given, **options: bool(np.all(_isclose(*given, **options))),
     "angle": _angle,
+    "real": lambda _, __, val: val.real,
+    "imag": lambda _, __, val: val.imag,
+    "isreal": lambda _, __, x: np.equal(x.imag, 0),
+    "std": lambda _, __, *given, **options: np.sqrt(np.var(*given, **options)),
+    "var": lambda _, function, *given, **options: _by_numpy(function, *given, **options).real,
+    "vector_norm": _vector_norm,
+    "matrix_norm": lambda _, __, x, keepdims=False, ord="fro": np.linalg.norm(
+        x, ord, (-2, -1), keepdims
+    ),
     "norm": _norm,
     "savetxt": _savetxt,
     "iscomplex": lambda _, __, x: np.not_equal(x.imag, 0),

@@ -146,6 +146,17 @@ def to_mpmath(private: Any, value: Any) -> Any:
     return from_parts(private, parts(value, private.dps)[: 1 + is_complex])
 
 
+def as_operand(private: Any, value: Any) -> Any:
+    """A float as its shortest decimal, and a constant such as mpmath.pi with every digit."""
+    if isinstance(value, float | np.floating):
+        return to_mpf(private, part(value))
+    if isinstance(value, complex | np.complexfloating):
+        return from_parts(private, parts(value, private.dps))
+    if hasattr(value, "func") and hasattr(value, "_mpf_") and callable(value):
+        return private.make_mpf(value.func(private.prec, "n"))
+    return value
+
+
 # python-flint cannot pickle its balls. These keep the midpoint and the radius exactly.
 copyreg.pickle(flint.arb, lambda x: (flint.arb, (part(x), part(x.rad()))))
 copyreg.pickle(flint.acb, lambda x: (flint.acb, (x.real, x.imag)))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from helm_mp.backends import exported
+from helm_mp.backends.numpy_rules import AnyArray
 from helm_mp.core import exact, sympy_numbers
 from helm_mp.core.errors import HelmError, suggest
 from helm_mp.embeddings.formulas import Formula
@@ -181,7 +182,7 @@ def _text(role: str, value: Any) -> str:
         return value
     if hasattr(value, "free_symbols"):
         return sympy_numbers.text_of(value.as_expr() if hasattr(value, "as_expr") else value)
-    if role == "L" and isinstance(value, Sequence | np.ndarray):
+    if role == "L" and isinstance(value, Sequence | AnyArray):
         return " + ".join(f"({_text('a', term)})*z**{k}" for k, term in enumerate(value))
     if isinstance(value, complex | np.complexfloating) or hasattr(value, "_mpc_"):
         return f"{_text(role, value.real)} + ({_text(role, value.imag)})*I"
@@ -208,7 +209,7 @@ def _is_bus(key: object) -> bool:
 
 def _written(role: str, value: Any) -> ByBus | list[Formula]:
     """A list for L holds the coefficients of a polynomial, and any other one entry for each bus."""
-    is_array = isinstance(value, list | tuple | np.ndarray) and np.iterable(value) and role != "L"
+    is_array = isinstance(value, list | tuple | AnyArray) and np.iterable(value) and role != "L"
     return [_formula(role, x) for x in value] if is_array else _by_bus(role, value)
 
 

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from helm_mp.approximants.kinds import read_kind
 from helm_mp.backends import get_backend
+from helm_mp.backends.numpy_rules import AnyArray
 from helm_mp.core import exact, files, limits
 from helm_mp.core.errors import HelmError, suggest
 from helm_mp.core.wording import model_title
@@ -150,7 +149,7 @@ def _unfold(content: Mapping[str, Any], source: str, home: Path) -> Plan:
 
     def checked(key: str, read: Callable[[Any], Any], given: object) -> list[Any]:
         values: list[Any] = (
-            list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given]
+            list(given) if isinstance(given, list | tuple | range | AnyArray) else [given]
         )
         try:
             if given is None or not values:

@@ -2,14 +2,19 @@
 
 import inspect
 import math
+import pickle
 import warnings
+from copy import copy
+from fractions import Fraction
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 
 import helm_mp
 from helm_mp.backends import exported
+from helm_mp.backends.numpy_rules import PreciseArray
 
 BITS = 150
 # These describe memory or types, touch files or settings, or leave their result unset.
@@ -18,6 +23,9 @@ NOT_NUMERICAL = (
     *("_str", "2str", "_repr", "get", "bmat", "base", "byte", "dump", "tofile", "size", "strides"),
     *("flags", "data", "device", "flat", "view", "can_cast", "iterable", "isscalar", "memory"),
 )
+# These convert, as `np.array` does.
+CONVERTING = ("array", "asarray", "asanyarray", "ascontiguousarray", "asfortranarray", "asmatrix")
+CONVERTING += ("asarray_chkfinite", "require")
 # These take a length, and no numbers to work on.
 WINDOWS = ("bartlett", "blackman", "hamming", "hanning", "kaiser")
 
@@ -38,7 +46,7 @@ def arguments(is_complex):
 
 
 def copied(x):
-    return x.copy() if isinstance(x, np.ndarray) else x
+    return x.copy() if hasattr(x, "copy") else x
 
 
 def rounded(x, is_complex):
@@ -48,7 +56,7 @@ def rounded(x, is_complex):
 
 
 def entries(result):
-    if isinstance(result, np.ndarray):
+    if isinstance(result, np.ndarray | PreciseArray):
         result = result.tolist()
     if isinstance(result, list | tuple):
         return [entry for part in result for entry in entries(part)]
@@ -88,7 +96,10 @@ def test_every_function_and_method_agrees_with_doubles_and_gives_none(is_complex
             compared.add(name)
             has_doubles = any(isinstance(x, float | complex) and x.real % 0.5 for x in ours)
             is_near = len(ours) == len(expected) and np.allclose(ours_near, expected, 1e-10)
-            if not is_near or (has_doubles and "format_float" not in name):
+            may_round = "format_float" in name or name in CONVERTING
+            if not is_near or (
+                has_doubles and "format_float" not in name and name not in CONVERTING
+            ):
                 wrong.add(name)
     assert not wrong
     assert compared >= {"norm", "vector_norm", "var", "vdot", "iscomplex", "exp", "isclose", "conj"}
@@ -144,8 +155,8 @@ def test_rounding_to_whole_numbers_sees_every_digit():
         lambda v: np.nanvar(v),
         lambda v: np.correlate(a=v, v=v),
         lambda v: np.linalg.norm(np.outer(v, v), 2),
-        lambda v: np.linalg.norm(list(v)),
-        lambda v: np.linalg.norm(np.asarray(v)),
+        lambda v: np.array(v * v[0].context.mpf("1e-400")),
+        lambda v: np.array([v[0] * 10**400]),
         lambda v: np.savetxt("never.txt", abs(v)),
     ],
 )
@@ -166,3 +177,56 @@ def test_the_remedy_works_and_so_does_work_in_place():
 def test_a_plain_matrix_times_voltages_is_still_complex():
     y, v = helm_mp.load_case("case9").ybus().toarray(), helm_mp.solve("case9", digits=40).voltages
     assert y.dot(v).imag.astype(float) == pytest.approx(y.dot(v.astype(complex)).imag)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [np.array, np.ascontiguousarray, list, tuple, pd.Series, lambda v: pd.DataFrame({"v": v}).v],
+)
+def test_what_is_made_of_complex_numbers_stays_complex(convert):
+    v = drawn((3,), True, 1)
+    doubles = [complex(x) for x in v]
+    assert np.imag(convert(v)).tolist() == [x.imag for x in doubles]
+    assert np.angle(convert(v)).tolist() == np.angle(doubles).tolist()
+    assert np.linalg.norm(convert(v)) == np.linalg.norm(doubles)
+
+
+def test_the_ways_to_keep_every_digit():
+    v = drawn((3,), True, 1)
+    kept = [np.array(v, object), np.array([*v], object), np.hstack([*v]), copy(v), v - [0] * 3]
+    kept += [np.append(v[:1], [v[1], v[2]]), pickle.loads(pickle.dumps(v)), 2 * v - [*v]]
+    assert all([*each] == [*v] for each in kept)
+    assert [*np.array(v.real)] == [x.real for x in v]
+
+
+def test_a_float_means_its_decimal_and_a_constant_has_every_digit():
+    v = helm_mp.solve("case9", digits=60).voltages
+    x, size = v[4], abs(v[4])
+    filled = v.copy()
+    filled[4] = 0.1
+    tenths = [x * 0.1, 0.1 * x, (v * 0.1)[4], x * np.float32(0.1), x * 0.1j / 1j, filled[4] * x]
+    tenths += [(np.full(9, 0.1) * v)[4], x * Fraction(1, 10), (x + 0.1 - x) * x, x / 10.0]
+    assert max(abs(each * 10 - x) for each in tenths) < 1e-58
+    assert abs((size**0.1) ** 10 - size) < 1e-58
+    assert size.context.mpf(1) / 10 == 0.1
+    found = [x * mpmath.pi / x, (v * mpmath.pi)[4] / x, (mpmath.pi * v)[4] / x, x + mpmath.pi - x]
+    with mpmath.workdps(80):
+        assert max(abs(+mpmath.pi - each) for each in found) < 1e-58
+
+
+def test_rounding_to_decimals_keeps_them():
+    third = exported.context(BITS).mpf(2) / 3
+    assert f"{round(third, 30):.35f}" == "0." + "6" * 29 + "700000"
+    assert (round(third * 1000, -2), round(third / third / 8, 2)) == (700, 0.12)
+
+
+def test_other_libraries_take_them():
+    import sympy
+    from matplotlib.figure import Figure
+
+    v, ax = drawn((3,), True, 1), Figure().add_subplot()
+    assert ax.scatter(v.real, v.imag).get_offsets()[1, 1] == float(v[1].imag)
+    assert ax.plot(abs(v))[0].get_xydata()[1, 1] == float(abs(v[1]))
+    assert mpmath.matrix(v)[1].imag._mpf_ == v[1].imag._mpf_
+    for number in (sympy.sympify(v[1]), sympy.Matrix([*v])[1], (sympy.eye(1) * v[1])[0]):
+        assert abs(sympy.im(number) - sympy.sympify(v[1].imag)) < 1e-40
