@@ -1,7 +1,7 @@
 """mpmath's numbers in a private context, with the costly loops on gmpy2 directly."""
 
 from collections.abc import Iterable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from operator import mul
 from typing import Any
 
@@ -13,6 +13,7 @@ from helm_mp.backends.aberth import ROOT_GUARD_DIGITS, aberth_roots
 from helm_mp.backends.multiprecision import MultiprecisionBackend, Schoolbook
 from helm_mp.backends.protocol import Array, Backend, Convolution, Scalar
 from helm_mp.backends.scalars import each
+from helm_mp.core import exact
 
 
 def to_gmpy(x: Scalar) -> Scalar:
@@ -49,7 +50,8 @@ class MpmathBackend(MultiprecisionBackend):
         return scalars.context(self.bits)
 
     def active(self) -> AbstractContextManager[object]:
-        return nullcontext()
+        # mpmath's functions raise the precision of the shared context for a while.
+        return exact.taking_turns()
 
     def with_guard(self, digits: int) -> Backend:
         return MpmathBackend(self.digits + digits, self.jobs)

@@ -5,8 +5,11 @@ import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _NOT_THE_CALLER = ("helm_mp", "contextlib", "functools")
+# Python's own filters are shared by all threads.
+_is_quiet = ContextVar("is_quiet", default=False)
 
 
 class HelmError(ValueError):
@@ -47,6 +50,8 @@ class HelmWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the line of the user's program that called into the package."""
+    if _is_quiet.get():
+        return
     frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
@@ -71,6 +76,8 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 @contextmanager
 def quietly() -> Iterator[None]:
     """Drop our own warnings, for a trial whose result is checked and then kept or replaced."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", HelmWarning)
+    token = _is_quiet.set(True)
+    try:
         yield
+    finally:
+        _is_quiet.reset(token)

@@ -13,7 +13,7 @@ import os
 import re
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -38,15 +38,20 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "*": operator.mul,
     "/": operator.truediv,
 }
-# FLINT has one precision for the whole process, so threads take turns.
-_FLINT_LOCK = threading.RLock()
+# FLINT has one precision for the whole process, so threads take turns. They do so too wherever they
+# change what they share, since a second lock could deadlock with this one.
+_TURN = threading.RLock()
 # The precisions that the thread which holds the lock has yet to restore.
 _displaced: list[tuple[int, int]] = []
 
 
+def taking_turns() -> AbstractContextManager[object]:
+    return _TURN
+
+
 @contextmanager
 def flint_precision(bits: int, series_terms: int | None = None) -> Iterator[None]:
-    with _FLINT_LOCK:
+    with _TURN:
         _displaced.append((flint.ctx.prec, flint.ctx.cap))
         try:
             flint.ctx.prec, flint.ctx.cap = bits, series_terms or flint.ctx.cap
@@ -57,11 +62,11 @@ def flint_precision(bits: int, series_terms: int | None = None) -> Iterator[None
 
 def _forget_other_threads() -> None:
     """In a forked child, a thread that held the lock is gone and will never give it back."""
-    global _FLINT_LOCK
-    if _FLINT_LOCK.acquire(blocking=False):
-        _FLINT_LOCK.release()
+    global _TURN
+    if _TURN.acquire(blocking=False):
+        _TURN.release()
         return
-    _FLINT_LOCK = threading.RLock()
+    _TURN = threading.RLock()
     while _displaced:
         flint.ctx.prec, flint.ctx.cap = _displaced.pop()
 

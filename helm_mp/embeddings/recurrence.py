@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from helm_mp.backends import Array, Backend
-from helm_mp.core import limits
+from helm_mp.core import exact, limits
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import BreakdownError
 from helm_mp.core.progress import progress
@@ -64,7 +64,7 @@ class Expansion:
         """Grow to at least this many terms. An interruption loses none of them."""
         if terms > len(self.terms):
             check_size(self.network.topology.size, terms, self.backend)
-            with progress("Series", terms - len(self.terms)) as advance:
+            with exact.taking_turns(), progress("Series", terms - len(self.terms)) as advance:
                 while len(self.terms) < terms:
                     self.grow()
                     advance()

@@ -6,11 +6,13 @@ import shutil
 import subprocess
 import sys
 import types
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import pytest
 from support import ROOT
 
+import helm_mp
 from helm_mp.backends.kernel import library
 
 SCRIPTS = {
@@ -53,6 +55,27 @@ def test_it_converges_with(name):
     command = [sys.executable, "-c", "import os, signal, threading, helm_mp" + SCRIPTS[name]]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.stdout == "converged\n", done.stderr
+
+
+@pytest.mark.parametrize(
+    ("case", "options"),
+    [("case118", {"backend": "double"}), ("case30", {}), ("case4gs", {"backend": "mpmath"})],
+)
+def test_threads_may_share_a_series(case, options):
+    def ask(series, order):
+        return [*series.voltages(order), series.pade(series.case.buses[2], order)(1)]
+
+    orders = [12, 9, 14, 11]
+    alone, shared = (helm_mp.expand(case, 4, 2, **options) for _ in range(2))
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            found = [*pool.map(ask, [shared] * 4, orders)]
+    finally:
+        sys.setswitchinterval(interval)
+    assert found == [ask(alone, order) for order in orders]
+    assert shared.to_dict() == alone.to_dict()
 
 
 def test_a_failed_vector_build_is_noticed(monkeypatch, caplog):
