@@ -96,7 +96,7 @@ def _follow_tree(network: Network, shift: Array, angles: Array) -> None:
         rise[child[in_tree]] = sign * shift[in_tree]
     rise[topology.slack] = angles[topology.slack]
     # Each round adds the rise of an ancestor that is twice as far up.
-    ancestor = np.append(parent, root)
+    ancestor = np.concatenate([parent, [root]])
     while np.any(ancestor != root):
         rise = rise + rise[ancestor]
         ancestor = ancestor[ancestor]
