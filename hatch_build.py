@@ -8,6 +8,7 @@ compiles in place, and fails if it cannot.
 
 import os
 import platform
+import re
 import shlex
 import subprocess
 import sys
@@ -67,6 +68,12 @@ def target() -> str:
     if (name := os.environ.get("HELM_MP_TARGET", "")) and name not in TARGETS:
         sys.exit(f"HELM_MP_TARGET is {name!r}: choose one of {', '.join(TARGETS)}.")
     return name
+
+
+def own_platform_tag() -> str:
+    """From macOS 11 on, installers know only tags whose minor version is 0."""
+    system = re.sub(r"^macosx-(?!10\.)(\d+)[.\d]*", r"macosx-\1.0", sysconfig.get_platform())
+    return re.sub("[-.]", "_", system)
 
 
 @cache
@@ -160,10 +167,8 @@ else:
             for library in libraries:
                 build_data["force_include"][str(library)] = (KERNEL / library.name).as_posix()
                 # It is loaded by ctypes, so one build serves every version of Python.
-                system = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-                build_data.update(
-                    pure_python=False, tag=f"py3-none-{TARGETS.get(target(), system)}"
-                )
+                tag = TARGETS.get(target(), own_platform_tag())
+                build_data.update(pure_python=False, tag=f"py3-none-{tag}")
 
         def finalize(self, *_: object) -> None:
             self._scratch.cleanup()

@@ -111,3 +111,17 @@ def test_zig_is_preferred_to_mingws_gcc(hook, monkeypatch, macros, wanted):
     monkeypatch.setenv("CC", f"cc {macros}")
     monkeypatch.setenv(library.VARIABLE, "auto")
     assert len(hook["KernelHook"]().dependencies()) == wanted
+
+
+@pytest.mark.parametrize(
+    ("platform", "tag"),
+    [
+        ("macosx-14.5-arm64", "macosx_14_0_arm64"),
+        ("macosx-15-arm64", "macosx_15_0_arm64"),
+        ("macosx-10.13-x86_64", "macosx_10_13_x86_64"),
+        ("linux-x86_64", "linux_x86_64"),
+    ],
+)
+def test_a_wheels_tag_is_one_that_installers_know(hook, monkeypatch, platform, tag):
+    monkeypatch.setattr("sysconfig.get_platform", lambda: platform)
+    assert hook["own_platform_tag"]() == tag
