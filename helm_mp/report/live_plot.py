@@ -69,7 +69,8 @@ def plotly_script(wanted_by: str) -> Path:
 def script() -> str:
     """A JavaScript module, which defines `LivePlot` and is also a widget."""
     parts = (plotly_script("An html page"), Path(__file__).with_suffix(".js"))
-    return ";\n".join(part.read_text(encoding="utf-8") for part in parts)
+    # The parts of plotly 6.0.0 would hand themselves to RequireJS, if they saw its `define`.
+    return ";\n".join(["let define", *(part.read_text(encoding="utf-8") for part in parts)])
 
 
 def page(plane: Plane, report: str) -> str:

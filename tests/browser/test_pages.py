@@ -89,3 +89,8 @@ def test_a_name_in_the_legend_and_at_the_mouse_stays_text(page, tmp_path):
     show(page, helm_mp.save_poles(both, tmp_path / "page.html"))
     assert "<b>bold</b> $x$ [1/1]" in page.locator(".legendtext").all_text_contents()
     assert "<b>bold</b> $x$" in mouse.point_at(page, both[0].poles()[0])
+
+
+def test_a_page_shows_beside_requirejs(page, tmp_path):
+    page.add_init_script("define = () => { throw Error('An anonymous module') }; define.amd = {}")
+    assert not show(page, helm_mp.expand("case9", 4).pade(5, 4).save(tmp_path / "poles.html"))
