@@ -17,6 +17,8 @@ import sys
 import threading
 from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
+from functools import partial
+from operator import call
 from typing import Any, TypeVar
 
 from helm_mp.core import limits
@@ -178,8 +180,8 @@ def _lost_worker() -> ResourceError:
     )
 
 
-def _unchanged(value: object) -> object:
-    return value
+def _attempt_with(flags: bool, function: Callable[..., Any], first: object, rest: bytes) -> Any:
+    return _attempt(flags, function, first, *pickle.loads(rest))
 
 
 def _run_on_cluster(
@@ -201,11 +203,17 @@ def _run_on_cluster(
     with client:
         if not client.nthreads():
             _log.info("The scheduler has no worker yet; waiting for one.")
+
+        def sent(value: object) -> Any:
+            """As bytes, since the scheduler unpickles what it is given, and may lack helm_mp."""
+            return client.submit(pickle.loads, pickle.dumps(value), pure=False)
+
+        attempt = sent(partial(_attempt_with, uses_flags(), function))
         # A first argument that tasks share travels once, so that workers need no shared disk.
-        shared = {id(first): first for first, *_ in tasks.values()}
-        sent = {name: client.submit(_unchanged, x, pure=False) for name, x in shared.items()}
+        firsts = {id(first): first for first, *_ in tasks.values()}
+        shared = {name: sent(first) for name, first in firsts.items()}
         futures = {
-            client.submit(_attempt, uses_flags(), function, sent[id(first)], *rest, pure=False): key
+            client.submit(call, attempt, shared[id(first)], pickle.dumps(rest), pure=False): key
             for key, (first, *rest) in tasks.items()
         }
         for future in as_completed(futures, loop=client.loop):

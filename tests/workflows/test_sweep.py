@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 
 import psutil
 import pytest
@@ -114,6 +115,33 @@ def test_a_cluster_gives_the_same_rows(plan, tmp_path):
         remote = helm_mp.sweep(plan, tmp_path / "remote", scheduler=cluster.scheduler_address)
         assert cluster.scheduler.n_tasks >= 48
     assert without_times(remote.rows) == without_times(local.rows)
+
+
+@pytest.mark.census
+def test_a_scheduler_needs_no_helm_mp(plan, tmp_path):
+    program = """
+import asyncio, sys
+sys.modules["helm_mp"] = None
+from distributed import Scheduler
+async def serve():
+    async with Scheduler(host="127.0.0.1", port=0, dashboard_address="127.0.0.1:0") as scheduler:
+        print(scheduler.address, flush=True)
+        await scheduler.finished()
+asyncio.run(serve())
+"""
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        address = start("-c", program).stdout.readline().decode().strip()
+        local = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-nanny")
+        start("-m", "distributed.cli.dask_worker", address, *local)
+        remote = helm_mp.sweep(plan, tmp_path / "remote", scheduler=address)
+    assert without_times(remote.rows) == without_times(helm_mp.sweep(plan, tmp_path / "local").rows)
 
 
 def test_a_run_needs_no_file(plan):
