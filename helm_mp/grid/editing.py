@@ -16,6 +16,7 @@ from helm_mp.grid.case import (
     DEFAULTS,
     LOAD_PARTS,
     POSITIONS,
+    PQ,
     Q_SHARE,
     SLACK,
     USED,
@@ -162,7 +163,26 @@ def _with_row(table: Table, row: int, values: Mapping[str, object]) -> Table:
 
 
 def with_row(topology: Topology, name: str, row: int, values: Mapping[str, object]) -> Topology:
-    return changed(topology, **{name: _with_row(getattr(topology.case, name), row, values)})
+    after = changed(topology, **{name: _with_row(getattr(topology.case, name), row, values)})
+    return _checked_control(after, row, values) if name == "gen" else after
+
+
+def _checked_control(topology: Topology, row: int, values: Mapping[str, object]) -> Topology:
+    """Refuse remote control that was just given to a generator which holds no voltage."""
+    gen = topology.case.gen
+    is_given = values.keys() & {*_CONTROL, "bus"} and gen["q_share"].floats[row]
+    if is_given and PQ in topology.gen_kinds[topology.gen_rows == row]:
+        bus, held = (f"{gen[key].floats[row]:.15g}" for key in ("bus", "regulates"))
+        remedy = (
+            "add a generator there that holds its voltage"
+            if gen["fixed"].floats[row]
+            else f"make that PQ bus a PV bus first, by with_bus({bus}, type=2)"
+        )
+        raise HelmError(
+            f"{topology.case.name}: generator {row + 1} injects a fixed power at bus {bus}, so it "
+            f"cannot regulate bus {held}: {remedy}."
+        )
+    return topology
 
 
 def _with_new_row(table: Table, values: Mapping[str, object]) -> Table:
@@ -197,7 +217,8 @@ def _others_with_rows(case: CaseData, name: str, rows: Array) -> dict[str, Any]:
 def with_new_row(topology: Topology, name: str, values: Mapping[str, object]) -> Topology:
     table = _with_new_row(getattr(topology.case, name), values)
     others = _others_with_rows(topology.case, name, np.arange(len(table)))
-    return changed(topology, others=others, **{name: table})
+    after = changed(topology, others=others, **{name: table})
+    return _checked_control(after, len(table) - 1, values) if name == "gen" else after
 
 
 def _without_rows(case: CaseData, name: str, rows: Array | int) -> CaseData:

@@ -162,3 +162,16 @@ def test_matpower_solves_a_saved_case(tmp_path):
     )
     ours = np.concatenate([abs(helm_mp.solve(case).voltages) for case in cases.values()])
     assert [*map(float, done.stdout.split())] == pytest.approx(ours, abs=1e-8)
+
+
+def test_a_generator_at_a_pq_bus_cannot_regulate():
+    case = helm_mp.load_case("case9")
+    for edit in (
+        lambda: case.with_new_generator(5, regulates=6),
+        lambda: case.with_new_generator(5).with_generator(4, regulates=6),
+        lambda: case.with_generator(3, regulates=6).with_generator(3, bus=5),
+    ):
+        with pytest.raises(helm_mp.HelmError, match=r"cannot regulate bus 6.*with_bus\(5, type=2"):
+            edit()
+    mended = case.with_bus(5, type=2).with_new_generator(5, regulates=4, Vg=1.03)
+    assert abs(helm_mp.solve(mended).voltage(4)) == pytest.approx(1.03)
