@@ -21,6 +21,8 @@ _OF_CONSTANTS = ("conj", "abs", "re", "im")
 _FUNCTIONS = (*HOLOMORPHIC, *_OF_CONSTANTS)
 _SYMPY_NAMES = {"conjugate": "conj", "Abs": "abs"}
 CONSTANTS = ("pi", "E", "I")
+# What the manual and the literature call the unknowns. None may be taken for a slip of case.
+_VOLTAGES = ("V", "W", "U", "Vm", "YV", "yV")
 
 _TOKEN = re.compile(
     rf"(?P<number>{exact.DECIMAL}[jJ]?)|(?P<name>[A-Za-z_][A-Za-z0-9_]*)"
@@ -208,6 +210,11 @@ class Parser:
 
     def _unknown(self, token: _Token) -> HelmError:
         problem = f"{token.text[:40]} is not known {token.place}"
+        if token.text in _VOLTAGES:
+            return HelmError(
+                f"{problem}, since a formula cannot depend on the voltages that are solved for, "
+                "and v is only the seed, a constant. For loads that do, use with_zip or --zip"
+            )
         for name in (*self._names, *CONSTANTS, *_FUNCTIONS):
             if name.lower() == token.text.lower():
                 return HelmError(f"{problem}, since upper and lower case differ; write {name}")

@@ -106,6 +106,7 @@ def test_a_float_in_a_sympy_formula_keeps_all_its_digits():
         ("z*S + 0*(S + 9)**9**9", "exponent of one of its constants"),
         ("0,5*z*S + z*S/2", "decimal comma at character 2; write a point"),
         ("z*S*log(2, z)", "comma at character 10; give each function one argument"),
+        ("z*S*V**2", "V is not known at character 5, since a formula cannot depend on the volt"),
         ("Z*S", "Z is not known at character 1, since upper and lower case differ; write z"),
         ("z*SD", "write Sd"),
         ("z*Sg \N{EN DASH} z*Sd", r"\(en dash\) at character 6 .* write the plain minus sign"),
