@@ -97,9 +97,7 @@ def test_every_function_and_method_agrees_with_doubles_and_gives_none(is_complex
             has_doubles = any(isinstance(x, float | complex) and x.real % 0.5 for x in ours)
             is_near = len(ours) == len(expected) and np.allclose(ours_near, expected, 1e-10)
             may_round = "format_float" in name or name in CONVERTING
-            if not is_near or (
-                has_doubles and "format_float" not in name and name not in CONVERTING
-            ):
+            if not is_near or (has_doubles and not may_round):
                 wrong.add(name)
     assert not wrong
     assert compared >= {"norm", "vector_norm", "var", "vdot", "iscomplex", "exp", "isclose", "conj"}
