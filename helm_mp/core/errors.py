@@ -9,7 +9,7 @@ from contextvars import ContextVar
 
 _NOT_THE_CALLER = ("helm_mp", "contextlib", "functools")
 # Python's own filters are shared by all threads.
-_is_quiet = ContextVar("is_quiet", default=False)
+_held_back: ContextVar[list[str] | None] = ContextVar("held_back", default=None)
 
 
 class HelmError(ValueError):
@@ -50,7 +50,8 @@ class HelmWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the line of the user's program that called into the package."""
-    if _is_quiet.get():
+    if (held := _held_back.get()) is not None:
+        held.append(message)
         return
     frame = inspect.currentframe()
     level = 1
@@ -74,10 +75,11 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Drop our own warnings, for a trial whose result is checked and then kept or replaced."""
-    token = _is_quiet.set(True)
+def quietly() -> Iterator[list[str]]:
+    """Gather our own warnings in a list instead, for a trial that may be replaced."""
+    held: list[str] = []
+    token = _held_back.set(held)
     try:
-        yield
+        yield held
     finally:
-        _is_quiet.reset(token)
+        _held_back.reset(token)

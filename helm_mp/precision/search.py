@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Final, Literal, TypeVar
 
 from helm_mp.core import limits
-from helm_mp.core.errors import HelmError, quietly
+from helm_mp.core.errors import HelmError, quietly, warn
 from helm_mp.core.exact import log2_of
 
 AUTO: Final = "auto"
@@ -50,12 +50,15 @@ def if_worth_trying(suggested: int) -> int | None:
 def search(
     compute: Callable[[int], R], next_try: Callable[[R, int], int | None], digits: int = FIRST_TRY
 ) -> R:
-    """Compute again for as long as `next_try` asks for more digits."""
+    """Compute again for as long as `next_try` asks for more digits. Only the last try warns."""
     while True:
-        with quietly():
+        with quietly() as warnings:
             result = compute(digits)
+        with quietly():
             more = next_try(result, digits)
         if more is None:
+            for message in dict.fromkeys(warnings):
+                warn(message)
             return result
         if digits >= limits.MAX_DIGITS:
             raise HelmError(f"Even {digits:,} digits are too few for this: ask for a lower order.")
