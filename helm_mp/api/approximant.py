@@ -17,7 +17,7 @@ from helm_mp.precision.search import Digits
 from helm_mp.report import still_plot
 from helm_mp.report.figures import Axes, read_layout
 from helm_mp.report.views import poles
-from helm_mp.workflows.approximation import Approximation
+from helm_mp.workflows.checked_rational import Approximation
 from helm_mp.workflows.own_coefficients import own_approximation
 
 

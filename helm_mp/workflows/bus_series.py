@@ -10,7 +10,7 @@ from helm_mp.backends import Array, Backend
 from helm_mp.core.caching import cached_property
 from helm_mp.core.limits import Order
 from helm_mp.precision.digits import checking_backend
-from helm_mp.workflows.approximation import Approximation, approximate
+from helm_mp.workflows.checked_rational import Approximation, approximate
 from helm_mp.workflows.coefficients import Coefficients, Origin
 from helm_mp.workflows.series import VoltageSeries
 

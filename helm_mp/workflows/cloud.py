@@ -13,7 +13,7 @@ from helm_mp.grid.case import SLACK
 from helm_mp.precision import search
 from helm_mp.singularities.pole_cloud import Poles, poles_of_all
 from helm_mp.solvers import tuning
-from helm_mp.workflows.approximation import LEAST_DIGITS
+from helm_mp.workflows.checked_rational import LEAST_DIGITS
 from helm_mp.workflows.coefficients import Origin
 from helm_mp.workflows.series import VoltageSeries
 

@@ -13,8 +13,8 @@ from helm_mp.grid.topology import Topology
 from helm_mp.precision import search
 from helm_mp.singularities.findings import Singularities
 from helm_mp.singularities.search import PLOTTED_BRANCH_POINTS
-from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.bus_series import bus_approximation
+from helm_mp.workflows.checked_rational import Approximation
 from helm_mp.workflows.expanding import new_series
 from helm_mp.workflows.series import VoltageSeries
 

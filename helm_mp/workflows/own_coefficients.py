@@ -19,7 +19,7 @@ from helm_mp.core.errors import HelmError
 from helm_mp.core.limits import Order
 from helm_mp.io.documents import provenance
 from helm_mp.precision import search
-from helm_mp.workflows.approximation import Approximation, approximate
+from helm_mp.workflows.checked_rational import Approximation, approximate
 from helm_mp.workflows.coefficients import Coefficients, Origin, TooFewTermsError
 from helm_mp.workflows.solve import read_tolerance
 

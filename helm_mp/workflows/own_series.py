@@ -23,7 +23,7 @@ from helm_mp.singularities.estimates import Estimate, Estimated, estimate_points
 from helm_mp.singularities.findings import StahlFinding
 from helm_mp.singularities.guide import DIGITS_PER_ORDER
 from helm_mp.singularities.pole_chains import first_crossing, link_from_branch_point, links_of_cuts
-from helm_mp.workflows.approximation import Approximation, approximate
+from helm_mp.workflows.checked_rational import Approximation, approximate
 from helm_mp.workflows.coefficients import Coefficients
 from helm_mp.workflows.own_coefficients import (
     SPARE_DIGITS,

@@ -8,7 +8,7 @@ from helm_mp.approximants import portrait
 from helm_mp.backends import Array
 from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.wording import option
-from helm_mp.workflows.approximation import Approximation
+from helm_mp.workflows.checked_rational import Approximation
 
 # The points along the longer side. It is even, so that none falls on the real axis's poles.
 _POINTS = 400

@@ -20,7 +20,7 @@ from helm_mp.report.plane import NOISE_NOTE, Layer, Plane, Reading, fitting_wind
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView, PlaneView, write_csv
 from helm_mp.report.views.singularities import landmarks, singularity_records, singularity_report
-from helm_mp.workflows.approximation import Approximation
+from helm_mp.workflows.checked_rational import Approximation
 
 _COLUMNS = (
     *("case", "model", "bus", "order", "kind", "re", "im", "digits"),
