@@ -9,6 +9,9 @@ from surface import surface
 
 import helm_mp
 
+# The changelog has the upgrade step for each.
+CHANGED = {"explore: keyword digits = 50"}
+
 
 @pytest.mark.slow
 def test_everything_that_was_released_is_still_offered():
@@ -18,7 +21,7 @@ def test_everything_that_was_released_is_still_offered():
     for path in paths:
         released = json.loads(path.read_text(encoding="utf-8"))
         assert len(released) > 500
-        assert sorted(set(released) - offered) == [], path.stem
+        assert sorted(set(released) - offered - CHANGED) == [], path.stem
 
 
 @pytest.mark.parametrize(

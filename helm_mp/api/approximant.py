@@ -17,7 +17,7 @@ from helm_mp.precision.search import Digits
 from helm_mp.report import still_plot
 from helm_mp.report.figures import Axes, read_layout
 from helm_mp.report.views import poles
-from helm_mp.workflows.checked_rational import Approximation
+from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.own_coefficients import own_approximation
 
 
@@ -42,10 +42,13 @@ class Approximant(Result[poles.PolesView]):
         super().__init__(poles.PolesView(subject))
         self._subject = subject
 
+    def _exported(self, values: Array) -> Any:
+        return self._subject.backend.export(values)
+
     @property
     def order(self) -> Order:
         """The (L, M) that was asked for."""
-        return self._subject.rational.order
+        return self._subject.order
 
     @property
     def degrees(self) -> Order:
@@ -55,12 +58,12 @@ class Approximant(Result[poles.PolesView]):
     @property
     def numerator(self) -> Any:
         """The array of P's coefficients, from the constant up."""
-        return self._subject.backend.export(self._subject.rational.p)
+        return self._exported(self._subject.rounded(self._subject.rational.p, "coefficients"))
 
     @property
     def denominator(self) -> Any:
         """The array of Q's coefficients, from the constant 1 up."""
-        return self._subject.backend.export(self._subject.rational.q)
+        return self._exported(self._subject.rounded(self._subject.rational.q, "coefficients"))
 
     def __call__(self, z: Any) -> Any:
         """Evaluate the approximant.
@@ -88,7 +91,10 @@ class Approximant(Result[poles.PolesView]):
         return rational_function(self.numerator, self.denominator, self._subject.backend.bits)
 
     def poles(self) -> Any:
-        """Give every pole, spurious or not, with a warning if they are rounding noise.
+        """Give every pole, spurious or not.
+
+        If you chose no precision, they are computed with the digits that they need. At one that
+        you chose, a warning tells you if they are rounding noise.
 
         Returns
         -------
@@ -101,7 +107,7 @@ class Approximant(Result[poles.PolesView]):
         >>> exponential.poles()[0].real
         2.0
         """
-        return self._subject.checked_roots("poles")
+        return self._exported(self._subject.checked_roots("poles"))
 
     def zeros(self) -> Any:
         """Give every zero.
@@ -117,7 +123,7 @@ class Approximant(Result[poles.PolesView]):
         >>> exponential.zeros()[0].real
         -2.0
         """
-        return self._subject.checked_roots("zeros")
+        return self._exported(self._subject.checked_roots("zeros"))
 
     def residues(self) -> Any:
         """Give the coefficient of 1 / (z - pole) at each pole.
@@ -135,7 +141,7 @@ class Approximant(Result[poles.PolesView]):
         >>> exponential.residues()[0].real
         -4.0
         """
-        return self._subject.checked_roots("residues")
+        return self._exported(self._subject.checked_roots("residues"))
 
     def spurious(self) -> Array:
         """Tell which poles are defects of this approximant alone (Froissart doublets).
@@ -151,7 +157,7 @@ class Approximant(Result[poles.PolesView]):
         >>> exponential.spurious()
         array([False])
         """
-        return np.array(self._subject.spurious)
+        return np.array(self._subject.working.spurious)
 
     def pole_digits(self) -> Array:
         """Estimate the correct digits of each pole, by recomputing with 20 more.
@@ -167,7 +173,7 @@ class Approximant(Result[poles.PolesView]):
         >>> exponential.pole_digits()
         array([30])
         """
-        return np.array(self._subject.pole_digits)
+        return np.array(self._subject.digits_of("poles"))
 
     def value_digits(self, z: object = 1) -> int:
         """Estimate the digits of a value that rounding has left, by recomputing with 20 more.
@@ -296,13 +302,14 @@ def pade(
     ----------
     coefficients : iterable
         At least L + M + 1 of them, from the constant up. They may be numbers of any library,
-        fractions or decimal strings, and are taken as exact unless `tol` is given.
+        fractions or decimal strings. The rounding in long floats counts against the right digits;
+        any other error counts only if `tol` is given.
     order : tuple, str or int
         The degrees (L, M), or "L/M", or one number for both.
     digits : int or "auto", optional
-        The working precision. Without it, double.
+        The working precision. Without it the results are doubles, from the digits that they need.
     backend : {"double", "mpmath", "flint"}, optional
-        The arithmetic. With `digits` the default is flint.
+        The arithmetic. With `digits` the default is flint; "double" is double throughout.
     tol : number or str, optional
         The relative size to which the coefficients are right. With it the approximant is robust
         (Gonnet, Güttel and Trefethen 2013): its `degrees` fall until the coefficients fix them.

@@ -95,7 +95,7 @@ def explore(
     *,
     bus: int | None = None,
     order: int = 20,
-    digits: Digits = 50,
+    digits: Digits = "auto",
 ) -> Explorer:
     """Explore the poles of diagonal approximants in a notebook.
 

@@ -16,8 +16,8 @@ from helm_mp.report.plane import fitting_window, read_window
 from helm_mp.report.views.cloud import CloudView
 from helm_mp.report.views.portrait import PortraitView
 from helm_mp.singularities.search import PLOTTED_BRANCH_POINTS
+from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.bus_series import bus_approximation
-from helm_mp.workflows.checked_rational import Approximation
 from helm_mp.workflows.expanding import expand
 from helm_mp.workflows.portrait import portray, read_show
 
@@ -112,7 +112,7 @@ def portrait(
     branch_points : bool
         Whether to find and mark the nearest branch points.
     digits : int, "auto" or None
-        The working precision. By default it takes what the poles need; None is double.
+        The working precision. By default it takes what the poles need.
     backend : {"double", "mpmath", "flint"}, optional
         The arithmetic. With `digits` the default is flint.
     jobs : int, optional

@@ -13,6 +13,7 @@ from helm_mp.approximants.summation import Summation
 from helm_mp.backends import get_backend
 from helm_mp.core import limits
 from helm_mp.core.progress import with_progress
+from helm_mp.precision.search import is_automatic
 from helm_mp.report.views.branch_points import EstimatesView
 from helm_mp.report.views.own_series import OwnSeriesView
 from helm_mp.singularities.findings import given_points
@@ -238,4 +239,5 @@ def power_series(
     >>> helm_mp.power_series([1, 1, 1, 1, 1]).pade(1).degrees
     (0, 1)
     """
-    return PowerSeries(OwnSeries(source, terms, get_backend(digits, backend)))
+    arithmetic = get_backend(digits, backend)
+    return PowerSeries(OwnSeries(source, terms, arithmetic, is_automatic(digits, backend)))

@@ -70,6 +70,11 @@ class Rational:
     def __call__(self, z: Any) -> Any:
         return self.backend.divide(polynomials.evaluate(self.p, z), polynomials.evaluate(self.q, z))
 
+    def twin_values(self, z: Any) -> Any:
+        """The same, as other rounding might have left them."""
+        p, q, *_ = self._twin
+        return self.backend.divide(polynomials.evaluate(p, z), polynomials.evaluate(q, z))
+
     @cached_property
     def poles(self) -> Array:
         start = self._start("poles")

@@ -15,16 +15,18 @@ from helm_mp.solvers.folds import EquationsOf, Fold, refine_fold
 from helm_mp.solvers.newton import polar_newton
 from helm_mp.solvers.working_precision import in_double
 
-# A check is made with this many more digits than the result.
-_EXTRA_DIGITS = 20
+#: A check is made with this many more digits than the result.
+EXTRA_DIGITS = 20
 # Above this, a result in double is judged by its residual in double, to stay quick.
 _MOST_BUSES = 10_000
 # One Newton correction measures an error that leaves this many decimals, or more.
 _LINEAR_DECIMALS = 8
+# Doubles cannot compare two distances that differ by less than this part of |z|.
+_UNRESOLVED = 1e-14
 
 
 def checking_backend(backend: Backend) -> Backend:
-    return backend.for_checking(_EXTRA_DIGITS)
+    return backend.for_checking(EXTRA_DIGITS)
 
 
 def whole_digits(backend: Backend, error: Array | float, size: Array | float) -> Array:
@@ -45,12 +47,17 @@ def right_digits(backend: Backend, values: Array, better: Array) -> Array:
     return digits.reshape(values.shape)
 
 
-def nearest(values: Array, others: Array) -> Array:
-    """For each complex double, the index of the nearest of the others."""
+def nearest(backend: Backend, values: Array, others: Array) -> Array:
+    """For each value, the index of the nearest of the others."""
+    rough = backend.approximate(values)[:, None]
     with np.errstate(invalid="ignore"):
-        return np.asarray(
-            np.nan_to_num(np.abs(values[:, None] - others), nan=np.inf).argmin(axis=1)
-        )
+        gaps = np.nan_to_num(np.abs(rough - backend.approximate(others)), nan=np.inf)
+        is_rival = gaps <= gaps.min(axis=1, keepdims=True) + _UNRESOLVED * np.abs(rough)
+    found = gaps.argmin(axis=1)
+    for k in np.flatnonzero(is_rival.sum(axis=1) > 1):
+        rivals = np.flatnonzero(is_rival[k])
+        found[k] = rivals[backend.log2(others[rivals] - values[k]).argmin()]
+    return np.asarray(found)
 
 
 def _log2_error(
@@ -122,7 +129,7 @@ def fold_digits(
     """
     backend = network.backend
     if rough.start is not None:
-        better, _ = refine_fold(network, equations_of, rough, _EXTRA_DIGITS)
+        better, _ = refine_fold(network, equations_of, rough, EXTRA_DIGITS)
         return int(right_digits(backend, point[-1:], better.point[-1:])[0]) if better else 0, better
 
     def residual(fine: Network) -> Array:

@@ -18,8 +18,23 @@ FIRST_TRY = 30
 WANTED = 15
 # A series that diverges uses up any precision, so a search for convergence ends here.
 _MOST_FOR_CONVERGENCE = 600
+#: The roots of an approximant lose about this many digits with each diagonal order.
+DIGITS_PER_ORDER = 2
+#: Some series lose more, so the digits of a table of poles are multiplied by these in turn.
+DIGIT_FACTORS = (1, 2, 4, 8)
+# Their precisions are multiples of this, so that nearby orders and their checks share a series.
+_LADDER = 20
 
 R = TypeVar("R")
+
+
+def is_automatic(digits: Digits, backend: str | None) -> bool:
+    """Whether the user has left the precision of roots to us."""
+    return digits in (None, AUTO) and backend != "double"
+
+
+def first_try(digits: Digits) -> int | None:
+    return FIRST_TRY if digits == AUTO else digits
 
 
 def with_digits(digits: Digits, compute: Callable[[int | None], R], right: Callable[[R], int]) -> R:
@@ -35,6 +50,12 @@ def for_wanted(have: int, tried: int) -> int | None:
         return None
     # Conditioning costs the same digits at any precision, once some are left to count it by.
     return tried + WANTED - have + 5 if have > 2 else 2 * tried
+
+
+def for_roots(order: limits.Order, least: int) -> int:
+    """The digits to try for the roots of this order, if it has to be that many at least."""
+    usual = FIRST_TRY + DIGITS_PER_ORDER * min(order)
+    return min(_LADDER * math.ceil(max(least, usual) / _LADDER), limits.MAX_DIGITS)
 
 
 def for_tolerance(tolerance: Fraction | None) -> int:

@@ -168,7 +168,7 @@ class Panel:
     def _verdict(self, view: PolesView) -> str:
         each = view.subject
         stahl = each.origin.singularities.stahl
-        parts = [f"{each.label}, {each.backend}.", view.verdict()]
+        parts = [f"{each.label}, {each.arithmetic}.", view.verdict()]
         if self._points.value and not each.origin.singularities.branch_points:
             parts.append("No branch point was found.")
         return " ".join([*parts, *([stahl.remark] if stahl else [])]).strip()

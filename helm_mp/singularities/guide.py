@@ -12,11 +12,10 @@ from helm_mp.approximants.rounding import perturbed, significant_bits
 from helm_mp.approximants.singularities import quadratic_branch_points, radius_of_convergence
 from helm_mp.backends import Array, Backend, precise
 from helm_mp.core.caching import cached_property
+from helm_mp.precision.search import DIGIT_FACTORS, DIGITS_PER_ORDER
 
-#: Poles lose about this many digits for each diagonal order, with some to spare.
-DIGITS_PER_ORDER = 2
-# A short cut loses more, so the digits are multiplied by these until a fraction keeps these bits.
-_DIGIT_FACTORS, _SOUND_BITS = (1, 2, 4, 8), 40
+# A continued fraction has enough digits if its last entry keeps these bits.
+_SOUND_BITS = 40
 # Hermite-Padé approximants of a higher degree cost more than their estimates are worth.
 _HIGHEST_DEGREE = 14
 # How closely, relative to their size, two approximants must agree on a root for it to be tried.
@@ -65,7 +64,7 @@ class Guide:
 
 def guide_of(expansion_with_digits: Callable[[int], Terms], order: int) -> Guide:
     """From the terms of this diagonal order, with as many digits as its poles need."""
-    for factor in _DIGIT_FACTORS:
+    for factor in DIGIT_FACTORS:
         expansion = expansion_with_digits(factor * DIGITS_PER_ORDER * order)
         with (backend := expansion.backend).active():
             table = expansion.table(2 * order + 1)

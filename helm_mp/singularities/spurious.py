@@ -35,7 +35,7 @@ def spurious_poles(rational: Rational) -> Array:
     if not (len(poles) and len(rational.zeros)):
         return np.zeros(len(poles), dtype=bool)
     spacing = np.minimum(spacing_of(poles), np.abs(poles))
-    partners = rational.zeros[nearest(poles, backend.approximate(rational.zeros))]
+    partners = rational.zeros[nearest(backend, rational.poles, rational.zeros)]
     gap = backend.log2(rational.poles - partners)
     # A large constant term puts a zero beside every pole, so the residue is judged without it.
     variation = rational.coefficients[1:]

@@ -179,7 +179,10 @@ def _newton_at(
 
 def _newton(system: RectangularSystem, point: Array, tangent: Array) -> Fold | None:
     """It converges quadratically to a simple fold, and may creep up to another."""
-    result = iterate(system.backend, point, FoldSystem(system, tangent).newton_step)
+    # Far from z = 0, and beside a pole, the voltages are large and so are the steps.
+    longest = 1 + max(int(log2_norm(system, point[:-1])), 0)
+    step_at = FoldSystem(system, tangent).newton_step
+    result = iterate(system.backend, point, step_at, log2_longest=longest)
     is_close = result.log2_step < -system.backend.bits / 4
     return Fold(result.point, result.by_product) if is_close else None
 

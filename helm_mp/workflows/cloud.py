@@ -5,17 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from helm_mp.backends import Array, Backend
-from helm_mp.core.errors import warn
+from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.limits import Order
 from helm_mp.core.progress import progress
 from helm_mp.core.wording import option
 from helm_mp.grid.case import SLACK
 from helm_mp.precision import search
-from helm_mp.singularities.pole_cloud import Poles, poles_of_all
+from helm_mp.singularities.pole_cloud import MOST_DIGITS, Poles, poles_of_all
 from helm_mp.solvers import tuning
 from helm_mp.workflows.checked_rational import LEAST_DIGITS
 from helm_mp.workflows.coefficients import Origin
 from helm_mp.workflows.series import VoltageSeries
+
+# A cloud with automatic digits is good enough when every pole has this many right ones.
+_WANTED_DIGITS = MOST_DIGITS - 2
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,10 @@ class Cloud:
     @property
     def is_present(self) -> Array:
         return np.isfinite(self.poles.z)
+
+    @property
+    def least_digits(self) -> int:
+        return int(self.poles.digits[self.is_present].min(initial=MOST_DIGITS))
 
     @property
     def noisy(self) -> int:
@@ -71,15 +78,27 @@ def _cloud(series: VoltageSeries, owner: VoltageSeries, order: Order) -> Cloud:
     )
 
 
-def cloud(series: VoltageSeries, order: Order) -> Cloud:
-    """After digits="auto", it takes more digits for as long as that leaves fewer poles in doubt."""
-    found = _cloud(series, series, order)
-    while series.is_automatic and found.noisy:
-        backend = found.backend.with_guard(max(found.backend.digits // 2, search.FIRST_TRY))
-        better = _cloud(series.on(backend), series, order)
-        if better.noisy >= found.noisy:
+def _with_enough_digits(series: VoltageSeries, order: Order) -> Cloud:
+    own = series.backend
+    usual = search.for_roots(order, own.digits)
+    found = _cloud(series, series, order) if own.adjustable else None
+    for digits in (usual * factor for factor in search.DIGIT_FACTORS):
+        if found and found.least_digits >= _WANTED_DIGITS:
             break
-        found = better
+        before = found
+        found = _cloud(series.on(own.for_checking(digits - own.digits)), series, order)
+        # The doubles of the last step set a limit, which is lower at a multiple pole.
+        if before and LEAST_DIGITS <= found.least_digits <= before.least_digits:
+            break
+    if not found or found.noisy:
+        raise HelmError(f"Even {digits:,} digits leave noise in this cloud: ask for a lower order.")
+    return found
+
+
+def cloud(series: VoltageSeries, order: Order) -> Cloud:
+    if series.is_automatic:
+        return _with_enough_digits(series, order)
+    found = _cloud(series, series, order)
     if found.noisy:
         warn(found.noise_message)
     return found

@@ -39,6 +39,10 @@ class Origin:
 
 class Coefficients(ABC):
     backend: Backend
+    #: Whether an approximant takes more digits than the backend has, if its roots need them.
+    is_automatic = False
+    #: The arithmetic that rounded them before we got them; None if they are exact.
+    rounded_by: Backend | None = None
 
     @abstractmethod
     def terms(self, count: int) -> Array:
@@ -58,10 +62,13 @@ class Coefficients(ABC):
         """The table of all the series that belong together, and this one's column in it."""
         return self.terms(count)[:, None], 0
 
+    def for_checking(self, digits: int) -> Coefficients:
+        """With this many more digits, to check a result against."""
+        return self.on(self.backend.for_checking(digits))
+
     @cached_property
     def finer(self) -> Coefficients:
-        """With more digits, to check a result against."""
-        return self.on(correct.checking_backend(self.backend))
+        return self.for_checking(correct.EXTRA_DIGITS)
 
     def right_digits(self, compute: Callable[[Coefficients], Array]) -> Array:
         """Those that rounding has left in each number that is computed from the series."""

@@ -7,7 +7,7 @@ from helm_mp.embeddings.model import ModelLike
 from helm_mp.embeddings.recurrence import check_size
 from helm_mp.grid.topology import Topology
 from helm_mp.precision import search
-from helm_mp.workflows.bus_series import bus_approximation, checked_terms
+from helm_mp.workflows.bus_series import BusCoefficients, bus_approximation
 from helm_mp.workflows.series import VoltageSeries
 
 
@@ -39,14 +39,15 @@ def expand(
     def right_digits(series: VoltageSeries) -> int:
         bus = series.fastest_bus()
         half = (terms - 1) // 2
-        # Every other term of an even series is zero, and has no digits.
-        of_terms = int(checked_terms(series, bus).right_digits[-2:].max())
-        return min(bus_approximation(series, bus, (half, half)).least_digits, of_terms)
+        of_terms = int(
+            BusCoefficients(series, bus).right_digits(lambda x: x.terms(terms))[-2:].min()
+        )
+        return min(bus_approximation(series, bus, (half, half)).working.least_of_all, of_terms)
 
     series = search.with_digits(
         digits,
         lambda working: new_series(topology, model, terms, get_backend(working, backend, jobs)),
         right_digits,
     )
-    series.is_automatic = digits == search.AUTO
+    series.is_automatic = search.is_automatic(digits, backend)
     return series

@@ -19,8 +19,8 @@ from helm_mp.singularities.findings import Singularities, StahlFinding
 from helm_mp.solvers import one_series
 from helm_mp.solvers.automatic import branch_doubt
 from helm_mp.solvers.outcome import Status, status_of
+from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.bus_series import bus_approximation
-from helm_mp.workflows.checked_rational import Approximation
 from helm_mp.workflows.forecasting import usual_forecast
 from helm_mp.workflows.series import VoltageSeries
 
@@ -113,7 +113,7 @@ class ModelRun(Attempt):
 def completed(attempt: Attempt, tolerance: Fraction, with_double: bool) -> ModelRun:
     series = attempt.series
     # A series that is too short for a forecast stays so, since users see its terms.
-    longer = series if series.terms >= USUAL_TERMS else series.on(series.backend)
+    longer = series if series.terms >= USUAL_TERMS else series.afresh(series.backend)
     with series.backend.active():
         return ModelRun(
             series,

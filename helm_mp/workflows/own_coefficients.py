@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Sized
 from fractions import Fraction
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from helm_mp.approximants.kinds import DEFAULT_KIND
+from helm_mp.approximants.rounding import perturbed
 from helm_mp.backends import Array, Backend, get_backend
 from helm_mp.backends.mpmath import MpmathBackend
 from helm_mp.core import limits
@@ -19,7 +18,8 @@ from helm_mp.core.errors import HelmError
 from helm_mp.core.limits import Order
 from helm_mp.io.documents import provenance
 from helm_mp.precision import search
-from helm_mp.workflows.checked_rational import Approximation, approximate
+from helm_mp.precision.rounded_input import arithmetic_behind
+from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.coefficients import Coefficients, Origin, TooFewTermsError
 from helm_mp.workflows.solve import read_tolerance
 
@@ -29,23 +29,30 @@ SPARE_DIGITS = 60
 # ... and again for a precision that would leave fewer than this many to spare.
 _LEAST_SPARE_DIGITS = 40
 
-#: Gives the coefficients, to as many digits as it is called with.
-Reader = Callable[[int], list[Any]]
+# A check moves rounded coefficients by this many bits more than one rounding.
+_ERROR_BITS = 2
+
+
+class Source(NamedTuple):
+    #: Gives the coefficients, to as many digits as it is called with.
+    read: Callable[[int], list[Any]]
+    rounded_by: Backend | None
 
 
 class OwnCoefficients(Coefficients):
     def __init__(
-        self, read: Reader, backend: Backend, known: OwnCoefficients | None = None
+        self, source: Source, backend: Backend, known: OwnCoefficients | None = None
     ) -> None:
         """The numbers of the `known` series are not read again if they have enough digits."""
         self.backend = backend
-        self._read = read
+        self.rounded_by = source.rounded_by
+        self._source = source
         self.given_digits: int = backend.digits + SPARE_DIGITS
         if known and known.given_digits >= backend.digits + _LEAST_SPARE_DIGITS:
             self.given_digits = known.given_digits
             self.given: list[Any] = known.given
         else:
-            self.given = read(self.given_digits)
+            self.given = source.read(self.given_digits)
 
     def check_order(self, order: Order) -> None:
         if len(self.given) <= sum(order):
@@ -58,10 +65,22 @@ class OwnCoefficients(Coefficients):
         return self.backend.finite(self.given[:count], "coefficients")
 
     def on(self, backend: Backend) -> OwnCoefficients:
-        return OwnCoefficients(self._read, backend, self)
+        return OwnCoefficients(self._source, backend, self)
+
+    def for_checking(self, digits: int) -> Coefficients:
+        kind = _OtherwiseRounded if self.rounded_by else OwnCoefficients
+        return kind(self._source, self.backend.for_checking(digits), self)
 
     def origin(self) -> Origin:
         return Origin(partial(provenance, None, self.backend, {}))
+
+
+class _OtherwiseRounded(OwnCoefficients):
+    """The same numbers, as another rounding might have left them before we got them."""
+
+    def terms(self, count: int) -> Array:
+        unknown = self.backend.bits - (self.rounded_by or self.backend).bits
+        return perturbed(self.backend, super().terms(count), unknown + _ERROR_BITS)
 
 
 def own_approximation(
@@ -71,14 +90,16 @@ def own_approximation(
     backend: str | None,
     tol: object,
 ) -> Approximation:
-    """The Padé approximant of a series whose coefficients are exact, or right to `tol`."""
-    is_automatic = digits == search.AUTO
-    arithmetic = get_backend(search.FIRST_TRY if digits == search.AUTO else digits, backend)
+    """The Padé approximant of any series; a robust one, if that is right only to `tol`."""
+    arithmetic = get_backend(search.first_try(digits), backend)
     if isinstance(source, OwnCoefficients):
         coefficients = source.on(arithmetic)
     else:
-        coefficients = OwnCoefficients(partial(_as_given, _listed(source, order)), arithmetic)
-    return approximate(coefficients, order, DEFAULT_KIND, is_automatic, read_noise(tol))
+        given = _listed(source, order)
+        rounded_by = arithmetic_behind(given[: sum(order) + 1])
+        coefficients = OwnCoefficients(Source(partial(_as_given, given), rounded_by), arithmetic)
+    coefficients.is_automatic = search.is_automatic(digits, backend)
+    return Approximation(coefficients, order, tolerance=read_noise(tol))
 
 
 def read_noise(tol: object) -> Fraction | None:
@@ -102,29 +123,19 @@ def _listed(source: Iterable[Any], order: Order) -> list[Any]:
     return list(source if isinstance(source, Sized) else islice(source, sum(order) + 1))
 
 
-def _arithmetic_behind(given: list[Any]) -> Backend | None:
-    if any(isinstance(x, float | complex | np.inexact) for x in given):
-        return get_backend()
-    parts = [part for x in given if hasattr(x, "context") for part in (x.real, x.imag)]
-    digits = int(max((part.bc for part in parts), default=0) * math.log10(2))
-    return get_backend(min(digits, limits.MAX_DIGITS)) if digits >= limits.MIN_DIGITS else None
-
-
-def reader_of(source: Any, terms: int | None, backend: Backend) -> tuple[Reader, Backend | None]:
-    """With the arithmetic that has rounded the coefficients, unless they are exact."""
+def read_source(source: Any, terms: int | None) -> Source:
     if hasattr(source, "free_symbols") and not np.iterable(source):
-        from helm_mp.workflows.sympy_series import known_terms, warn_of_doubles
+        from helm_mp.workflows.sympy_series import floats_in, known_terms
 
-        if backend.adjustable:
-            warn_of_doubles(source)
-        return partial(_of_formula, source, _count(terms, known_terms(source))), None
+        read = partial(_of_formula, source, _count(terms, known_terms(source)))
+        return Source(read, arithmetic_behind(floats_in(source), in_formula=True))
     if isinstance(source, str) or not np.iterable(source):
         raise HelmError(f"source is {source!r:.60}: give coefficients, or a sympy expression.")
     count = _count(terms, len(source) if isinstance(source, Sized) else None)
     given = [*islice(source, count)]
     if len(given) < count:
         raise HelmError(f"terms is {count}, but the source has {len(given)}: lower it.")
-    return partial(_of_list, given), _arithmetic_behind(given)
+    return Source(partial(_of_list, given), arithmetic_behind(given))
 
 
 def _count(terms: int | None, length: int | None) -> int:

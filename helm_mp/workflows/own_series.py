@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from helm_mp.approximants.differences import TRANSIENT, RationalDifferences
-from helm_mp.approximants.kinds import DEFAULT_KIND
 from helm_mp.approximants.rational import Rational
 from helm_mp.approximants.singularities import radius_of_convergence
 from helm_mp.approximants.stahl_set import Evidence
@@ -21,15 +20,15 @@ from helm_mp.core.wording import place_in_z
 from helm_mp.precision import search
 from helm_mp.singularities.estimates import Estimate, Estimated, estimate_points
 from helm_mp.singularities.findings import StahlFinding
-from helm_mp.singularities.guide import DIGITS_PER_ORDER
 from helm_mp.singularities.pole_chains import first_crossing, link_from_branch_point, links_of_cuts
-from helm_mp.workflows.checked_rational import Approximation, approximate
+from helm_mp.workflows.approximation import Approximation
+from helm_mp.workflows.checked_rational import CheckedRational
 from helm_mp.workflows.coefficients import Coefficients
 from helm_mp.workflows.own_coefficients import (
     SPARE_DIGITS,
     OwnCoefficients,
     read_noise,
-    reader_of,
+    read_source,
     without_sympy,
 )
 
@@ -58,17 +57,20 @@ def _sum(summation: Summation, terms: int, z: Array, source: Coefficients) -> Ar
 
 
 class OwnSeries:
-    def __init__(self, source: Any, terms: int | None, backend: Backend) -> None:
+    def __init__(
+        self, source: Any, terms: int | None, backend: Backend, is_automatic: bool
+    ) -> None:
         self.backend = backend
-        read, self._rounded_by = reader_of(source, terms, backend)
-        self.source = OwnCoefficients(read, backend)
+        self.source = OwnCoefficients(read_source(source, terms), backend)
+        self.source.is_automatic = is_automatic
+        self._rounded_by = self.source.rounded_by
         self.given = self.source.given
         with backend.active():
             self.coefficients = self.source.terms(len(self.given))
         self._cuts: dict[tuple[Summation, int], Array] = {}
 
     def pade(self, order: limits.Order, tol: object) -> Approximation:
-        return approximate(self.source, order, DEFAULT_KIND, tolerance=read_noise(tol))
+        return Approximation(self.source, order, tolerance=read_noise(tol))
 
     def read_terms(self, terms: int | None) -> int:
         return limits.whole_number(
@@ -140,16 +142,17 @@ class OwnSeries:
         return [each.in_double() for each in found]
 
     @cached_property
-    def _guide(self) -> Approximation:
+    def _guide(self) -> CheckedRational:
         """A diagonal approximant that rounding has not spoilt, whatever the working precision."""
         order = min((len(self.given) - 1) // 2, _GUIDE_ORDER)
         if self._rounded_by:
             # Higher orders would show only how the coefficients were rounded.
             rounded = self.source.on(self._rounded_by)
-            while order > 1 and approximate(rounded, (order, order), DEFAULT_KIND).noise_message:
+            while order > 1 and Approximation(rounded, (order, order)).noise_message:
                 order = int(_LOWER_ORDER * order)
-        source = self.source.on(get_backend(search.FIRST_TRY + DIGITS_PER_ORDER * order))
-        return approximate(source, (order, order), DEFAULT_KIND, is_automatic=True)
+        source = self.source.on(get_backend(search.for_roots((order, order), search.FIRST_TRY)))
+        source.is_automatic = True
+        return Approximation(source, (order, order)).working
 
     @cached_property
     def _poles(self) -> Array:

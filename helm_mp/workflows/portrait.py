@@ -8,7 +8,7 @@ from helm_mp.approximants import portrait
 from helm_mp.backends import Array
 from helm_mp.core.errors import HelmError, warn
 from helm_mp.core.wording import option
-from helm_mp.workflows.checked_rational import Approximation
+from helm_mp.workflows.approximation import Approximation
 
 # The points along the longer side. It is even, so that none falls on the real axis's poles.
 _POINTS = 400
@@ -60,7 +60,7 @@ def _compared(approximation: Approximation, show: str) -> list[Approximation]:
 def values_at(approximation: Approximation, show: str, z: Array) -> Array:
     used = _compared(approximation, show)
     rationals = sorted((each.rational for each in used), key=lambda rational: rational.order)
-    with approximation.backend.active():
+    with approximation.working.backend.active():
         if show == "phase":
             return portrait.phase(rationals[0], z)
         return portrait.agreement(rationals[0], rationals[1], z)
@@ -68,8 +68,9 @@ def values_at(approximation: Approximation, show: str, z: Array) -> Array:
 
 def portray(approximation: Approximation, show: str, edges: Edges) -> PortraitResult:
     used = _compared(approximation, show)
+    approximation.checked_roots("poles")
     noise = next(filter(None, (each.noise_message for each in used)), "")
-    if noise:
+    if noise and not approximation.noise_message:
         warn(noise)
     z = _points(edges)
     values = values_at(approximation, show, z)

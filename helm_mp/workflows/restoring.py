@@ -14,6 +14,7 @@ from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io import saved
 from helm_mp.io.documents import Document, Records
+from helm_mp.precision import search
 from helm_mp.proofs.certificate import Certificate
 from helm_mp.solvers.outcome import Outcome
 from helm_mp.workflows.series import VoltageSeries
@@ -39,6 +40,8 @@ def restore(path: Path, backend: str | None) -> VoltageSeries | SolvedFlow:
         cause = str(error).rstrip(".") if is_ours else f"it is malformed ({error!r})"
         raise HelmError(f"Cannot open {path}: {cause}. {saved.REMEDY}") from None
     result.saved = content["provenance"]
+    if isinstance(result, VoltageSeries):
+        result.is_automatic = search.is_automatic(arithmetic.chosen_digits, backend)
     return result
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from helm_mp.backends import Array, Backend, exported, get_backend, precise
 from helm_mp.core import limits
-from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError, listing
 from helm_mp.embeddings import model as models
 from helm_mp.embeddings.model import Model, ModelLike, definition_in
@@ -23,14 +22,17 @@ from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.io.documents import Document, provenance
 from helm_mp.precision import digits as correct
+from helm_mp.precision import search
 from helm_mp.proofs import theory
 from helm_mp.singularities.guide import series_radius
 from helm_mp.singularities.search import SingularitySearch
 from helm_mp.solvers.seeds import embed
 from helm_mp.workflows.coefficients import Origin
 
-# A bus's later terms are only rounding if they are within this many bits of it.
-_ROUNDING_BITS = 4
+# A term that is below the one before by this share of the working bits may be only rounding ...
+_SUDDEN_SHARE = 0.6
+# ... and it is, unless two higher precisions agree on this many of its digits.
+_REPRODUCED_DIGITS = 5
 
 
 def _equations(model: Model | str, network: Network) -> Equations:
@@ -73,13 +75,21 @@ class VoltageSeries:
         self.saved: Document | None = None
         #: Whether an approximant may raise the digits, until its poles have enough.
         self.is_automatic = False
-        self._sizes: list[float] = []
+        self._relatives: dict[int, VoltageSeries] = {}
 
-    def on(self, backend: Backend) -> VoltageSeries:
-        """The same series at another precision. It knows the singularities of this one."""
-        other = VoltageSeries(self.topology, self.model, backend)
+    def afresh(self, backend: Backend) -> VoltageSeries:
+        """The same series from its start. It knows the singularities of this one."""
+        other = VoltageSeries(self.topology, self.model, backend, False)
         other.singularity_search = self.singularity_search
         return other
+
+    def on(self, backend: Backend) -> VoltageSeries:
+        """The same series with more digits, which is kept for the next approximant or check."""
+        if backend.digits not in self._relatives:
+            other = self.afresh(backend)
+            other._relatives = self._relatives  # noqa: SLF001
+            self._relatives.setdefault(backend.digits, other)
+        return self._relatives[backend.digits]
 
     @property
     def terms(self) -> int:
@@ -89,13 +99,12 @@ class VoltageSeries:
         return self.expansion.table(self.terms)
 
     def origin(self) -> Origin:
-        search = self.singularity_search
         return Origin(
             partial(self.provenance, self.terms),
             self.topology.case.name,
             self.label,
-            singularities=search.found,
-            latest_singularities=search.latest,
+            singularities=self.singularity_search.found,
+            latest_singularities=self.singularity_search.latest,
         )
 
     def provenance(self, terms: int | None = None) -> Document:
@@ -121,15 +130,28 @@ class VoltageSeries:
 
     @precise
     def columns(self, positions: Array, terms: int) -> Array:
-        """Some buses' series; a constant, if all the rest is rounding, as at an unloaded bus."""
-        backend = self.backend
+        """Some buses' series, with zeros where rounding has left noise, as at an unloaded bus."""
         table = self.extend(terms).expansion.table(terms, positions)
-        for term in self.expansion.terms[len(self._sizes) : terms]:
-            self._sizes.append(float(backend.log2(term).max()))
-        sizes = backend.log2(table)
-        level = np.maximum(np.array(self._sizes[:terms])[:, None], sizes[0] + _ROUNDING_BITS)
-        is_constant = np.all(sizes[1:] < level[1:] + _ROUNDING_BITS - backend.bits, axis=0)
-        table[1:, is_constant] = backend.number(0)
+        sizes = self.backend.log2(table)
+        drops = ~(sizes[1:] > sizes[:-1] - _SUDDEN_SHARE * self.backend.bits)
+        if len(doubtful := np.flatnonzero(drops.any(axis=0))):
+            sure = self._sure_columns(positions[doubtful], terms)
+            table[:, doubtful] = self.backend.array(sure.reshape(-1)).reshape(sure.shape)
+        return table
+
+    def _sure_columns(self, positions: Array, terms: int) -> Array:
+        """From so many digits that a tiny term shows. What 20 more do not reproduce is zero."""
+        network = self.expansion.network
+        data = self.backend.log2(np.concatenate([network.y, network.power]))
+        span = math.ceil(np.ptp(np.append(data[np.isfinite(data)], 0)) * math.log10(2))
+        digits = search.for_roots((0, 0), 2 * self.backend.digits + span)
+        deep = self.on(self.backend.for_checking(digits - self.backend.digits))
+        table, again = (
+            x.extend(terms).expansion.table(terms, positions) for x in (deep, deep.finer)
+        )
+        is_noise = correct.right_digits(deep.backend, table, again) < _REPRODUCED_DIGITS
+        with deep.backend.active():
+            table[is_noise] = deep.backend.number(0)
         return table
 
     def column(self, position: int, terms: int) -> Array:
@@ -146,12 +168,10 @@ class VoltageSeries:
         embedding = self.expansion.embedding
         return reactive_power(embedding.equations, self.expansion.terms, position, embedding.faded)
 
-    @cached_property
+    @property
     def finer(self) -> VoltageSeries:
-        """The same series with more digits, against which this one is checked."""
-        return VoltageSeries(
-            self.topology, self.model, correct.checking_backend(self.backend), False
-        )
+        """The one against which this one is checked."""
+        return self.on(correct.checking_backend(self.backend))
 
     def log_sizes(self, positions: Array, terms: int | None = None) -> Array:
         """log10 |V[n]| at these buses, with a row for each n."""

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 from collections.abc import Iterable
+from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import product
@@ -91,6 +92,8 @@ class _Round:
     reference: str
     bus: int
     unfinished: list[str]
+    #: What a worker finds meanwhile, for each model.
+    answers: list[Future[Any]]
     attempts: list[Attempt] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
 
@@ -154,17 +157,19 @@ class _Study:
         self._kinds = list(kinds) or [DEFAULT_KIND]
         if options.bus is not None:
             topology.position(options.bus)
-        # With digits="auto": the last whole round, and the one at more digits that is under way.
+        self._is_automatic = search.is_automatic(options.digits, options.backend)
+        self._worker = contextlib.ExitStack()
+        # The last whole round, and the one at more digits that is under way.
         self._rounds: list[_Round] = []
 
     def run(self) -> StudyResult:
-        options = self._options
-        if options.digits == search.AUTO:
-            result = self._result(search.search(self._round, self._more_digits))
-        elif _is_worth_a_worker(self._topology, self._backend(options.digits, options.jobs)):
-            result = self._beside_a_worker(options.digits)
-        else:
-            result = self._result(self._round(options.digits))
+        with self._worker:
+            if self._is_automatic:
+                last = search.search(self._round, self._more_digits)
+            else:
+                last = self._round(self._options.digits)
+            result = self._result(last)
+            self._take_the_workers_answers(result, last.answers)
         for run in result.runs:
             if run.approximation:
                 _seek_singularities(run.series)
@@ -176,41 +181,47 @@ class _Study:
             return None
         return self._result(fullest).with_singularities()
 
-    def _backend(self, digits: int | None, jobs: int | None) -> Backend:
-        return get_backend(digits, self._options.backend, jobs)
+    def _backend(self, digits: search.Digits, jobs: int | None) -> Backend:
+        return get_backend(search.first_try(digits), self._options.backend, jobs)
 
-    def _beside_a_worker(self, digits: int | None) -> StudyResult:
-        case = self._topology.case
-        with meanwhile() as give:
-            alone = self._backend(digits, 1)
-            answers = [give(_singularities, case, model, alone) for model in self._models]
-            result = self._result(self._round(digits))
-            for run in result.runs:
-                # Otherwise this is better left for the time in which the figures are drawn.
-                if run.approximation and not answers[-1].done():
-                    run.approximation.check_roots()
-            # The worker takes the models from the first on, and this process from the last.
-            for model, answer in reversed([*zip(self._models, answers, strict=True)]):
-                found = awaited(answer)
-                for run in (x for x in result.runs if x.series.model == model and x.approximation):
-                    # Whatever failed there is done again here, where its error can be told.
-                    if isinstance(found, Singularities):
-                        run.series.singularity_search.found = found
-                    _seek_singularities(run.series)
-        return result
+    def _give_to_a_worker(self, backend: Backend) -> list[Future[Any]]:
+        """The singularities of each model. The worker of an earlier round is stopped."""
+        self._worker.close()
+        if not _is_worth_a_worker(self._topology, backend):
+            return []
+        give = self._worker.enter_context(meanwhile())
+        alone = self._backend(backend.chosen_digits, 1)
+        return [give(_singularities, self._topology.case, model, alone) for model in self._models]
 
-    def _round(self, digits: int | None) -> _Round:
+    def _take_the_workers_answers(self, result: StudyResult, answers: list[Future[Any]]) -> None:
+        for run in result.runs:
+            # Otherwise this is better left for the time in which the figures are drawn.
+            if run.approximation and answers and not answers[-1].done():
+                run.approximation.check_roots()
+        # The worker takes the models from the first on, and this process from the last.
+        for model, answer in reversed([*zip(self._models, answers, strict=False)]):
+            found = awaited(answer)
+            for run in (x for x in result.runs if x.series.model == model and x.approximation):
+                # Whatever failed there is done again here, where its error can be told.
+                if isinstance(found, Singularities):
+                    run.series.singularity_search.found = found
+                _seek_singularities(run.series)
+
+    def _round(self, digits: search.Digits) -> _Round:
         backend = self._backend(digits, self._options.jobs)
         terms = sum(self._order) + 1
         check_size(self._topology.size, terms, backend)
+        answers = self._give_to_a_worker(backend)
         every_series = [VoltageSeries(self._topology, model, backend) for model in self._models]
+        for series in every_series:
+            series.is_automatic = self._is_automatic
         network = every_series[0].expansion.network
         with backend.active():
             reference, source = _reference(network)
             bus = self._options.bus
             bus = _default_bus(network, reference) if bus is None else int(bus)
         tasks = [*product(every_series, self._kinds)]
-        this = _Round(backend, source, bus, unfinished=[run_label(*task) for task in tasks])
+        this = _Round(backend, source, bus, [run_label(*task) for task in tasks], answers)
         self._rounds.append(this)
         most_terms = None if self._options.order is None else terms
         goal = log2_of(self._tolerance)
@@ -238,9 +249,6 @@ class _Study:
             for attempt in last.attempts
             if (suggested := attempt.search.suggested_digits)
         ]
-        if not any(wishes):
-            plotted = filter(None, (attempt.approximation for attempt in last.attempts))
-            wishes = [search.for_wanted(each.least_digits, tried) for each in plotted]
         most = max(search.for_tolerance(self._tolerance), *filter(None, wishes), 0)
         return most if most > tried else None
 

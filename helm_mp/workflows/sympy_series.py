@@ -14,9 +14,9 @@ from flint import acb
 
 from helm_mp.backends.scalars import bits_for
 from helm_mp.core import exact
-from helm_mp.core.errors import HelmError, warn
+from helm_mp.core.errors import HelmError
 from helm_mp.core.progress import progress
-from helm_mp.core.sympy_numbers import is_double, text_of, without_floats
+from helm_mp.core.sympy_numbers import text_of, without_floats
 from helm_mp.embeddings.ball_series import (
     BallSeries,
     Laurent,
@@ -46,8 +46,6 @@ _SPARE_ORDERS = 2
 _LEADING_TERMS = 4
 # This many of sympy's terms are held against the values at z = 10^-n, for these two n.
 _CHECKED_TERMS, _PROBE_DECIMALS = 3, (20, 30)
-# A float with no more digits than this is taken to have been typed.
-_TYPED_DIGITS = 13
 # sympy has no one error for a series that it cannot find.
 _SYMPY_ERRORS = (
     *(sympy.PoleError, sympy.PolynomialError),
@@ -90,15 +88,9 @@ def _split_order(source: Any) -> tuple[Any, int | None]:
     )
 
 
-def warn_of_doubles(source: Any) -> None:
-    """If a formula has a float in it, sympy's own expansion rounds every coefficient, unseen."""
-    doubles = map(float, filter(is_double, _split_order(source)[0].atoms(sympy.Float)))
-    if sum(float(f"{x:.{_TYPED_DIGITS}g}") != x for x in doubles) > 1:
-        warn(
-            "The numbers in this source look rounded to doubles, but are taken as exact, so the "
-            "digits that are counted as right are not those of your function. Give the formula "
-            "itself, or write its floats as fractions before you expand it."
-        )
+def floats_in(source: Any) -> list[Any]:
+    """If a formula has a float in it, sympy's own expansion rounds every coefficient."""
+    return [*_split_order(source)[0].atoms(sympy.Float)]
 
 
 def known_terms(source: Any) -> int | None:

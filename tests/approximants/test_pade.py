@@ -131,7 +131,7 @@ def test_close_poles_stay_apart(gap):
 
 def test_residues_that_are_noise_come_with_a_warning():
     series = with_poles((5, 1, 1), (7, 1, 3), (1, "1.0001", 1))
-    with pytest.warns(HelmWarning, match="too low for the residues"):
+    with pytest.warns(HelmWarning, match="residues have no right digit"):
         pade(series, 4, digits=30).residues()
 
 
@@ -239,7 +239,7 @@ def test_digits_are_counted_honestly():
     assert np.all(low.pole_digits() >= np.array(actual) - 2)
     assert 5 < low.pole_digits().min() < 25
     with pytest.warns(HelmWarning, match="precision is too low"):
-        pade(log, (25, 25)).poles()
+        pade(log, (25, 25), backend="double").poles()
     assert pade(log, (30, 30), digits="auto").pole_digits().min() >= 15
 
 

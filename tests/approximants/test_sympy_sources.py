@@ -4,6 +4,7 @@ import warnings
 from fractions import Fraction
 
 import mpmath
+import numpy as np
 import pytest
 import sympy
 from sympy import Poly, Rational, exp, sqrt
@@ -99,12 +100,13 @@ def test_a_series_is_its_function_at_a_small_positive_z(text):
     assert total == pytest.approx(complex(function.doit().subs(z, near)), abs=1e-11)
 
 
-def test_coefficients_that_were_rounded_to_doubles_get_a_warning():
+def test_the_rounding_of_a_series_in_floats_counts_against_its_digits():
     rounded = sqrt(1 - 0.3 * z).series(z, 0, 15)
+    true = helm_mp.pade(root_terms(15), 6, digits=60).poles()
     for source in (rounded, Poly(rounded.removeO(), z)):
-        with pytest.warns(helm_mp.HelmWarning, match="rounded to doubles"):
-            helm_mp.power_series(source, digits=60)
-    assert len(helm_mp.power_series(rounded)) == 15
+        found = helm_mp.power_series(source, digits=60).pade(6)
+        errors = np.array(abs(found.poles() / true - 1), float)
+        assert np.all(errors < 10.0 ** -found.pole_digits()) and found.pole_digits().min() > 5
 
 
 THIRD = Rational(1, 3)

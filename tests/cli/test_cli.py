@@ -48,7 +48,7 @@ def test_each_command_prints_json_or_a_table(cli, command, keys, precision, digi
     assert (origin["case"][:5], len(origin["sha256"]), origin["settings"]["digits"]) == (
         "case9",
         64,
-        digits,
+        digits or (30 if command.startswith("experiment") else None),
     )
     assert origin["versions"]["helm_mp"] == helm_mp.__version__
     text = cli(command, precision)
@@ -132,11 +132,12 @@ def test_not_converging_is_status_1_with_the_voltages_reached(cli):
 
 
 def test_warnings_go_to_standard_error_once(cli):
-    done = cli("poles case300 --model 1 --bus 9 --order 50/50 --json --out p.csv")
+    command = "poles case300 --model 1 --bus 9 --order 50/50 --backend double"
+    done = cli(command, "--json --out p.csv")
     assert (done.status, done.err.count("precision is too low")) == (0, 1)
     right = sum(pole["digits"] >= 3 for pole in done.json["poles"])
     assert right <= 2 and f"{right} of 50 poles have 3 right digits" in done.err
-    assert "?" in cli("poles case300 --model 1 --bus 9 --order 50/50").out
+    assert "?" in cli(command).out
 
 
 @pytest.mark.slow

@@ -120,7 +120,7 @@ def test_every_digit_of_a_reading_is_right(digits):
 
 
 def test_no_digit_is_claimed_for_noise_that_agrees_by_chance():
-    digits = helm_mp.expand("case57", 3).pade(31, 40).pole_digits()
+    digits = helm_mp.expand("case57", 3, backend="double").pade(31, 40).pole_digits()
     assert 0 in digits and not {1, 2} & {*digits}
 
 

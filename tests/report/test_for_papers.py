@@ -62,6 +62,7 @@ def test_top_leaves_json_whole(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:pandapower")
 def test_results_join_a_pandapower_network_and_it_saves_as_matpower(pp, tmp_path):
     pp.runpp(net := pp.networks.case118(), numba=False)
     solution = helm_mp.solve(net)

@@ -189,7 +189,7 @@ def test_the_portrait_of_any_series_and_of_too_few_digits():
         ax = helm_mp.pade(coefficients, 1).portrait()
         assert other in ax.child_axes[0].get_ylabel()
     with pytest.warns(helm_mp.HelmWarning, match="precision is too low"):
-        helm_mp.expand("case300", 1).pade(9, 40).portrait()
+        helm_mp.expand("case300", 1, backend="double").pade(9, 40).portrait()
     with pytest.raises(helm_mp.HelmError, match="phase or error"):
         helm_mp.portrait("case9", 4, 5, 3, show="size")
 
@@ -213,7 +213,7 @@ def test_the_papers_spurious_pole_fades_and_its_cuts_do_not():
     poles, persistent = (x[cloud.buses.index(9)] for x in (cloud.poles, cloud.persistent))
     assert poles[~persistent & (np.abs(poles) < 3)] == pytest.approx([1.209 - 0.095j], abs=1e-3)
     with pytest.warns(helm_mp.HelmWarning, match="rounding noise"):
-        helm_mp.expand("case118", 1).pole_cloud(40)
+        helm_mp.expand("case118", 1, backend="double").pole_cloud(40)
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """The poles and zeros of one approximant, or of several together."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Context
 from fractions import Fraction
 from pathlib import Path
@@ -20,7 +21,7 @@ from helm_mp.report.plane import NOISE_NOTE, Layer, Plane, Reading, fitting_wind
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import NumericView, PlaneView, write_csv
 from helm_mp.report.views.singularities import landmarks, singularity_records, singularity_report
-from helm_mp.workflows.checked_rational import Approximation
+from helm_mp.workflows.approximation import Approximation
 
 _COLUMNS = (
     *("case", "model", "bus", "order", "kind", "re", "im", "digits"),
@@ -35,8 +36,12 @@ class PolesView(NumericView[Approximation], PlaneView[Approximation]):
         origin = self.subject.origin.provenance()
         more: Document = {
             "bus": self.subject.origin.bus,
-            "order": list(self.subject.rational.order),
+            "order": list(self.subject.order),
+            "backend": self.backend.name,
+            "digits": self.backend.chosen_digits,
         }
+        if (working := self.subject.working.backend).name != self.backend.name:
+            more["working_digits"] = working.digits
         if self.subject.tolerance:
             more["tol"] = self._tolerance()
         return origin | {"settings": origin["settings"] | more}
@@ -46,19 +51,19 @@ class PolesView(NumericView[Approximation], PlaneView[Approximation]):
         return f"{Context().divide(exact.numerator, exact.denominator).normalize():e}"
 
     def values(self) -> Array:
-        return self.subject.roots("poles")
+        return self.subject.checked_roots("poles")
 
     def content(self) -> Document:
         each = self.subject
         origin = self.subject.origin
+        for kind in self._counted:
+            each.checked_roots(kind)
         poles = zip(
-            each.checked_roots("poles"),
-            each.checked_roots("residues"),
-            each.spurious.tolist(),
-            each.pole_digits.tolist(),
+            self._counted["poles"],
+            self._counted["residues"],
+            each.working.spurious.tolist(),
             strict=True,
         )
-        zeros = zip(each.checked_roots("zeros"), each.digits_of("zeros").tolist(), strict=True)
         return {
             "model": origin.model or None,
             "bus": origin.bus,
@@ -67,9 +72,11 @@ class PolesView(NumericView[Approximation], PlaneView[Approximation]):
             "poles": [
                 numbers.parts(pole)
                 | {"residue": numbers.parts(residue), "spurious": spurious, "digits": digits}
-                for pole, residue, spurious, digits in poles
+                for (pole, digits), (residue, _), spurious in poles
             ],
-            "zeros": [numbers.parts(zero) | {"digits": digits} for zero, digits in zeros],
+            "zeros": [
+                numbers.parts(z) | {"digits": digits} for z, digits in self._counted["zeros"]
+            ],
             **singularity_records(origin.singularities),
         }
 
@@ -91,7 +98,7 @@ class PolesView(NumericView[Approximation], PlaneView[Approximation]):
 
     def verdict(self) -> str:
         each = self.subject
-        spurious = self.subject.spurious
+        spurious = self.subject.working.spurious
         if not len(spurious):
             return each.noise_message or "It has no pole."
         trusted = each.noise_message or f"Each has {each.least_digits} or more right digits."
@@ -101,19 +108,18 @@ class PolesView(NumericView[Approximation], PlaneView[Approximation]):
     def report(self) -> Report:
         each = self.subject
         rational = self.subject.rational
-        poles, residues = map(self.backend.export, (rational.poles, rational.residues))
-        residue_digits = each.digits_of("residues").clip(max=3)
 
         def row(k: int) -> list[object]:
-            digits = int(each.pole_digits[k])
-            residue = numbers.figures(abs(residues[k]), int(residue_digits[k]))
-            mark = "spurious" if each.spurious[k] else ""
+            pole, digits = self._counted["poles"][k]
+            value, residue_digits = self._counted["residues"][k]
+            residue = numbers.figures(abs(value), min(residue_digits, 3))
+            mark = "spurious" if each.working.spurious[k] else ""
             if rational.is_repeat[k]:
                 residue = ""
                 mark = "the same pole again"
-            return [*numbers.complex_figures(poles[k], digits), residue, digits, mark]
+            return [*numbers.complex_figures(pole, digits), residue, digits, mark]
 
-        report: Report = [f"{self.place()}, {each.label}, {self.backend}"]
+        report: Report = [f"{self.place()}, {each.label}, {each.arithmetic}"]
         if rational.degrees != rational.order:
             report.append("It reduces to the degrees [{}/{}].".format(*rational.degrees))
         if each.tolerance:
@@ -121,17 +127,18 @@ class PolesView(NumericView[Approximation], PlaneView[Approximation]):
                 f"It is robust, for coefficients that are right to {self._tolerance()}. The right "
                 "digits count only rounding, and not the errors of the coefficients."
             )
-        if self.backend.is_finite(rational(self.backend.array([1]))):
+        # There may be a pole at z = 1.
+        with suppress(HelmError):
             re, im = numbers.complex_figures(each(1), each.value_digits(1))
             report.append(f"Value at z = 1: {re} {'-' if im[0] == '-' else '+'} {im.lstrip('-')}j")
         headers = ("Re pole", "Im pole", "|residue|", "right digits", "note")
-        report += [Table(headers, len(poles), row, is_ranked=True), self.verdict()]
+        report += [Table(headers, rational.degrees[1], row, is_ranked=True), self.verdict()]
         return report + singularity_report(each.origin.singularities)
 
     def layers(self, label: str = "", group: int = 0) -> list[Layer]:
         """Its zeros and its poles. With a label, it is one of several."""
         zeros, poles = (
-            np.asarray(self.subject.checked_roots(x), complex) for x in ("zeros", "poles")
+            self.backend.approximate(self.subject.checked_roots(x)) for x in ("zeros", "poles")
         )
         return [
             Layer(
@@ -160,7 +167,7 @@ class PolesView(NumericView[Approximation], PlaneView[Approximation]):
         # The residue of a multiple pole stands at the first of its places.
         first = int(np.argmax(each.rational.is_same[k]))
         count = each.rational.multiplicities[k]
-        facts = ["spurious" if each.spurious[k] else "not spurious"]
+        facts = ["spurious" if each.working.spurious[k] else "not spurious"]
         facts += [f"of multiplicity {count}"] if count > 1 else []
         heading = f"pole of {each.label}"
         residue = self._counted["residues"][first]
@@ -206,7 +213,7 @@ def plane_of_poles(views: Sequence[PolesView], window: Any) -> Plane:
     if not views:
         raise HelmError("There is no approximant to plot: give at least one.")
     same_place = len({view.place() for view in views}) == 1
-    same_precision = len({str(view.backend) for view in views}) == 1
+    same_precision = len({view.subject.chosen_precision for view in views}) == 1
     given = read_window(window)
     layers = []
     for group, view in enumerate(views):
@@ -216,7 +223,7 @@ def plane_of_poles(views: Sequence[PolesView], window: Any) -> Plane:
         label = _joined(view.subject.label, place, precision) if views[1:] else ""
         layers += view.layers(label, group)
     poles = [layer.points for layer in layers if layer.kind == "pole"]
-    spurious = [z[view.subject.spurious] for z, view in zip(poles, views, strict=True)]
+    spurious = [z[view.subject.working.spurious] for z, view in zip(poles, views, strict=True)]
     layers.append(Layer("spurious pole", np.concatenate(spurious), "spurious"))
     layers += landmarks([view.subject.origin.latest_singularities() for view in views])
     notes = ["filled: poles; open: zeros"] if views[1:] else []

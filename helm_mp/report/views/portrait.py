@@ -65,7 +65,7 @@ class PortraitView(DocumentView[PortraitResult]):
         each = self._approximation
         edges = "Re z from {:g} to {:g}, and Im z from {:g} to {:g}"
         return [
-            f"{self._poles.place()}, {each.label}, {each.backend}",
+            f"{self._poles.place()}, {each.label}, {each.arithmetic}",
             f"The portrait shows the {self._meaning()}, for {edges.format(*self.subject.edges)}.",
             f"At z = 1 that is {self.subject.value_at_one:.1f}.",
             self.subject.noise_message or self._poles.verdict(),

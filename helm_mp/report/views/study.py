@@ -22,7 +22,7 @@ from helm_mp.report.views.poles import PolesView
 from helm_mp.report.views.singularities import branch_point_records, branch_point_report
 from helm_mp.report.views.stahl import stahl_records, stahl_report
 from helm_mp.solvers.one_series import Convergence
-from helm_mp.workflows.checked_rational import Approximation
+from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.model_run import ModelRun
 from helm_mp.workflows.study import StudyResult
 
