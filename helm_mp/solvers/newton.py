@@ -47,6 +47,8 @@ def has_converged(log2_step: float, log2_previous: float, bits: int) -> bool:
     """Whether a Newton step of this size, after the previous one, has left only rounding."""
     is_quadratic = log2_step < min(-bits / 2, tuning.QUADRATIC_GAIN * log2_previous)
     has_stalled = log2_previous - tuning.LOG2_LEAST_GAIN < log2_step < -bits / 4
+    # Two steps that are both well past half the bits differ only by an ill-conditioned rounding.
+    has_stalled |= max(log2_step, log2_previous) < -2 * bits / 3
     return log2_step < tuning.ROUNDING_BITS - bits or is_quadratic or has_stalled
 
 
