@@ -27,7 +27,9 @@ def links_of_cuts(rational: Rational) -> Array:
     A faint cut may have only one pole, which then gets a short link away from z = 0.
     """
     backend = rational.backend
-    poles = np.unique(backend.approximate(rational.poles)[~spurious_poles(rational)])
+    poles = np.unique(
+        backend.approximate(rational.poles)[~spurious_poles(rational, or_doubtful=True)]
+    )
     poles = poles[np.isfinite(poles)]
     if len(poles) < 2 or min(rational.order) < 2:
         return np.zeros((0, 2), complex)

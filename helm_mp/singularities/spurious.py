@@ -12,6 +12,11 @@ from helm_mp.precision.digits import nearest
 _DOUBLET = 1e-3
 # The residue of a doublet is as small, relative to the variation of the function, within this.
 _RESIDUE_MARGIN_BITS = 6
+# The variation is that of this many terms, since the scale of z is too rough for later ones.
+_FIRST_TERMS = 6
+# A doublet's residue also falls by at least this many bits with each order. The first poles of a
+# cut, which wander until the order has resolved it, keep theirs.
+_BITS_PER_ORDER = 0.4
 # A residue that is smaller by this share of the working bits is only rounding.
 _ROUNDING_SHARE = 0.7
 # A pole has to persist in each of this many earlier approximants.
@@ -22,13 +27,13 @@ _ALIGNED = np.radians(15)
 _UNEVEN = 5
 
 
-def spurious_poles(rational: Rational) -> Array:
+def spurious_poles(rational: Rational, or_doubtful: bool = False) -> Array:
     """Those with a tiny residue and a zero beside them, which also do not persist.
 
     To persist is to have a counterpart in each of the three approximants before this one on its
     diagonal. That keeps the faint poles at the end of a cut, which also have zeros close by. A
     pole that a zero cancels to within rounding is spurious whatever they do, unless it is one of
-    a row that carries a measure.
+    a row that carries a measure. Doubtful ones have a residue that is small, but not for the order.
     """
     backend = rational.backend
     poles = backend.approximate(rational.poles)
@@ -40,10 +45,13 @@ def spurious_poles(rational: Rational) -> Array:
     # A large constant term puts a zero beside every pole, so the residue is judged without it.
     variation = rational.coefficients[1:]
     scale = backend.log2(polynomials.levelling_scale(backend, variation))
-    level = np.max(backend.log2(variation) + scale * np.arange(1, len(variation) + 1))
+    sizes = backend.log2(variation) + scale * np.arange(1, len(variation) + 1)
+    level = sizes[np.isfinite(sizes)][:_FIRST_TERMS].max(initial=-np.inf)
     reach = backend.log2(rational.residues) - level
     limit = np.log2(_DOUBLET * spacing)
-    suspect = (gap < limit) & (reach < limit + _RESIDUE_MARGIN_BITS)
+    suspect = gap < limit
+    fall = 0 if or_doubtful else _BITS_PER_ORDER * len(poles)
+    suspect &= reach < limit + _RESIDUE_MARGIN_BITS - fall
     is_real = reach > backend.log2(rational.poles) - _ROUNDING_SHARE * backend.bits
     suspect &= ~_carries_a_measure(
         poles, backend.approximate(backend.angle(rational.residues)).real
@@ -66,7 +74,7 @@ def _carries_a_measure(poles: Array, phases: Array) -> Array:
         return np.zeros(len(poles), dtype=bool)
     nearest_two = np.argsort(np.abs(poles[:, None] - poles), axis=1)[:, 1:3]
     first, second = (poles[nearest_two] - poles[:, None]).T
-    in_a_row = np.abs(np.sin(np.angle(first * second.conj()))) < np.sin(_ALIGNED)
+    in_a_row = np.abs(np.sin(np.angle(first) - np.angle(second))) < np.sin(_ALIGNED)
     in_a_row &= np.abs(first) < _UNEVEN * np.abs(second - first)
     in_phase = np.cos(phases[nearest_two] - phases[:, None]) > np.cos(_ALIGNED)
     return np.asarray(in_a_row & in_phase.all(axis=1))
