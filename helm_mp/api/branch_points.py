@@ -22,8 +22,11 @@ class BranchPoints(InThePlane[BranchPointsView], branch_points.BranchPoints):
     Attributes
     ----------
     unconfirmed : list of complex
-        Ends of chains of poles, nearer than the last of the points asked for, at which the fold
-        equations found nothing. Each stands for its conjugate too.
+        Places, nearer than the last of the points asked for, where the series suggests a
+        singularity and the equations confirmed none. Each stands for its conjugate too.
+    poles : list
+        The poles of the voltages themselves that are as near, each with its `z` as a double, the
+        right `digits` of that, and the `bus` at which it is strongest.
 
     Examples
     --------
@@ -37,13 +40,14 @@ class BranchPoints(InThePlane[BranchPointsView], branch_points.BranchPoints):
         unconfirmed: Iterable[complex] = (),
         origin: Origin | None = None,
         view: type[BranchPointsView] = BranchPointsView,
+        poles: Iterable[Any] = (),
     ) -> None:
-        branch_points.BranchPoints.__init__(self, points, unconfirmed)
+        branch_points.BranchPoints.__init__(self, points, unconfirmed, poles)
         super().__init__(view(self, origin or Origin(partial(provenance, None, get_backend(), {}))))
 
     def __copy__(self) -> "BranchPoints":
         """Give one that shows its own points, when either list is changed."""
-        other = BranchPoints(self, self.unconfirmed)
+        other = BranchPoints(self, self.unconfirmed, poles=self.poles)
         other._view = copy(self._view)
         other._view.subject = other
         return other

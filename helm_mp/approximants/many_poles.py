@@ -30,6 +30,7 @@ class RoundedFractions:
         a = backend.approximate(a)
         self._jobs = backend.jobs
         self._factors: list[tuple[Array, Array]] = []
+        self._last_poles: dict[bytes, Array] = {}
         # A fraction ends where it breaks down, which is exact for a rational function.
         self.a = np.where((np.arange(len(a))[:, None] < self.sound) & np.isfinite(a), a, 0)
 
@@ -81,6 +82,17 @@ class RoundedFractions:
                 pending = pending[~(np.abs(steps) < _FOUND * np.abs(z[pending]))]
         roots[pending] = np.inf
         return np.asarray(np.abs(roots - z))
+
+    def first_steps_to_poles(self, n: int, z: Array, columns: Array) -> Array:
+        """The same from one step, which is right only where it is very short."""
+        with np.errstate(all="ignore"):
+            return np.asarray(np.abs(_newton_steps(self.a[2 : n + 1, columns], z)))
+
+    def last_poles(self, columns: Array) -> Array:
+        """Those of the last convergent. A search asks for the same columns several times."""
+        if (key := columns.tobytes()) not in self._last_poles:
+            self._last_poles[key] = self.poles(len(self.a) - 1, columns)
+        return self._last_poles[key]
 
     def poles(self, n: int, columns: Array | slice = slice(None)) -> Array:
         """Those of convergent n, with a row for each column. A missing one is not finite."""

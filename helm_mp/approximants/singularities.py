@@ -34,6 +34,14 @@ def radius_of_convergence(sizes: Array) -> float:
     return float(2 ** -np.polyfit(n, logs + 1.5 * np.log2(n), 1)[0])
 
 
+def nearest_by_ratios(backend: Backend, terms: Array) -> tuple[Array, complex]:
+    """The d and g for which the last three terms are those of (1 - z / d)^g; d as an array."""
+    n = len(terms) - 2
+    earlier, later = backend.divide(terms[n:], terms[n - 1 : -1])
+    distance = backend.divide(backend.array([1]), (n + 1) * later - n * earlier)
+    return distance, complex(backend.approximate(n - (n + 1) * later * distance)[0])
+
+
 def quadratic_branch_points(backend: Backend, coefficients: Array, degree: int) -> Array:
     """The roots of B^2 - 4 A C, where A f^2 + B f + C = O(z^(3 degree + 2)) (Hermite-Padé).
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from helm_mp.core.wording import counted
 from helm_mp.grid.network import Network
 from helm_mp.precision.digits import fold_digits
 from helm_mp.precision.numbers import complex_text
-from helm_mp.singularities.chain_ends import ChainEnd, chain_ends
+from helm_mp.singularities.chain_ends import ChainEnd, chain_ends, still_poles
 from helm_mp.singularities.fold_search import FoldSearch, RoughFold
 from helm_mp.singularities.formula_points import FormulaPoint, refine_point
 from helm_mp.singularities.guide import Guide
+from helm_mp.singularities.homing import Pole
 from helm_mp.solvers.folds import EquationsOf, refine_fold
 from helm_mp.solvers.working_precision import in_double
 
@@ -38,6 +40,8 @@ _FAR_NOSE = 16
 _REAL = 1e-8
 # An estimate may lie this factor further out than its branch point.
 _OVERSHOOT = 1.1
+#: The growth of the coefficients gives the radius of convergence to within this part of it.
+RADIUS_ERROR = 0.05
 
 
 @dataclass(frozen=True)
@@ -80,13 +84,25 @@ class BranchPoint:
 
 
 class BranchPoints(list[BranchPoint]):
-    """Nearest first, with the ends of chains of poles at which nothing was confirmed."""
+    """Nearest first, with the poles among them and the places at which nothing was confirmed."""
 
     def __init__(
-        self, points: Iterable[BranchPoint] = (), unconfirmed: Iterable[complex] = ()
+        self,
+        points: Iterable[BranchPoint] = (),
+        unconfirmed: Iterable[complex] = (),
+        poles: Iterable[Pole] = (),
     ) -> None:
         super().__init__(points)
         self.unconfirmed = list(unconfirmed)
+        self.poles = list(poles)
+
+
+class Nearest(NamedTuple):
+    """What a search in double has found. A fold or a doubt stands for its conjugate too."""
+
+    points: list[RoughFold | FormulaPoint]
+    doubts: list[complex]
+    poles: list[Pole]
 
 
 def searched_order(count: int, buses: int) -> int:
@@ -101,7 +117,7 @@ def searched_buses(growth: Array) -> Array:
 
 def _search(
     search: FoldSearch, ends: list[ChainEnd], estimates: Array, radius: float, count: int
-) -> list[complex]:
+) -> list[ChainEnd]:
     """Start from each chain's end, each estimate and the real axis. Gives the ends left over."""
     doubts = []
     with progress("Chains of poles") as advance:
@@ -127,7 +143,26 @@ def _search(
     positive = [x.z.real for x in search.found if x.z.real > _ON_THE_AXIS * abs(x.z)]
     if search.is_mirrored and positive and max(positive) < 1 < search.reach(count):
         search.along_the_way_to(min(search.reach(count), _FAR_NOSE), must_stop=True, origin=1)
-    return [x.z for x in doubts if abs(x.z) < search.reach(count) and not search.explains(x)]
+    for end in doubts:
+        if abs(end.z) < search.reach(count) and not search.is_known(end.z, abs(end.link) / 2):
+            search.home_in(*end)
+    return doubts
+
+
+def _missed_by_growth(search: FoldSearch, guide: Guide) -> list[ChainEnd]:
+    """Where the coefficients grow as if from a nearer singularity than any that has been found."""
+    nearest = min([search.reach(1), *(abs(pole.z) for pole in search.poles)])
+    is_rounding = np.log2(guide.radius) > guide.backend.bits / 2
+    if is_rounding or guide.radius >= (1 - RADIUS_ERROR) * nearest:
+        return []
+    (poles,) = guide.fractions.last_poles(guide.growth.argmax(keepdims=True))
+    misses = np.abs(np.abs(poles) / guide.radius - 1)
+    # The rounding of a series that has ended grows too, but makes no pole.
+    if not np.any(misses < 2 * RADIUS_ERROR):
+        return []
+    z = complex(poles[np.nanargmin(misses)])
+    search.home_in(*(end := ChainEnd(z, z * RADIUS_ERROR / 2)))
+    return [end]
 
 
 def rough_branch_points(
@@ -153,16 +188,27 @@ def nearest_points(
     guide: Guide,
     own_points: Sequence[FormulaPoint],
     count: int,
-) -> tuple[list[RoughFold | FormulaPoint], list[complex]]:
-    """In double: up to `count` of them, one of each pair, and the chain ends that are left over.
+) -> Nearest:
+    """Up to `count` branch points, and whatever else is as near.
 
-    The guide gives only the estimates, which Newton's method on the fold equations has to confirm.
+    The guide gives only the estimates, which the equations have to confirm.
     """
     with (rough := in_double(network)).backend.active():
         search = FoldSearch(rough, equations_of, guide.fractions, own_points)
-        ends = chain_ends(guide.fractions, searched_buses(guide.growth), search.is_mirrored)
-        doubts = _search(search, ends, guide.estimates, guide.radius, count)
-    return search.found[:count], doubts
+        buses = searched_buses(guide.growth)
+        ends = chain_ends(guide.fractions, buses, search.is_mirrored)
+        left = _search(search, ends, guide.estimates, guide.radius, count)
+        for pole in still_poles(guide.fractions, buses, search.reach(count))[: count + _MOST_TRIES]:
+            search.home_in(*pole)
+        left += [x for x in _missed_by_growth(search, guide) if not _is_among(x, left)]
+    reach = search.reach(count)
+    doubts = [x.z for x in left if abs(x.z) < reach and not search.explains(x)]
+    poles = [pole for pole in search.poles if abs(pole.z) < reach]
+    return Nearest(search.found[:count], sorted(doubts, key=abs), poles)
+
+
+def _is_among(end: ChainEnd, others: list[ChainEnd]) -> bool:
+    return any(min(abs(z - x.z) for z in (end.z, end.z.conjugate())) < x.range for x in others)
 
 
 def find_branch_points(
@@ -176,9 +222,9 @@ def find_branch_points(
     # Every point is refined and checked at the same few precisions.
     network = network.remembering()
     equations_of = cache(equations_of)
-    nearest, doubts = nearest_points(network, equations_of, guide, own_points, count)
+    nearest, doubts, poles = nearest_points(network, equations_of, guide, own_points, count)
     is_mirrored = len(guide.growth) == network.topology.size
-    points = BranchPoints((), doubts)
+    points = BranchPoints((), doubts, poles)
     with progress("Branch points", len(nearest)) as advance:
         for found in nearest:
             pair = refined(network, equations_of, found, guide.estimates, is_mirrored)

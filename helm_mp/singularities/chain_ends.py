@@ -23,6 +23,8 @@ _STRICTNESS = 2.4
 _SAME_END = 0.7
 # The range of an end is this many links, or this part of its |z|.
 _LINKS, _PART = 1.5, 0.02
+# A pole is still if it moves less than this part of the way to the next, and its link is this part.
+_STILL, _SHORT = 1e-3, 0.1
 
 
 class ChainEnd(NamedTuple):
@@ -46,7 +48,7 @@ def chain_ends(
     last = len(fractions.a) - 1
     ends = [
         (*end, bus)
-        for bus, own in zip(buses, fractions.poles(last, buses), strict=True)
+        for bus, own in zip(buses, fractions.last_poles(buses), strict=True)
         for end in _ends_of(own)
     ]
     poles, links, columns = np.array(ends, complex).reshape(-1, 3).T
@@ -65,6 +67,24 @@ def chain_ends(
             for z, link in pairs
         ]
     )
+
+
+def still_poles(fractions: RoundedFractions, buses: Array, reach: float) -> list[ChainEnd]:
+    """Those up to this |z| that the order does not move, which may be poles of the voltages.
+
+    Each has a short link that points away from z = 0.
+    """
+    table = fractions.last_poles(buses)
+    rows, places = np.nonzero(np.abs(table) < reach)
+    poles = table[rows, places]
+    moved = fractions.first_steps_to_poles(len(fractions.a) - 5, poles, buses[rows])
+    found = []
+    for k in np.flatnonzero(moved < _STILL * np.abs(poles)):
+        others = np.append(np.delete(table[rows[k]], places[k]), 0)
+        spacing = np.nanmin(np.abs(others - poles[k]))
+        if moved[k] < _STILL * spacing:
+            found.append(ChainEnd(complex(poles[k]), _SHORT * spacing * poles[k] / abs(poles[k])))
+    return _distinct(found)
 
 
 def _distinct(found: list[ChainEnd]) -> list[ChainEnd]:

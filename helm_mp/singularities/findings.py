@@ -16,6 +16,7 @@ from helm_mp.approximants.stahl_set import (
 from helm_mp.backends import Backend
 from helm_mp.core.errors import HelmError
 from helm_mp.singularities.branch_points import BranchPoint, BranchPoints
+from helm_mp.singularities.homing import Pole
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +27,14 @@ class PointsFound:
     backend: Backend
     points: tuple[BranchPoint, ...]
     unconfirmed: tuple[complex, ...]
+    poles: tuple[Pole, ...]
+    #: Of convergence, from the growth of the terms that guided the search.
+    radius: float
 
     def listed(self) -> BranchPoints:
         """A list of the caller's own, with the numbers that users get."""
         exported = (replace(point, z=self.backend.export(point.z)) for point in self.points)
-        return BranchPoints(exported, self.unconfirmed)
+        return BranchPoints(exported, self.unconfirmed, self.poles)
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,17 @@ class StahlFinding:
     @property
     def confirmed_rate(self) -> float | None:
         """That at z = 1, for a comparison that has no room for a remark."""
-        one = np.array(1 + 0j)
-        return float(self.cuts.rate(one)) if self.cuts and not self.cuts.disagreement(one) else None
+        return self.rate if self.cuts and not self.cuts.disagreement(np.array(1 + 0j)) else None
+
+    @property
+    def rate(self) -> float | None:
+        """That at z = 1, whether the approximants bear it out or not."""
+        return float(self.cuts.rate(np.array(1 + 0j))) if self.cuts else None
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether z = 1 lies on a cut."""
+        return self.confirmed_rate == 0
 
     @property
     def remark(self) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from helm_mp.equations.system import Equations
 from helm_mp.grid.network import Network
 from helm_mp.singularities.chain_ends import ChainEnd
 from helm_mp.singularities.formula_points import FormulaPoint, first_on_the_way
+from helm_mp.singularities.homing import Pole, Sighting, sightings
 from helm_mp.solvers import tuning
 from helm_mp.solvers.folds import EquationsOf, Fold, locate_fold
 from helm_mp.solvers.newton import correct
@@ -40,6 +42,10 @@ _REAL = 1e-10
 _VANISHED = 1e-6
 # Stretching may cost this many digits before the equations are set up with more.
 _HARMLESS_DIGITS = 2
+# Homing gives up on a singularity that is more than this many links from where it was expected.
+_HOMING_LINKS = 2
+# Doubles place a pole to this part of its |z| at best, and two sightings must agree to this part.
+_POLE_ERROR, _SAME_POLE = 1e-11, 1e-6
 
 
 @dataclass(frozen=True)
@@ -89,6 +95,8 @@ class FoldSearch:
         own_points: Sequence[FormulaPoint],
     ) -> None:
         self.found: list[RoughFold | FormulaPoint] = [*own_points]
+        #: The poles of the voltages that have been confirmed.
+        self.poles: list[Pole] = []
         self._own_points = own_points
         self._network = network
         self._equations_of = equations_of
@@ -178,6 +186,42 @@ class FoldSearch:
                 break
         return self.explains(end)
 
+    def home_in(self, z: complex, link: complex) -> None:
+        """On whatever is within a few links of z, where Newton's method on the fold has failed.
+
+        Beside a pole that method is drawn to the pole, where dz / dV vanishes as it does at a fold.
+        """
+        system, unit = self._system(z)
+        if (start := self._on_curve(system, unit, z - link / 2)) is None:
+            return
+        poles: list[Sighting] = []
+        for seen in sightings(system, start):
+            if abs(seen.z * unit - z) > _HOMING_LINKS * abs(link):
+                break
+            if seen.is_pole:
+                poles.append(seen)
+                if len(poles) > 1 and abs(poles[-2].z / seen.z - 1) < _POLE_ERROR:
+                    break
+            elif fold := locate_fold(system, seen.point):
+                is_seen = abs(fold.point[-1] - seen.z) < abs(seen.z - seen.point[-1]) / 4
+                if is_seen and self._is_on_their_sheet(system, unit, fold, abs(link)) is not False:
+                    self._keep(fold, unit)
+                    return
+        if len(poles) > 1:
+            self._keep_pole(poles, unit)
+
+    def _keep_pole(self, seen: list[Sighting], unit: float) -> None:
+        errors = [abs(one.z / other.z - 1) for one, other in pairwise(seen)]
+        best = seen[int(np.argmin(errors)) + 1]
+        error = max(min(errors), _POLE_ERROR)
+        half, node = divmod(best.column, self._network.topology.size)
+        z = (best.z.conjugate() if half and self.is_mirrored else best.z) * unit
+        z = complex(z.real) if abs(z.imag) < error * abs(z) else z
+        if error < _SAME_POLE and all(abs(x.z / z - 1) > 2 * _SAME_POLE for x in self.poles):
+            bus = int(self._network.topology.numbers[node])
+            self.poles.append(Pole(z, int(-math.log10(error)) - 1, bus))
+            self.poles.sort(key=lambda pole: abs(pole.z))
+
     def _on_curve(self, system: DoubledSystem, unit: float, z: complex) -> Array | None:
         """The solution that the approximants are close to at this z, if there is one."""
         v = self._fractions.values(z)
@@ -207,4 +251,6 @@ class FoldSearch:
         return closer.arrived and bool(after < _LEFT * before)
 
     def explains(self, end: ChainEnd) -> bool:
-        return self.is_known(end.z, end.range)
+        images = (end.z, end.z.conjugate()) if self.is_mirrored else (end.z,)
+        is_a_pole = any(abs(z - pole.z) < end.range for pole in self.poles for z in images)
+        return is_a_pole or self.is_known(end.z, end.range)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from helm_mp.approximants.differential import singular_points
+from helm_mp.approximants.singularities import nearest_by_ratios
 from helm_mp.backends import Array, Scalar, get_backend
 from helm_mp.core.errors import HelmError
 from helm_mp.equations.polynomial import Polynomial, ZFunction
@@ -86,19 +87,15 @@ class _Formulas:
     def _step(self, point: Array) -> tuple[Array, tuple[complex, int]]:
         """To the nearest singular point, with its exponent and its node."""
         backend = self._backend
-        n = _RATIO_TERM
         # At the point itself there is no series.
         offset = -point * backend.power_of_two(-backend.bits // 2)
         try:
-            table = self._table(backend.midpoint(point + offset)[0], n + 2)
+            table = self._table(backend.midpoint(point + offset)[0], _RATIO_TERM + 2)
         except HelmError:
             raise ZeroDivisionError from None
-        terms = self._mixed(table)
-        earlier, later = backend.divide(terms[n:], terms[n - 1 : -1])
-        distance = backend.divide(backend.array([1]), (n + 1) * later - n * earlier)
+        distance, exponent = nearest_by_ratios(backend, self._mixed(table))
         if not backend.is_finite(distance):
             raise ZeroDivisionError
-        exponent = complex(backend.approximate(n - (n + 1) * later * distance)[0])
         return offset + distance, (exponent, int(self._nodes[backend.log2(table[-1]).argmax()]))
 
     def locate(self, z: object) -> Iteration[tuple[complex, int]]:

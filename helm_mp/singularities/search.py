@@ -77,10 +77,13 @@ class SingularitySearch:
         for earlier in self.found.searches:
             if earlier.count == count:
                 return earlier
+        guide = self.guide(count)
         points = find_branch_points(
-            self._network, self._equations_of, self.guide(count), self.formula_points, count
+            self._network, self._equations_of, guide, self.formula_points, count
         )
-        found = PointsFound(count, self.backend, tuple(points), tuple(points.unconfirmed))
+        found = PointsFound(
+            count, self.backend, (*points,), (*points.unconfirmed,), (*points.poles,), guide.radius
+        )
         self.found = self.found.with_points(found)
         return found
 

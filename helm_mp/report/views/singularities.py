@@ -53,10 +53,22 @@ def branch_point_records(points: BranchPoints) -> Document:
             numbers.parts(x.z) | {"digits": x.digits, "bus": x.bus, "is_fold": x.is_fold}
             for x in points
         ],
-        "unconfirmed_chain_ends": [
-            {"re": f"{z.real:.3g}", "im": f"{z.imag:.3g}"} for z in points.unconfirmed
+        "voltage_poles": [
+            numbers.parts(x.z) | {"digits": x.digits, "bus": x.bus} for x in points.poles
         ],
+        **doubt_records(points),
     }
+
+
+def doubt_records(points: BranchPoints) -> Document:
+    places = [{"re": f"{z.real:.3g}", "im": f"{z.imag:.3g}"} for z in points.unconfirmed]
+    return {"unconfirmed_chain_ends": places}
+
+
+def doubt_report(points: BranchPoints) -> Report:
+    doubts = listing(f"{z:.3g}" for z in points.unconfirmed)
+    remark = f"Chains of poles also end near {doubts}, where no branch point could be confirmed."
+    return [remark] if doubts else []
 
 
 def branch_point_report(points: BranchPoints) -> Report:
@@ -66,12 +78,12 @@ def branch_point_report(points: BranchPoints) -> Report:
     ]
     headers = ("Re branch point", "Im", "|z|", "right digits", "sharpest at bus")
     note = "sharpest at bus: the one whose voltage turns most sharply at that point."
-    doubts = listing(f"{z:.3g}" for z in points.unconfirmed)
-    remark = f"Chains of poles also end near {doubts}, where no branch point could be confirmed."
     own = listing(place_in_z(complex(p.z)) for p in points if not p.is_fold)
     origin = f"The model's own formulas branch at z = {own}, where there is no fold."
+    poles = listing(f"{place_in_z(x.z)} (bus {x.bus})" for x in points.poles)
     return [
         Table.of(headers, rows, note),
+        *([f"The voltages themselves have a pole at z = {poles}."] if poles else []),
         *([origin] if own else []),
-        *([remark] if doubts else []),
+        *doubt_report(points),
     ]
