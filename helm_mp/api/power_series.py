@@ -74,7 +74,7 @@ class PowerSeries(Shown[OwnSeriesView]):
         return self._series.given[n]
 
     def pade(self, order: limits.Order | str | int, *, tol: object = None) -> Approximant:
-        """Compute a Padé approximant, at the series' precision.
+        """Compute a Padé approximant, with the digits that its roots need unless you chose them.
 
         Parameters
         ----------
@@ -171,7 +171,8 @@ class PowerSeries(Shown[OwnSeriesView]):
         -------
         BranchPoints
             Each has its `z`, the `digits` on which several approximants agree, and its `exponent`:
-            1/2 at a fold, -2 at a double pole, and None if the approximants disagree.
+            1/2 at a fold, -2 at a double pole, and None if the approximants disagree. If the
+            terms grow as from a nearer point than any of them, `unconfirmed` has its place.
 
         Examples
         --------
@@ -182,7 +183,9 @@ class PowerSeries(Shown[OwnSeriesView]):
         (1.0, 0.5)
         """
         found = self._series.branch_points(limits.whole_number(count, "count", 1, 100))
-        return BranchPoints(found, (), self._series.source.origin(), EstimatesView)
+        return BranchPoints(
+            found, self._series.missed(), self._series.source.origin(), EstimatesView
+        )
 
     def stahl_set(self, branch_points: Iterable[Any] | None = None) -> StahlSet:
         """Find the cuts on which the poles of its diagonal Padé approximants gather.
@@ -219,15 +222,16 @@ def power_series(
     Parameters
     ----------
     source : iterable or sympy expression
-        The coefficients from the constant up, taken as exact, or a formula in one symbol that is
-        analytic at 0. A `Poly` and a series that ends in `O()` serve too. A float means its
-        shortest decimal, wherever it stands.
+        The coefficients from the constant up, or a formula in one symbol that is analytic at 0. A
+        `Poly` and a series that ends in `O()` serve too. A float means its shortest decimal, and
+        the rounding in long ones counts against the right digits.
     terms : int, optional
         How many to take. A generator needs it, and so does a formula that has no last term.
     digits : int, optional
-        The working precision. Without it, double.
+        The working precision. Without it the results are doubles, and those of an approximant
+        come from the digits that they need.
     backend : {"double", "mpmath", "flint"}, optional
-        The arithmetic. With `digits` the default is flint.
+        The arithmetic. With `digits` the default is flint; "double" is double throughout.
 
     Returns
     -------

@@ -21,10 +21,67 @@ from helm_mp.backends import Array, Backend, Scalar
 _SAME_EXPONENT = 1e-9
 # Whole exponents beyond this come only from the defects of an approximant.
 _LARGEST_EXPONENT = 40
+# A solution is carried from this part of the series' radius, within these errors and steps ...
+_FIRST_PART, _TOLERANCE, _TINY, _MOST_STEPS = 0.05, 1e-9, 1e-100, 200
+# ... into this last part of the way, and until these parts of that are left ...
+_ROOM, _SHORT_OF = 1e-2, (0.1, 0.01)
+# ... between which a singular one grows by this factor.
+_GROWTH = 2
+
+
+@dataclass(frozen=True)
+class Solution:
+    """An approximant in double, for decisions: the solution of its equation that the series is."""
+
+    #: C, A[0], ..., and the series, all in z / scale and from the highest power down.
+    equation: list[Array]
+    series: Array
+    scale: float
+
+    def _derivatives(self, x: complex, lower: Array) -> Array:
+        *others, leading = (np.polyval(each, x) for each in self.equation)
+        return np.append(lower, -np.dot(others, np.append(1, lower)) / leading)
+
+    def is_singular_at(
+        self, z: complex, exponent: complex | None, room: float = math.inf
+    ) -> bool | None:
+        """At the end of the straight way from 0, of which the last part `room` is free of others.
+
+        It is None if the solution cannot be carried there.
+        """
+        from scipy.integrate import DOP853
+
+        end = z / self.scale
+        order = len(self.equation) - 2
+        growing = 1 if exponent is None else max(math.floor(exponent.real) + 1, 0)
+        if not order or growing > order:
+            # With no derivative in its equation it is a rational function, which has one sheet.
+            return None if order else True
+        part = _FIRST_PART / max(abs(end), 1)
+        state = np.array([np.polyval(np.polyder(self.series, k), part * end) for k in range(order)])
+
+        def slope(t: float, lower: Array) -> Array:
+            return end * self._derivatives(t * end, lower)[1:]
+
+        sizes = []
+        with np.errstate(all="ignore"):
+            for goal in 1 - np.array(_SHORT_OF) * min(room, _ROOM):
+                if not np.isfinite(slope(part, state)).all():
+                    return None
+                stepper = DOP853(slope, part, state, goal, rtol=_TOLERANCE, atol=_TINY)
+                for _ in range(_MOST_STEPS):
+                    if stepper.status == "running":
+                        stepper.step()
+                if stepper.status != "finished":
+                    return None
+                part, state = goal, stepper.y
+                sizes.append(abs(self._derivatives(part * end, state)[growing]))
+        return bool(sizes[1] > _GROWTH * sizes[0])
 
 
 @dataclass(frozen=True)
 class SingularPoint:
+    solution: Solution
     z: Scalar
     #: None if the equation leaves it open, as at an essential singularity.
     exponent: complex | None
@@ -40,6 +97,8 @@ def singular_points(backend: Backend, coefficients: Array, order: int) -> list[S
     leading = equation[-1]
     roots = polynomials.roots(backend, leading[0], lambda: leading[1])
     twins = polynomials.roots(backend, leading[1], lambda: leading[0])
+    *parts, series = (backend.approximate(x)[::-1] for x in (*(x[0] for x in equation), levelled))
+    solution = Solution(parts, series, backend.approximate(scale).real)
     points = []
     for k, root in enumerate(roots if len(equation) > 1 else ()):
         repeats = np.flatnonzero(backend.is_zero(roots - root))
@@ -48,7 +107,7 @@ def singular_points(backend: Backend, coefficients: Array, order: int) -> list[S
         twin = twins[backend.log2(twins - root).argmin()]
         local = [_about(backend, pair, (root, twin)) for pair in equation]
         if kind := _kind(backend, local, len(repeats)):
-            points.append(SingularPoint(backend.midpoint(root * scale), *kind))
+            points.append(SingularPoint(solution, backend.midpoint(root * scale), *kind))
     return points
 
 

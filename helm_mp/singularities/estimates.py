@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from helm_mp.approximants.differential import SingularPoint, singular_points
+from helm_mp.approximants.differential import SingularPoint, Solution, singular_points
 from helm_mp.approximants.persistence import is_reached
 from helm_mp.backends import Array, Backend
 from helm_mp.precision import digits as correct
@@ -20,6 +20,8 @@ _ORDERS = (1, 2, 3)
 _FEWER_TERMS = 3
 # An estimate with fewer digits than this is dropped, and so is an exponent with fewer decimals.
 _LEAST_DIGITS = 2
+# That of a pole needs this many.
+_POLE_DECIMALS = 4
 # An exponent is given to at most this many decimals.
 _MOST_DECIMALS = 12
 # Estimates are of one point if they are within this many times the vaguer one's error.
@@ -28,6 +30,8 @@ _SAME_POINT = 3
 _CLUSTER = 30
 # A point lies within a chain if it sees two of its nearest poles at this angle, or more.
 _OPPOSITE = np.radians(150)
+# It lies beside one, or beside a single pole, from this part of the distance between poles.
+_BESIDE = 0.005
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,9 @@ class Estimated:
     estimate: Estimate
     #: Whether there may be a logarithm, or a second exponent.
     is_mixed: bool
+    solution: Solution
+    #: Of the exponent.
+    decimals: int
 
     @property
     def pole_order(self) -> int:
@@ -89,8 +96,8 @@ def estimate_points(backend: Backend, given: Sequence[Any], poles: Array) -> lis
         error = width * abs(z) * 10.0 ** -min(each.estimate.digits, _MOST_DECIMALS)
         is_new = all(abs(z - complex(other.estimate.z)) > error for other in kept)
         if is_new and each.estimate.digits >= _LEAST_DIGITS and _is_shown(each.estimate, poles):
-            kept.append(each)
-    return sorted(kept, key=_place)
+            kept += _held_against(each, poles)
+    return sorted((x for x in kept if not _is_only_a_shadow(x, kept, poles)), key=_place)
 
 
 def _is_shown(estimate: Estimate, poles: Array) -> bool:
@@ -102,6 +109,43 @@ def _is_shown(estimate: Estimate, poles: Array) -> bool:
     offsets = sorted(1 / poles - 1 / z, key=abs)[1:4]
     is_within = any(abs(np.angle(x * offsets[0].conjugate())) > _OPPOSITE for x in offsets)
     return is_reached(z, poles, is_in_a_row=False) and not (is_within and is_reached(z, poles))
+
+
+def _held_against(each: Estimated, poles: Array) -> list[Estimated]:
+    """Nothing, if it is a point of another sheet, which the approximant's equation has too.
+
+    That may be so if it lies beside a chain of Padé's poles, or is a pole that Padé lacks.
+
+    Two branch points look like a pole, to within the square of their distance. So one with a vague
+    exponent, or with more than its share of Padé's poles, loses that and half its digits.
+    """
+    z = complex(each.estimate.z)
+    offsets = np.array(sorted(z / poles - 1, key=abs))
+    order = 0 if each.may_branch else each.pole_order
+    error = _SAME_POINT * 10.0**-each.estimate.digits
+    is_crowded = np.any(np.abs(offsets[each.pole_order :]) < _CLUSTER * error)
+    if each.pole_order and (is_crowded or each.decimals < _POLE_DECIMALS):
+        digits = max(each.estimate.digits // 2, _LEAST_DIGITS)
+        return [replace(each, estimate=replace(each.estimate, exponent=None, digits=digits))]
+    if len(offsets) < order + 3:
+        return [each]
+    steps = sorted(offsets[1:] - offsets[0], key=abs)
+    is_in_a_chain = abs(np.angle(steps[0] / steps[1])) > _OPPOSITE if steps[1] else False
+    is_doubtful = is_in_a_chain and abs((offsets[0] / (steps[0] - steps[1])).imag) > _BESIDE
+    if order:
+        is_doubtful = abs(offsets[order - 1]) > max(_BESIDE * abs(offsets[order]), error)
+    is_here = not is_doubtful or each.solution.is_singular_at(z, each.estimate.exponent)
+    return [each] if is_here else []
+
+
+def _is_only_a_shadow(each: Estimated, others: list[Estimated], poles: Array) -> bool:
+    """Whether it is on another sheet, just before a point whose chain of poles it borrows."""
+    z = complex(each.estimate.z)
+    first = poles[np.abs(poles - z).argmin()]
+    places = (complex(other.estimate.z) for other in others)
+    between = [x for x in places if abs(x - first) < abs(z - first) and abs(x) > abs(z)]
+    room = min((abs(x / z - 1) for x in between), default=0)
+    return bool(room) and each.solution.is_singular_at(z, each.estimate.exponent, room) is False
 
 
 def _merit(each: Estimated) -> tuple[bool, int]:
@@ -127,7 +171,12 @@ def _checked(
     if point.exponent is not None and decimals >= _LEAST_DIGITS:
         re, im = (round(x, decimals) + 0 for x in (point.exponent.real, point.exponent.imag))
         exponent = complex(re, im) if im else re
-    return Estimated(Estimate(backend.export(point.z), digits, exponent), point.is_mixed)
+    return Estimated(
+        Estimate(backend.export(point.z), digits, exponent),
+        point.is_mixed,
+        point.solution,
+        decimals,
+    )
 
 
 def _agreement(

@@ -21,6 +21,7 @@ from helm_mp.precision import search
 from helm_mp.singularities.estimates import Estimate, Estimated, estimate_points
 from helm_mp.singularities.findings import StahlFinding
 from helm_mp.singularities.pole_chains import first_crossing, link_from_branch_point, links_of_cuts
+from helm_mp.singularities.spurious import spurious_poles
 from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.checked_rational import CheckedRational
 from helm_mp.workflows.coefficients import Coefficients
@@ -42,6 +43,8 @@ _ESTIMATING_DIGITS = 40
 _GUIDE_ORDER = 60
 # If that is too high for rounded coefficients, this part of it is tried next.
 _LOWER_ORDER = 0.85
+# Two radii of convergence agree within this part.
+_NEAR = 0.1
 # Stahl's set is sought from up to this many estimates.
 _MOST_ENDS = 12
 # Its rate is held against the approximants of this many orders.
@@ -129,6 +132,17 @@ class OwnSeries:
     def branch_points(self, count: int) -> list[Estimate]:
         return [each.estimate for each in self._estimates[:count]]
 
+    def missed(self) -> list[complex]:
+        """The nearest Padé pole, if the terms grow as it says and no estimate is as near."""
+        if not len(self._poles):
+            return []
+        z = complex(min(self._poles, key=abs))
+        is_nearer = all(abs(x.estimate.z) > (1 + _NEAR) * abs(z) for x in self._estimates)
+        # That of an entire function grows with the terms.
+        sizes = self.backend.log2(self.coefficients)
+        is_steady = radius_of_convergence(sizes[: len(sizes) // 2]) > (1 - 3 * _NEAR) * abs(z)
+        return [z] if is_nearer and is_steady and abs(self.radius() / abs(z) - 1) < _NEAR else []
+
     @cached_property
     def _estimates(self) -> list[Estimated]:
         if len(self.given) < _LEAST_TERMS:
@@ -150,14 +164,16 @@ class OwnSeries:
             rounded = self.source.on(self._rounded_by)
             while order > 1 and Approximation(rounded, (order, order)).noise_message:
                 order = int(_LOWER_ORDER * order)
-        source = self.source.on(get_backend(search.for_roots((order, order), search.FIRST_TRY)))
+        source = self.source.on(get_backend(search.for_roots((order, order))))
         source.is_automatic = True
         return Approximation(source, (order, order)).working
 
     @cached_property
     def _poles(self) -> Array:
-        guide = self._guide
-        return np.asarray(guide.backend.approximate(guide.roots("poles"))[~guide.spurious])
+        guide = self._guide.rational
+        with guide.backend.active():
+            is_sure = ~spurious_poles(guide, or_doubtful=True)
+            return np.asarray(guide.backend.approximate(guide.poles)[is_sure])
 
     def stahl(self, given: Iterable[complex] | None) -> StahlFinding:
         if given is None:

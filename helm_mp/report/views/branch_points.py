@@ -68,7 +68,8 @@ class EstimatesView(BranchPointsView):
             numbers.parts(x.z) | {"digits": x.digits, "exponent": _exponent(x) or None}
             for x in self.subject
         ]
-        return {"model": None, "branch_points": points, "remark": _ESTIMATED}
+        doubts = singularities.doubt_records(self.subject)
+        return {"model": None, "branch_points": points, **doubts, "remark": _ESTIMATED}
 
     def caveat(self) -> str:
         return _ESTIMATED
@@ -80,7 +81,12 @@ class EstimatesView(BranchPointsView):
         ]
         note = "exponent: the function goes as (z - point) to this power there."
         table = Table.of(("Re z", "Im z", "digits that agree", "exponent"), rows, note)
-        return [self._heading(), table, *([_ESTIMATED] if rows else [])]
+        return [
+            self._heading(),
+            table,
+            *([_ESTIMATED] if rows else []),
+            *singularities.doubt_report(self.subject),
+        ]
 
     def _read(self, k: int) -> Reading:
         point = self.subject[k]
