@@ -154,7 +154,7 @@ class Series(Result[SeriesView]):
     def pade(self, bus: int, order: Order | str | int, *, approximant: str = "pade") -> Approximant:
         """Compute the [L/M] approximant of one bus's voltage, from L + M + 1 terms.
 
-        After `expand(..., digits="auto")`, it takes more digits if its poles need them.
+        Unless you chose the series' precision, it takes more digits if its roots need them.
 
         Parameters
         ----------
@@ -229,7 +229,7 @@ class Series(Result[SeriesView]):
         """
         series = self._subject
         points = np.asarray(z, dtype=object)
-        values = summing.voltages(
+        values = summing.steady_voltages(
             series, read_kind(approximant), limits.read_order(order), [*points.flat]
         )
         values = values.reshape(*points.shape, -1)
@@ -255,7 +255,7 @@ class Series(Result[SeriesView]):
         """Estimate, from the terms so far, the order and the digits that a residual will take.
 
         About 80 terms give a good estimate. If rounding hides their trend, it computes the same
-        terms again with more digits, and says so.
+        terms again with more digits, and says so. The trend is held against Stahl's rate.
 
         Parameters
         ----------
@@ -265,7 +265,8 @@ class Series(Result[SeriesView]):
         Returns
         -------
         Forecast
-            Its `order` and `digits` are None if no convergence is seen.
+            Its `order` and `digits` are None if no convergence is seen, or if the trend may not
+            last. Its `remark` says which.
 
         Examples
         --------
@@ -290,8 +291,8 @@ class Series(Result[SeriesView]):
         Returns
         -------
         BranchPoints
-            A list of those that the fold equations confirm, nearest first. Its `unconfirmed` has
-            the ends of chains of poles at which they found nothing.
+            A list of those that the fold equations confirm, nearest first. Its `poles` has those
+            of the voltages, and its `unconfirmed` the places at which nothing was found.
 
         Examples
         --------
@@ -300,7 +301,7 @@ class Series(Result[SeriesView]):
         True
         """
         found = self._subject.singularity_search.branch_points(count).listed()
-        return BranchPoints(found, found.unconfirmed, self._subject.origin())
+        return BranchPoints(found, found.unconfirmed, self._subject.origin(), poles=found.poles)
 
     def stahl_set(self, branch_points: Iterable[Any] | None = None) -> StahlSet:
         """Find the cuts on which the poles gather, and so the rate at which Padé converges.
@@ -414,9 +415,10 @@ def expand(
     terms : int
         How many coefficients, counting the constant.
     digits : int or "auto", optional
-        The working precision. Without it, double.
+        The working precision. Without it the results are doubles, and those of an approximant
+        come from the digits that they need.
     backend : {"double", "mpmath", "flint"}, optional
-        The arithmetic. With `digits` the default is flint.
+        The arithmetic. With `digits` the default is flint; "double" is double throughout.
     jobs : int, optional
         How many cores to use; by default all. No digit depends on it.
 

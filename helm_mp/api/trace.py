@@ -4,13 +4,13 @@ from typing import Any
 
 from helm_mp.api.case import CaseLike, topology_of
 from helm_mp.api.result import Result
-from helm_mp.approximants.kinds import read_kind
-from helm_mp.backends import get_backend
 from helm_mp.core.limits import Order
 from helm_mp.core.progress import with_progress
 from helm_mp.embeddings.model import ModelLike
+from helm_mp.precision.search import Digits
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.trace import TraceView
+from helm_mp.workflows.solve import SolveOptions
 from helm_mp.workflows.trace import TraceResult, trace_series
 
 
@@ -95,7 +95,7 @@ def trace(
     order: Order | str | int | None = None,
     *,
     points: int = 101,
-    digits: int | None = None,
+    digits: Digits = None,
     backend: str | None = None,
     jobs: int | None = None,
     approximant: str = "pade",
@@ -112,8 +112,9 @@ def trace(
         The Padé order; by default the first diagonal one that solves the case, or the best.
     points : int
         How many values of z, evenly spaced.
-    digits : int, optional
-        The working precision. Without it, double.
+    digits : int or "auto", optional
+        The working precision. "auto" takes what `solve` takes for this model. Without it the
+        results are doubles, from those digits if double arithmetic does not solve the equations.
     backend : {"double", "mpmath", "flint"}, optional
         The arithmetic. With `digits` the default is flint.
     jobs : int, optional
@@ -132,7 +133,5 @@ def trace(
     >>> path.to_numpy().shape
     (3, 9)
     """
-    arithmetic = get_backend(digits, backend, jobs)
-    return Trace(
-        trace_series(topology_of(case), model, order, points, arithmetic, read_kind(approximant))
-    )
+    options = SolveOptions(model, order, digits, backend, jobs=jobs, approximant=approximant)
+    return Trace(trace_series(topology_of(case), options, points))

@@ -60,6 +60,16 @@ class Summation(ABC):
         """From the order that was asked for, and the call that finds a branch point."""
         return cls()
 
+    def towards(self, last: Order) -> "Summation":
+        """The one for a search that ends at this order."""
+        return self
+
+    def terms_at(self, step: int) -> int:
+        return self.stride * step + 1
+
+    def steps_within(self, terms: int) -> int:
+        return (terms - self.terms_at(0)) // self.stride
+
     @classmethod
     def title(cls) -> str:
         """Its name in a legend."""
@@ -97,16 +107,21 @@ class Summation(ABC):
     def size(self, terms: int) -> str:
         return f"{terms} terms"
 
+    @property
+    def pattern(self) -> str:
+        """The order of a search's step n, if it is a Padé order."""
+        return ""
+
     def place(self, step: int) -> str:
         """How far a search has come at this step."""
-        return self.size(self.stride * step + 1)
+        return self.size(self.terms_at(step))
 
     @abstractmethod
     def method(self, terms: int) -> str: ...
 
 
 class Pade(Summation):
-    """Of one order, or else on the staircase [0/0], [1/0], [1/1], ... A search keeps to [n/n]."""
+    """Of one order, or else on the staircase [0/0], [1/0], [1/1], ..."""
 
     name = "pade"
     stride = 2
@@ -117,6 +132,24 @@ class Pade(Summation):
 
     def __init__(self, order: Order | None = None) -> None:
         self._order = order
+        #: A search's order at step 0, and what each step adds to that.
+        self._first, self._move = (0, 0), (1, 1)
+
+    def towards(self, last: Order) -> "Pade":
+        """Along the diagonal of that order, or along its edge of the Padé table."""
+        other = Pade()
+        top, bottom = last
+        other._first = top - min(last), bottom - min(last)
+        if not min(last) and max(last):
+            other._first, other._move, other.stride = (0, 0), (min(top, 1), min(bottom, 1)), 1
+        return other
+
+    @property
+    def _is_main_diagonal(self) -> bool:
+        return (self._first, self._move) == ((0, 0), (1, 1))
+
+    def terms_at(self, step: int) -> int:
+        return sum(self._first) + super().terms_at(step)
 
     @classmethod
     def for_series(cls, order: Order | None, branch_point: Callable[[], MappedPoint]) -> Self:
@@ -131,19 +164,29 @@ class Pade(Summation):
         return Rational(backend, table[:, column].copy(), order)
 
     def order(self, terms: int) -> Order:
-        return self._order or viskovatov.staircase(terms - 1)
+        if self._is_main_diagonal:
+            return self._order or viskovatov.staircase(terms - 1)
+        step = self.steps_within(terms)
+        return self._first[0] + step * self._move[0], self._first[1] + step * self._move[1]
 
     def values(self, backend: Backend, table: Array, points: Sequence[object]) -> Array:
         return viskovatov.values(backend, table, self.order(len(table)), points)
 
     def sequence(self, backend: Backend, table: Array, counts: Sequence[int]) -> Array:
-        return viskovatov.convergents(backend, table, [count - 1 for count in counts])
+        if self.stride == 1:
+            return np.vstack([self.values(backend, table[:count], [1]) for count in counts])
+        return viskovatov.diagonal(backend, table, self._first[0] - self._first[1], counts)
 
     def size(self, terms: int) -> str:
         return "[{}/{}]".format(*self.order(terms))
 
+    @property
+    def pattern(self) -> str:
+        parts = zip(self._first, self._move, strict=True)
+        return "[{}/{}]".format(*(f"n+{k}" if k else "n" if moves else "0" for k, moves in parts))
+
     def place(self, step: int) -> str:
-        return f"order {step}"
+        return f"order {step}" if self._is_main_diagonal else super().place(step)
 
     def method(self, terms: int) -> str:
         return f"{self.size(terms)} Padé approximants"

@@ -100,6 +100,27 @@ def convergents(backend: Backend, table: Array, wanted: Sequence[int], z: object
     return backend.map_columns(_staircase_values, table[: max(wanted) + 1], wanted, [z])
 
 
+def diagonal(backend: Backend, table: Array, excess: int, counts: Sequence[int]) -> Array:
+    """At z = 1, the approximants with L - M = `excess` from each of these numbers of terms (rows).
+
+    Below the staircase they are the reciprocals of those of 1 / f, so no series may begin with 0.
+    """
+    if excess < 0:
+        inverse = _reciprocal(backend, table[: max(counts)])
+        return backend.divide(1, diagonal(backend, inverse, -excess, counts))
+    head = max(excess - 1, 0)
+    tails = convergents(backend, table[head:], [count - head - 1 for count in counts])
+    return backend.midpoint(tails + table[:head].sum(axis=0)) if head else tails
+
+
+def _reciprocal(backend: Backend, table: Array) -> Array:
+    terms = [backend.divide(1, table[0])]
+    products = backend.convolution()
+    for term in table[1:]:
+        terms.append(backend.midpoint(-products.push(term, terms[-1]) * terms[0]))
+    return np.stack(terms)
+
+
 def values(backend: Backend, table: Array, order: Order, points: Sequence[object] = (1,)) -> Array:
     """The [L/M] approximant of each series (columns) at each point (rows)."""
     top, bottom = order

@@ -16,6 +16,8 @@ Digits = int | Literal["auto"] | None
 FIRST_TRY = 30
 #: A result has enough correct digits when it has as many as a double would hold.
 WANTED = 15
+#: A value from double arithmetic stands if other rounding moves it by less than this part of it.
+STEADY = 1e-12
 # A series that diverges uses up any precision, so a search for convergence ends here.
 _MOST_FOR_CONVERGENCE = 600
 #: The roots of an approximant lose about this many digits with each diagonal order.
@@ -52,10 +54,15 @@ def for_wanted(have: int, tried: int) -> int | None:
     return tried + WANTED - have + 5 if have > 2 else 2 * tried
 
 
-def for_roots(order: limits.Order, least: int) -> int:
+def for_roots(order: limits.Order, least: int = 0) -> int:
     """The digits to try for the roots of this order, if it has to be that many at least."""
     usual = FIRST_TRY + DIGITS_PER_ORDER * min(order)
     return min(_LADDER * math.ceil(max(least, usual) / _LADDER), limits.MAX_DIGITS)
+
+
+def again_for_roots(order: limits.Order, have: int, tried: int) -> int | None:
+    more = for_wanted(have, tried)
+    return more and for_roots(order, more)
 
 
 def for_tolerance(tolerance: Fraction | None) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from helm_mp.approximants.rounding import perturbed
 from helm_mp.approximants.summation import OtherSheetError, Summation
-from helm_mp.backends import Array, Scalar
+from helm_mp.backends import Array, Backend, Scalar
 from helm_mp.core import limits
 from helm_mp.core.errors import BreakdownError
 from helm_mp.core.progress import progress
@@ -63,6 +63,17 @@ def voltages_along(
     return voltages
 
 
+def twins_along(
+    expansion: Expansion, summation: Summation, terms: int, points: Sequence[object]
+) -> Array:
+    """The same, as other rounding might have left them."""
+
+    def twin_values(backend: Backend, table: Array) -> Array:
+        return summation.values(backend, perturbed(backend, table), points)
+
+    return _by_blocks(expansion, summation, terms, twin_values)
+
+
 def step_values(expansion: Expansion, summation: Summation, first: int, last: int) -> Array:
     """Every bus's approximant (columns) at z = 1, for each of these steps of a search (rows)."""
     counts = _counts(summation, first, last)
@@ -70,7 +81,7 @@ def step_values(expansion: Expansion, summation: Summation, first: int, last: in
 
 
 def _counts(summation: Summation, first: int, last: int) -> range:
-    return range(summation.stride * first + 1, summation.stride * last + 2, summation.stride)
+    return range(summation.terms_at(first), summation.terms_at(last) + 1, summation.stride)
 
 
 def _with_twins(
@@ -127,12 +138,9 @@ class Convergence:
     onset: int | None = None
     suggested_digits: int | None = None
 
-    def terms_at(self, step: int) -> int:
-        return self.summation.stride * step + 1
-
     @property
     def terms(self) -> int:
-        return self.terms_at(self.best)
+        return self.summation.terms_at(self.best)
 
 
 def converge(
@@ -153,7 +161,7 @@ def converge(
     result = search.result
     logs = search.logs
     goal = 0
-    highest = max(((most_terms or summation.most_terms) - 1) // summation.stride, 1)
+    highest = max(summation.steps_within(most_terms or summation.most_terms), 1)
     blocked: OtherSheetError | None = None
     while goal < highest and result.ending == "order":
         first = tuning.FIRST_TERMS // summation.stride
@@ -164,9 +172,9 @@ def converge(
             highest,
         )
         try:
-            expansion.extend(result.terms_at(goal))
+            expansion.extend(summation.terms_at(goal))
         except BreakdownError:
-            goal = (len(expansion.terms) - 1) // summation.stride
+            goal = summation.steps_within(len(expansion.terms))
             result.ending = "overflow"
             if goal <= len(logs):
                 break
@@ -186,7 +194,7 @@ def converge(
         if not persist:
             _log.info(
                 "  up to %s: best residual %s",
-                summation.size(result.terms_at(goal)),
+                summation.size(summation.terms_at(goal)),
                 _best(result, expansion),
             )
         # Unless a few buses can be summed alone, the test for rounding costs as much as the search.
@@ -241,7 +249,7 @@ class _Search:
         result = self.result
         for step, voltage in enumerate(voltages, len(self.logs) + 1):
             error = residual(self._equations, voltage)
-            terms = result.terms_at(step)
+            terms = result.summation.terms_at(step)
             delta = None if self._reference is None else backend.largest(voltage - self._reference)
             result.steps.append(Step(terms, error, delta))
             self.logs.append(float(backend.log2(error)))
@@ -327,8 +335,8 @@ def _best(convergence: Convergence, expansion: Expansion) -> str:
     return f"{expansion.backend.export(error):.2e}"
 
 
-def verdict(convergence: Convergence, expansion: Expansion) -> str:
-    """How the search ended, in plain words."""
+def verdict(convergence: Convergence, expansion: Expansion, is_blocked: bool = False) -> str:
+    """How the search ended, in plain words. It `is_blocked` if z = 1 is known to lie on a cut."""
     backend = expansion.backend
     summation = convergence.summation
     reached = f"residual {_best(convergence, expansion)} at {summation.size(convergence.terms)}"
@@ -342,4 +350,6 @@ def verdict(convergence: Convergence, expansion: Expansion) -> str:
         "precision": f"The precision ran out: in {backend}, rounding errors take over near "
         f"{summation.place(convergence.onset or 0)}. {remedy}",
     }[convergence.ending]
+    if is_blocked:
+        cause = "z = 1 lies on a cut, where no order and no precision will help."
     return f"did not converge: the best was {reached}. {cause} A solution may exist all the same."

@@ -20,9 +20,6 @@ from helm_mp.singularities.findings import Singularities
 from helm_mp.workflows.checked_rational import LEAST_DIGITS, CheckedRational
 from helm_mp.workflows.coefficients import Coefficients
 
-# A value from double arithmetic stands if other rounding moves it by less than this part of it.
-_STEADY = 1e-12
-
 
 class Approximation:
     def __init__(
@@ -63,10 +60,9 @@ class Approximation:
             return self._of(source.on(source.backend.for_checking(digits - source.backend.digits)))
 
         def next_try(found: CheckedRational, tried: int) -> int | None:
-            more = search.for_wanted(found.least_of_all, tried)
-            return more and search.for_roots(self.order, more)
+            return search.again_for_roots(self.order, found.least_of_all, tried)
 
-        first = source.backend.chosen_digits or search.for_roots(self.order, search.FIRST_TRY)
+        first = source.backend.chosen_digits or search.for_roots(self.order)
         return search.search(with_digits, next_try, first)
 
     @property
@@ -133,7 +129,7 @@ class Approximation:
             z = first.backend.finite(points.flat, "z")
             values = first.rational(z)
             change = np.abs(values - first.rational.twin_values(z))
-            return values if np.all(change < _STEADY * np.abs(values)) else None
+            return values if np.all(change < search.STEADY * np.abs(values)) else None
 
     def _values(self, points: Array) -> Array:
         if (values := self._steady_values(points)) is not None:

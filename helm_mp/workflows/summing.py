@@ -1,11 +1,17 @@
 """Summing the series of all buses, with the checks of the sheet that each kind of sum needs."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
 
 from helm_mp.approximants.kinds import Kind
 from helm_mp.approximants.summation import Summation
 from helm_mp.backends import Array
+from helm_mp.core.errors import BreakdownError
 from helm_mp.core.limits import Order
+from helm_mp.precision import search
+from helm_mp.precision.digits import right_digits
 from helm_mp.solvers import one_series
 from helm_mp.workflows.series import VoltageSeries
 
@@ -23,11 +29,11 @@ def summation_for(
     points: Sequence[object] = _AT_ONE,
 ) -> Summation:
     """The means to sum this series at these points. It refuses a way that is blocked."""
-    search = series.singularity_search
+    found = series.singularity_search
     with series.backend.active():
         if kind.follows_the_straight_way:
-            search.straight_way.refuse_if_blocked(kind.name, _in_double(series, points))
-        return kind.for_series(order, lambda: search.point_to_map_away)
+            found.straight_way.refuse_if_blocked(kind.name, _in_double(series, points))
+        return kind.for_series(order, lambda: found.point_to_map_away)
 
 
 def _confirm_sheet(
@@ -78,3 +84,29 @@ def voltages(
     with series.backend.active():
         series.backend.finite(points, "z")
     return summed(series, summation_for(series, kind, order, points), sum(order) + 1, points)
+
+
+def steady_voltages(
+    series: VoltageSeries, kind: Kind, order: Order, points: Sequence[object]
+) -> Array:
+    """The same; but if the user chose no precision and doubles fall short, from more digits."""
+    double = series.backend
+    if double.adjustable or not series.is_automatic:
+        return voltages(series, kind, order, points)
+    with suppress(BreakdownError), double.active():
+        values = voltages(series, kind, order, points)
+        summation = summation_for(series, kind, order, points)
+        twins = one_series.twins_along(series.expansion, summation, sum(order) + 1, points)
+        if np.all(np.abs(values - twins) < search.STEADY * np.abs(values).clip(min=1)):
+            return values
+
+    def with_digits(digits: int) -> tuple[Array, int]:
+        more = series.on(double.for_checking(digits - double.digits))
+        values, better = (voltages(x, kind, order, points) for x in (more, more.finer))
+        right = right_digits(more.backend, values, better).min(initial=digits)
+        return more.backend.approximate(values), int(right)
+
+    def next_try(found: tuple[Array, int], tried: int) -> int | None:
+        return search.again_for_roots(order, found[1], tried)
+
+    return search.search(with_digits, next_try, search.for_roots(order))[0]
