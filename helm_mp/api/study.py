@@ -53,7 +53,7 @@ class Run(Public):
         self.approximant = Approximant(run.approximation) if run.approximation else None
         self.status = run.status
         self.verdict = run.verdict
-        self.suggested_digits = run.search.suggested_digits
+        self.suggested_digits = run.suggested_digits
 
     def __repr__(self) -> str:
         return self.verdict
@@ -171,7 +171,7 @@ def study(
     jobs: int | None = None,
     approximant: str | Iterable[str] = "pade",
 ) -> Study:
-    """Raise each model's diagonal Padé order until it converges or the precision runs out.
+    """Raise each model's Padé order until it converges or the precision runs out.
 
     Parameters
     ----------
@@ -185,11 +185,12 @@ def study(
     tol : number or str, optional
         The residual to reach, per unit; by default 1e-8.
     order : tuple, str or int, optional
-        The search stops there at the latest, and the pole plots have it instead of [50/50].
+        The search follows its diagonal and stops there at the latest, and the pole plots have it
+        instead of [50/50]. One with a degree of 0 is reached along that edge of the Padé table.
     digits : int or "auto", optional
-        The working precision. Without it, double.
+        The working precision; by default "auto".
     backend : {"double", "mpmath", "flint"}, optional
-        The arithmetic. With `digits` the default is flint.
+        The arithmetic; by default flint.
     jobs : int, optional
         How many cores to use; by default all. No digit depends on it.
     approximant : str or iterable of str

@@ -2,6 +2,8 @@
 
 Diagonal Padé approximants of an algebraic function converge geometrically, and lose digits to
 rounding at a steady rate too. So both are straight lines in the order, which are carried on.
+Beside a branch point the residual falls quickly at first and then stalls, so the line is held
+against Stahl's rate, which is its slope at high orders.
 """
 
 import math
@@ -33,6 +35,8 @@ _SIGNIFICANCE = 3
 _LEAST_RATE = 0.002
 # The digits allow for an order that is too low, by the slope's uncertainty within these bounds.
 _ORDER_MARGINS, _SPARE_DIGITS = (0.05, 0.15), 3
+# A forecast stands if a second estimate of the order is within this factor of it.
+_AGREEING = 1.5
 _LOG10_2 = math.log10(2)
 
 
@@ -43,7 +47,8 @@ class Forecast:
     Attributes
     ----------
     order : tuple or None
-        The diagonal order (L, M). It is None if no convergence is seen, which proves nothing.
+        The diagonal order (L, M). It is None if no convergence is seen, which proves nothing, or
+        if a second estimate does not bear the trend out.
     digits : int or None
         A working precision that should suffice for it.
     rate : float
@@ -70,6 +75,40 @@ class Forecast:
         return self.remark + (rate if self.order else "")
 
 
+@dataclass(frozen=True)
+class Trend:
+    """The straight lines alone, with what a second estimate of the order takes."""
+
+    unchecked: Forecast
+    basis: str
+    #: The diagonal order in hand, and the decimals that its residual has yet to gain.
+    order: int = 0
+    to_gain: float = 0
+    #: log10 of the order that it would take if the residual fell only as a power of the order.
+    log_slow_order: float = 0
+
+    def held_against(self, rate: float | None) -> Forecast:
+        """Stahl's rate at z = 1, or None if the series has no such set."""
+        if not (self.unchecked.order and self.to_gain):
+            return self.unchecked
+        order = self.unchecked.order[0]
+        if rate is None:
+            is_sound = self.log_slow_order < math.log10(_AGREEING * order)
+            doubt = "the series has no Stahl set to show that the trend will last"
+        elif rate:
+            second = self.order + self.to_gain / rate
+            is_sound = 1 / _AGREEING < second / order < _AGREEING
+            doubt = (
+                f"the residual gains {self.unchecked.rate:.3g} decimals with each order, but "
+                f"Stahl's set predicts {rate:.3g} at high orders"
+            )
+        else:
+            is_sound = False
+            doubt = "Stahl's set runs through z = 1, and approximants do not converge on a cut"
+        remark = f"{self.basis}, no order can be given: {doubt}."
+        return self.unchecked if is_sound else Forecast(None, None, 0.0, remark)
+
+
 def _trends(expansion: Expansion, orders: int) -> tuple[Array, Array]:
     """For each diagonal order from 1, log10 of the residual, and the digits that rounding costs."""
     backend = expansion.backend
@@ -81,9 +120,9 @@ def _trends(expansion: Expansion, orders: int) -> tuple[Array, Array]:
     return residuals * _LOG10_2, lost * _LOG10_2
 
 
-def forecast(
+def trend(
     expansion: Expansion, with_digits: Callable[[int], Expansion], terms: int, tolerance: Fraction
-) -> Forecast:
+) -> Trend:
     """Where rounding hides the trend, the same terms are computed again `with_digits`."""
     orders = (terms - 1) // 2
     goal = log2_of(tolerance) * _LOG10_2
@@ -114,7 +153,7 @@ def forecast(
         has_stalled = np.ptp(seen[-len(n) // 3 :]) < _LEAST_RATE * len(n) / 3
         if -slope < max(noise, _LEAST_RATE) or has_stalled:
             remark = f"{basis}, no convergence is seen at z = 1. A solution may exist all the same."
-            return Forecast(None, None, 0.0, remark)
+            return Trend(Forecast(None, None, 0.0, remark), basis)
         # The residual scatters about its line, so it first gets there a little before that does.
         order = max(math.ceil((goal + scatter / 2 - start) / slope), orders + 1)
         safe_order = math.ceil(order * (1 + np.clip(noise / -slope, *_ORDER_MARGINS)))
@@ -123,4 +162,9 @@ def forecast(
     remark = f"{basis}, {wanted} should take about [{order}/{order}] and {digits} digits."
     if 2 * order >= limits.TERMS or digits > limits.MAX_DIGITS:
         remark += " That is past the limits on terms or digits."
-    return Forecast((order, order), digits, float(-slope), remark)
+    unchecked = Forecast((order, order), digits, float(-slope), remark)
+    if len(reached):
+        return Trend(unchecked, basis)
+    power, level = np.polyfit(np.log10(n), seen, 1)
+    to_gain = max(slope * orders + start - goal, 0)
+    return Trend(unchecked, basis, orders, to_gain, (goal - level) / power)

@@ -24,7 +24,6 @@ from helm_mp.report.figures import (
 )
 
 MAGNITUDE = "$|V|$ (p.u.)"
-PADE_ORDER = "Padé order $n$ of $[n/n]$"
 _MOST_CURVES = 6
 # A trace's axis reaches at most this far past its trusted voltages, per unit.
 _SPIKE = 0.2

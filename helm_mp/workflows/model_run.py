@@ -14,14 +14,14 @@ from helm_mp.core.errors import BreakdownError
 from helm_mp.core.exact import log2_of
 from helm_mp.core.limits import Order
 from helm_mp.io.documents import Records
-from helm_mp.precision.forecast import USUAL_TERMS, Forecast
+from helm_mp.precision.forecast import USUAL_TERMS, Forecast, Trend
 from helm_mp.singularities.findings import Singularities, StahlFinding
 from helm_mp.solvers import one_series
 from helm_mp.solvers.automatic import branch_doubt
 from helm_mp.solvers.outcome import Status, status_of
 from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.bus_series import bus_approximation
-from helm_mp.workflows.forecasting import usual_forecast
+from helm_mp.workflows.forecasting import usual_trend
 from helm_mp.workflows.series import VoltageSeries
 
 # The first orders follow no line yet, so this part of them is left out of a measured rate ...
@@ -67,12 +67,13 @@ class Attempt:
 @dataclass(frozen=True)
 class ModelRun(Attempt):
     status: Status
-    verdict: str
-    forecast: Forecast
+    #: Why converged voltages may not be the operating point; as a rule empty.
+    doubt: str
+    trend: Trend
     #: The decimals that the residual gained for every two terms, before rounding set in.
     measured_rate: float | None
-    #: Of convergence, from the growth of the terms.
-    radius: float
+    #: Of convergence, from the growth of its own terms.
+    own_radius: float
     #: log10 |V[n]| of the first terms, at all buses but the slacks.
     log_sizes: Array
     #: The same orders in double precision, for contrast.
@@ -90,6 +91,28 @@ class ModelRun(Attempt):
         if self.series.expansion.embedding.cubic_pv:
             return StahlFinding(None, "This model has no branch points.")
         return StahlFinding(None, "The search for its branch points did not finish.")
+
+    @property
+    def radius(self) -> float:
+        """The search for singularities may have taken more terms."""
+        searches = self.singularities.searches
+        return searches[-1].radius if searches else self.own_radius
+
+    @property
+    def forecast(self) -> Forecast:
+        return self.trend.held_against(self.stahl.rate)
+
+    @property
+    def verdict(self) -> str:
+        comma = "" if self.kind is DEFAULT_KIND else ","
+        is_blocked = self.stahl.is_blocked and self.kind.has_poles
+        with self.backend.active():
+            ending = one_series.verdict(self.search, self.series.expansion, is_blocked)
+        return f"Model {self.label}{comma} {ending} {self.doubt}".rstrip()
+
+    @property
+    def suggested_digits(self) -> int | None:
+        return None if self.stahl.is_blocked else self.search.suggested_digits
 
     def with_singularities(self) -> "ModelRun":
         """With those that its series has found by now."""
@@ -114,30 +137,22 @@ def completed(attempt: Attempt, tolerance: Fraction, with_double: bool) -> Model
     series = attempt.series
     # A series that is too short for a forecast stays so, since users see its terms.
     longer = series if series.terms >= USUAL_TERMS else series.afresh(series.backend)
+    is_converged = attempt.search.ending == "converged"
+    voltage = attempt.search.voltage
     with series.backend.active():
         return ModelRun(
             series,
             attempt.search,
             attempt.approximation,
-            status=status_of(attempt.search.ending == "converged"),
-            verdict=_verdict(attempt),
-            forecast=usual_forecast(longer, tolerance),
+            status=status_of(is_converged),
+            doubt=branch_doubt(series.expansion.network, voltage) if is_converged else "",
+            trend=usual_trend(longer, tolerance),
             measured_rate=_measured_rate(attempt),
-            radius=series.radius(),
+            own_radius=longer.radius(),
             log_sizes=series.log_sizes(series.topology.free, _PLOTTED_TERMS),
             in_double=_in_double(attempt, tolerance) if with_double else None,
             singularities=series.singularity_search.found,
         )
-
-
-def _verdict(attempt: Attempt) -> str:
-    expansion = attempt.series.expansion
-    label = run_label(attempt.series, attempt.kind)
-    comma = "" if attempt.kind is DEFAULT_KIND else ","
-    verdict = f"Model {label}{comma} {one_series.verdict(attempt.search, expansion)}"
-    if attempt.search.ending != "converged":
-        return verdict
-    return f"{verdict} {branch_doubt(expansion.network, attempt.search.voltage)}".rstrip()
 
 
 def _measured_rate(attempt: Attempt) -> float | None:
@@ -154,7 +169,7 @@ def _in_double(attempt: Attempt, tolerance: Fraction) -> one_series.Convergence 
     double = get_backend()
     with double.active(), contextlib.suppress(BreakdownError, OtherSheetError):
         series = VoltageSeries(attempt.series.topology, attempt.series.model, double, False)
-        most_terms = search.terms_at(len(search.steps))
+        most_terms = search.summation.terms_at(len(search.steps))
         return one_series.converge(
             series.expansion, search.summation, log2_of(tolerance), most_terms, persist=True
         )

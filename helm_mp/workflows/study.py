@@ -229,7 +229,7 @@ class _Study:
             _log.info("Model %s, %s", run_label(series, kind), backend)
             try:
                 with progress(f"Model {run_label(series, kind)}"):
-                    summation = summing.summation_for(series, kind)
+                    summation = summing.summation_for(series, kind).towards(self._order)
                     found = summing.converge(series, summation, goal, most_terms, reference)
                 this.attempts.append(Attempt.of(series, found, bus, self._order))
             except OtherSheetError as error:

@@ -36,7 +36,7 @@ def test_the_tables_of_a_study_and_a_sweep_keep_their_mathematics_too(tmp_path):
     helm_mp.study(GRID, OWN, order=2, jobs=1).save(tmp_path)
     text = (tmp_path / "convergence.tex").read_text()
     assert (
-        f"{CASE}, 30 digits (flint). The" in text
+        f"{CASE}, $30$ digits (flint). The" in text
         and "$\\Delta$ is" in text
         and f"Model {MODEL}" in text
     )

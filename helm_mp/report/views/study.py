@@ -21,6 +21,7 @@ from helm_mp.report.views.base import DocumentView
 from helm_mp.report.views.poles import PolesView
 from helm_mp.report.views.singularities import branch_point_records, branch_point_report
 from helm_mp.report.views.stahl import stahl_records, stahl_report
+from helm_mp.singularities.branch_points import RADIUS_ERROR
 from helm_mp.solvers.one_series import Convergence
 from helm_mp.workflows.approximation import Approximation
 from helm_mp.workflows.model_run import ModelRun
@@ -38,23 +39,42 @@ FILE_STEMS = ("experiment", "convergence", "coefficients", "poles_model*")
 _log = logging.getLogger(__name__)
 
 
-def _explanation(run: ModelRun) -> str:
+def _nearest_singularity(run: ModelRun) -> tuple[str, float]:
+    """In words that its |z| follows. It has to explain how the coefficients grow."""
     points = run.singularities.branch_points
-    radius = float(abs(points[0].z)) if points else run.radius
-    known = (
-        "The nearest branch point found is at |z| ="
-        if points
-        else "The radius of convergence is about"
-    )
-    if radius > 1:
-        return f"{known} {radius:.4g}, beyond z = 1: the series itself converges there."
+    named = [("The nearest branch point found is at |z| =", float(abs(x.z))) for x in points]
+    named += [
+        (f"The nearest singularity found is a pole of bus {x.bus}'s voltage, at |z| =", abs(x.z))
+        for x in points.poles
+    ]
+    words, radius = min(named, key=lambda each: each[1], default=("", math.inf))
+    if named and run.radius > (1 - RADIUS_ERROR) * radius:
+        return words, radius
+    nearer = ", nearer than any singularity that was found," if named else ""
+    return f"The coefficients show a radius of convergence{nearer} of about", run.radius
+
+
+def _explanation(run: ModelRun) -> str:
+    words, radius = _nearest_singularity(run)
+    if radius == math.inf:
+        return "The coefficients show no singularity."
+    error = RADIUS_ERROR if radius == run.radius else 0
+    if min(radius, run.radius) > 1 + error:
+        return f"{words} {radius:.4g}, beyond z = 1: the series itself converges there."
+    if radius > 1 - error:
+        return f"{words} {radius:.4g}, too near to 1 to tell whether the series converges at z = 1."
+    growth = f"{1 / radius:.{3 if radius < 1 - RADIUS_ERROR else 6}g}"
     text = (
-        f"{known} {radius:.4g}: the coefficients grow {1 / radius:.3g}-fold with each term, "
+        f"{words} {radius:.4g}: the coefficients grow {growth}-fold with each term, "
         "and the approximants must undo that by cancellation, which costs digits."
     )
+    points = run.singularities.branch_points
     if on_the_way := sum(not point.z.imag and 0 < point.z.real < 1 for point in points):
         cuts, them = ("A cut starts", "it") if on_the_way == 1 else ("Cuts start", "them")
-        text += f" {cuts} on the way from 0 to 1, and they have to go round {them}."
+        goes_round = run.status == "converged" and not run.stahl.is_blocked
+        goes_round |= bool(run.stahl.confirmed_rate)
+        text += f" {cuts} on the way from 0 to 1"
+        text += f", and the approximants go round {them}." if goes_round else "."
     return text
 
 
@@ -82,7 +102,7 @@ def _run_content(run: ModelRun) -> Document:
         "approximant": run.kind.name,
         "status": run.status,
         "verdict": run.verdict,
-        "suggested_digits": run.search.suggested_digits,
+        "suggested_digits": run.suggested_digits,
         "rounding_from_order": run.search.onset,
         **branch_point_records(run.singularities.branch_points),
         **stahl_records(run.stahl),
@@ -102,7 +122,7 @@ def _run_report(run: ModelRun, is_first: bool) -> Report:
     for n in sorted({*range(stride, len(steps), stride), search.best, len(steps)} - {0}):
         errors = (steps[n - 1][key] for key in ("residual", "delta"))
         mark = "rounding" if search.onset and n >= search.onset else ""
-        size = search.summation.size(search.terms_at(n)).removesuffix(" terms")
+        size = search.summation.size(search.summation.terms_at(n)).removesuffix(" terms")
         rows.append([size, *("" if x is None else numbers.size(x) for x in errors), mark])
     headers = ("order" if run.kind.has_pade_orders else "terms", "residual", "Delta", "note")
     return [
@@ -116,7 +136,7 @@ def _run_report(run: ModelRun, is_first: bool) -> Report:
 def _series_report(run: ModelRun) -> Report:
     report = [*branch_point_report(run.singularities.branch_points), _explanation(run)]
     report += stahl_report(run.singularities.stahl)
-    if run.measured_rate is not None and run.kind.has_pade_orders:
+    if run.measured_rate is not None and run.search.summation.stride == 2:
         report.append(f"The residual gained {run.measured_rate:.3g} decimals with each order.")
     # Once a run has converged, its own order is known.
     if run.status != "converged":
@@ -192,7 +212,8 @@ class StudyView(DocumentView[StudyResult]):
         curves = [_curve(run, run.backend, run.search, by_terms) for run in runs]
         curves += [_curve(run, get_backend(), run.in_double, "") for run in runs if run.in_double]
         title = f"{study.topology.case.name}: convergence"
-        x_label = "terms of the series" if by_terms else plots.PADE_ORDER
+        order = f"Padé order $n$ of ${runs[0].search.summation.pattern}$"
+        x_label = "terms of the series" if by_terms else order
         tolerance = study.log2_tolerance * _LOG10_2
         return partial(
             plots.convergence, title=title, x_label=x_label, curves=curves, tolerance=tolerance
