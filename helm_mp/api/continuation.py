@@ -13,6 +13,7 @@ from helm_mp.backends import get_backend
 from helm_mp.core.errors import HelmError
 from helm_mp.core.progress import with_progress
 from helm_mp.embeddings.model import ModelLike
+from helm_mp.precision.search import Digits, with_digits
 from helm_mp.proofs.certificate import Certificate
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.continuation import ContinuationView
@@ -139,7 +140,7 @@ class Continuation(Result[ContinuationView]):
         3.056731
         """
         found = self._subject.branch_points(count)
-        return BranchPoints(found, found.unconfirmed, self._view.origin())
+        return BranchPoints(found, found.unconfirmed, self._view.origin(), poles=found.poles)
 
     def plot(self, ax: Axes | None = None, bus: int | None = None, window: Any = None) -> Axes:
         """Draw the path in the plane of z, and beside it |V| and |W| along it.
@@ -172,7 +173,7 @@ def follow(
     path: Iterable[Any] | str,
     *,
     start: Solution | None = None,
-    digits: int | None = None,
+    digits: Digits = None,
     certify: bool = False,
     backend: str | None = None,
     jobs: int | None = None,
@@ -190,8 +191,8 @@ def follow(
         clear of the cuts, as Padé approximants do.
     start : Solution, optional
         Any solution of the case, to begin from in place of the seed.
-    digits : int, optional
-        The precision of the end. Without it, double.
+    digits : int or "auto", optional
+        The precision of the end. Without it, double. "auto" leaves 15 right decimals, or more.
     certify : bool
         Whether to prove where the path leads. The model has to be a polynomial in z.
     backend : {"double", "mpmath", "flint"}, optional
@@ -213,5 +214,11 @@ def follow(
     if not isinstance(start, Solution | None):
         raise HelmError(f"start is {start!r:.60}: give a solution, such as newton(case).")
     solved = None if start is None else view_of(start).subject
-    arithmetic = get_backend(digits, backend, jobs)
-    return Continuation(work.follow(topology_of(case), model, path, solved, arithmetic, certify))
+    topology = topology_of(case)
+    corners = work.read_path(path, solved)
+
+    def compute(working: int | None) -> work.ContinuationResult:
+        arithmetic = get_backend(working, backend, jobs)
+        return work.follow(topology, model, corners, solved, arithmetic, certify)
+
+    return Continuation(with_digits(digits, compute, lambda found: found.least_digits))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -62,11 +63,17 @@ def read_corners(path: Any, first: int) -> Corners:
     """From a list of numbers or their text with commas, which has to begin at z = `first`."""
     example = either(f"[{first}, 0.5 + 0.3j, {1 - first}]", f"{first},0.5+0.3j,{1 - first}")
     listed = path.split(",") if isinstance(path, str) else path
-    if not isinstance(listed, Iterable) or not (given := tuple(map(_number, listed))):
+    # An iterator may have no end.
+    first_ones = islice(listed, limits.CORNERS + 1) if isinstance(listed, Iterable) else ()
+    if not (given := tuple(map(_number, first_ones))):
         raise HelmError(
             f"{option('path')} is {path!r:.60}: give its corners, as {example}, or auto."
         )
-    limits.whole_number(len(given), "The number of corners", 1, limits.TRACE_POINTS)
+    if len(given) > limits.CORNERS:
+        raise HelmError(
+            f"{option('path')} has more than the limit of {limits.CORNERS:,} corners: give fewer, "
+            "since the steps between them are chosen for you."
+        )
     corners = Corners(given)
     with (fine := get_backend(limits.MIN_DIGITS)).active():
         try:

@@ -63,7 +63,8 @@ class End:
         found = self.search.branch_points(count)
         backend = self.network.backend
         centre = complex(backend.approximate(self.point[-1]))
-        points = BranchPoints((), (z + centre for z in found.unconfirmed))
+        poles = (x.moved_by(centre) for x in found.poles)
+        points = BranchPoints((), (z + centre for z in found.unconfirmed), poles)
         with backend.active():
             for each in found.points:
                 z = backend.midpoint(each.z + self.point[-1])
@@ -113,9 +114,11 @@ def end_of(network: Network, walked: Walked, z_on: Callable[[Backend], Scalar] |
         point = found.point if found and found.converged else point
     with backend.active():
         rounded = backend.array(point)
-    error = -backend.bits / 2
+    measured = None
     if z_on and found and found.converged:
-        error = _log2_error(network, walked.sheet, rounded, z_on, fine, found.by_product)
+        measured = _log2_error(network, walked.sheet, rounded, z_on, fine, found.by_product)
+    # At a singular point, the voltages have half the bits at most.
+    error = -backend.bits / 2 if measured is None else measured
     with backend.active():
         gaps = np.append(
             rounded[size:-1] - backend.conj(rounded[:size]), backend.im(rounded[-1:]) * 1j
@@ -127,7 +130,7 @@ def end_of(network: Network, walked: Walked, z_on: Callable[[Backend], Scalar] |
             rounded[size:-1] = backend.conj(rounded[:size])
             rounded[-1:] = backend.join(backend.re(rounded[-1:]), 0)
     # Taking W from V may double its error.
-    decimals = int(whole_digits(backend, error + is_real, 0)) if z_on else None
+    decimals = None if measured is None else int(whole_digits(backend, measured + is_real, 0))
     return End(network, walked.sheet, rounded, decimals, is_real, looks_real and not is_real)
 
 

@@ -30,6 +30,8 @@ _STOPPED_BY = 1e-6
 _ON_THE_LEG_BITS = 4
 # Steering has this many digits more than the distance from a branch point takes.
 _SPARE_DIGITS = 20
+# A corner that takes more than this many times the working digits to steer to is singular.
+_MOST_TIMES = 2
 # Voltages that are this many times the first ones, and |z| times more far out, are running away if
 # the steps run out there, or if they still are after this many.
 _RUNAWAY, _RUNAWAY_STEPS = 1e3, 200
@@ -86,6 +88,22 @@ def _turns_at(walked: Walked, fold: Array) -> bool:
     return bool(farther[:-1].max() <= gaps[-1, :-1].max() * (farther[-1] / gaps[-1, -1]) ** _STEEP)
 
 
+def digits_to_steer(system: DoubledSystem, point: Array) -> int:
+    """Enough to tell this solution from that of another sheet; the system's own, if they do.
+
+    At a distance d from a fold, the two are sqrt(d) apart, and the slope is 1 / sqrt(d).
+    """
+    backend = system.backend
+    try:
+        slope = float(backend.log2(system.linearise(point).tangent()[:-1]).max())
+    except ZeroDivisionError:
+        slope = backend.bits
+    size = max(float(backend.log2(point[:-1]).max()), 0)
+    log2_nearness = min(2 * (slope - size + float(backend.log2(point[-1]))), backend.bits)
+    digits = _SPARE_DIGITS + math.ceil(max(log2_nearness, 0) * math.log10(2))
+    return digits if backend.adjustable or log2_nearness > backend.bits / 2 else backend.digits
+
+
 class Follower:
     def __init__(self, network: Network, corners: Corners) -> None:
         """The network has the working precision."""
@@ -94,18 +112,42 @@ class Follower:
         self._rough = corners.rough
         self._longest = np.abs(np.diff(self._rough)).sum() / _LEAST_STEPS or np.inf
 
-    def follow(self, sheet: Sheet, start: Array) -> Walked:
-        """`start` has V, W and z at the first corner, in double."""
-        walked = Walked(sheet, start, get_backend(), [start], [0])
+    def follow(self, sheet: Sheet, start: Array, steering: Backend) -> Walked:
+        """`start` has V, W and z at the first corner, with the digits of the steering."""
+        with steering.active():
+            point = steering.array(start)
+        walked = Walked(sheet, point, steering, [steering.approximate(point)], [0])
         with progress("Path") as advance:
             for leg in range(len(self._corners) - 1):
                 if leg and self._rough[leg] != (walked.sheet.way or (0,))[-1]:
                     way = (*walked.sheet.way, self._rough[leg])
                     walked.sheet = replace(walked.sheet, way=way)
-                while not self._has_walked(walked, leg, advance):
-                    if not self._can_go_on(walked, leg):
-                        return walked
+                if not self._has_reached_the_corner(walked, leg, advance):
+                    break
         return walked
+
+    def _has_reached_the_corner(
+        self, walked: Walked, leg: int, advance: Callable[[], None]
+    ) -> bool:
+        """Rounding moves a branch point, so a leg that ends next to one is walked again."""
+        sheet, point, steps = walked.sheet, walked.point, len(walked.trail)
+        while True:
+            while not self._has_walked(walked, leg, advance):
+                if not self._can_go_on(walked, leg):
+                    return False
+            with (backend := walked.steering).active():
+                system = DoubledSystem(walked.sheet(self._network.on(backend)))
+                digits = digits_to_steer(system, walked.point)
+            if digits <= backend.digits:
+                return True
+            if backend.digits > _MOST_TIMES * (self._network.backend.digits + _SPARE_DIGITS):
+                walked.obstacle = (
+                    f"ends at a singular point, z = {place_in_z(walked.trail[-1][-1], 12)}"
+                )
+                return False
+            walked.steering = get_backend(digits, jobs=self._network.backend.jobs)
+            walked.sheet, walked.point = sheet, point
+            del walked.trail[steps:], walked.places[steps:]
 
     def _has_walked(self, walked: Walked, leg: int, advance: Callable[[], None]) -> bool:
         backend = walked.steering

@@ -62,19 +62,22 @@ class PolygonProof:
                 self._leg(self._guiding, first, last, chain), self._guiding.array(chain.point)
             )
 
-    def _start(self, point: Array) -> Chain:
-        """Balls that hold a regular solution at the first corner, next to this V and W."""
-        chain = Chain(0, np.append(point[:-1], 0), 0)
+    def _start(self, start_on: Callable[[Backend], Array]) -> Chain:
+        """Balls that hold the only solution in a box round the given V and W, which is regular."""
+        given = np.append(start_on(self._balls)[:-1], acb(0))
+        chain = Chain(0, given, 0)
         with self._guiding.active():
-            guess = correct(self._leg(self._guiding, 0, 0, chain), self._guiding.array(chain.point))
+            guess = correct(self._leg(self._guiding, 0, 0, chain), self._guiding.array(given))
         terms = exactly(self._balls, guess.point[None])
-        link = prove_link(self._leg(self._balls, 0, 0, chain), terms, terms[0])
-        if link is None or not link.error < START_ERROR:
-            cause = "the start could not be shown to be a regular solution"
+        system = self._leg(self._balls, 0, 0, chain)
+        # The two boxes have one centre, so the solution in the small one is that of the large one.
+        link = prove_link(system, terms, terms[0])
+        if link is None or not (link.error < START_ERROR and prove_link(system, terms, given)):
+            cause = "the start could not be shown to stand for one regular solution"
             raise _UnprovedError(complex(self._corners[self._balls][0]), cause)
         return Chain(0, link.at(1), 0)
 
-    def _chain(self, start: Array) -> Chain:
+    def _chain(self, start: Callable[[Backend], Array]) -> Chain:
         """Up to the last corner."""
         corners = self._corners[self._balls]
         chain = self._start(start)
@@ -108,8 +111,10 @@ class PolygonProof:
             raise _UnprovedError(z, "the end of the chain could not be shown to be these voltages")
         return local.radius, point, radius
 
-    def certificate(self, start: Array, end: Array, origin: str, model: str) -> Certificate:
-        """`origin` names the start. A real end has to have exactly W = conj(V)."""
+    def certificate(
+        self, start: Callable[[Backend], Array], end: Array, origin: str, model: str
+    ) -> Certificate:
+        """`start` gives it on any backend, and `origin` names it. A real end has W = conj(V)."""
         with self._balls.active():
             try:
                 chain = self._chain(start)

@@ -10,7 +10,7 @@ from helm_mp.backends import Array, Backend, Scalar, get_backend
 from helm_mp.continuation.clear_ways import clear_ways
 from helm_mp.continuation.corners import Corners, read_corners
 from helm_mp.continuation.ending import End, end_of
-from helm_mp.continuation.following import Follower, Sheet, Walked
+from helm_mp.continuation.following import Follower, Sheet, Walked, digits_to_steer
 from helm_mp.core import limits
 from helm_mp.core.caching import cached_property
 from helm_mp.core.errors import HelmError
@@ -38,6 +38,8 @@ from helm_mp.workflows.solved_flow import SolvedFlow, check_polynomial
 AUTO = "auto"
 # This many ways round the cuts are tried.
 _MOST_WAYS = 5
+# Newton's steps shrink by this many bits from a start that clearly stands for one solution.
+_SURE_GAIN = 3
 # Two results of Newton's method are one solution if they are this close, per unit.
 _SAME = 1e-6
 # Approximants that are further than this from a solution do not show that they converge to it.
@@ -69,6 +71,12 @@ class ContinuationResult:
     def topology(self) -> Topology:
         return self.series.topology
 
+    @property
+    def least_digits(self) -> int:
+        """A path that has stopped has none to gain."""
+        decimals = self.end.right_decimals
+        return self.backend.digits if decimals is None else decimals
+
     def branch_points(self, count: int) -> BranchPoints:
         if self.reason:
             raise HelmError(
@@ -98,27 +106,46 @@ class _Job:
         self._sheet = Sheet(partial(embed, series.model, is_checked=False), (1,) if start else ())
         with (double := get_backend()).active():
             self._system = DoubledSystem(self._sheet(self._network.on(double)))
-        seed = series.backend.approximate(series.expansion.terms[0])
-        self.first_point = self._solution(start) if start else self._system.point(seed, 0)
+        self._start = start
+        self._steering, self._first_point = self._steady_start()
 
-    def _solution(self, start: SolvedFlow) -> Array:
+    def start_on(self, backend: Backend) -> Array:
+        """V, W and z as they were given, with every digit that the backend holds."""
+        if self._start:
+            voltage = backend.array(self._start.voltage)
+        else:
+            voltage = self._sheet.embed(self._network.on(backend)).seed
+        return np.concatenate(
+            [voltage, backend.conj(voltage), backend.array([int(bool(self._start))])]
+        )
+
+    def _steady_start(self) -> tuple[Backend, Array]:
+        """The solution at the first corner, with the digits that tell it from any beside it."""
         topology = self._series.topology
         name = topology.case.name
-        if start.topology.buses != topology.buses or start.topology.size != topology.size:
+        given = self._start or self._series
+        if given.topology.buses != topology.buses or given.topology.size != topology.size:
             raise HelmError(f"start has other buses than {name}: give a solution of that case.")
-        given = self._system.point(start.backend.approximate(start.voltage), 1)
-        with self._system.backend.active():
-            found = correct(self._system, given)
-        if not (found.converged and np.abs(found.point - given).max() < tuning.ANOTHER_SOLUTION):
-            raise HelmError(
-                f"The voltages to start from are no regular solution of {name} under "
-                f"{model_title(self._series.label)} at z = 1. Give one that has converged; if it "
-                "was scaled or has limits, follow its own case."
-            )
-        return found.point
+        for backend in (get_backend(), get_backend().for_checking(2 * given.backend.digits)):
+            with backend.active():
+                system = DoubledSystem(self._sheet(self._network.on(backend)))
+                point = self.start_on(backend)
+                found = correct(system, point, least_gain=_SURE_GAIN)
+                moved = backend.log2(found.point - point).max()
+                is_there = found.converged and moved < np.log2(tuning.ANOTHER_SOLUTION)
+                if is_there and (digits := digits_to_steer(system, found.point)) <= backend.digits:
+                    return get_backend(digits) if backend.adjustable else backend, found.point
+        raise HelmError(
+            f"The voltages to start from are no regular solution of {name} under "
+            f"{model_title(self._series.label)} at z = {int(bool(self._start))}, as far as their "
+            "digits tell. Give one that has converged, with more digits if it is next to a nose; "
+            "if it was scaled or has limits, follow its own case."
+        )
 
     def walk(self, corners: Corners) -> Walked:
-        return Follower(self._network, corners).follow(self._sheet, self.first_point)
+        return Follower(self._network, corners).follow(
+            self._sheet, self._first_point, self._steering
+        )
 
     def end(self, corners: Corners, walked: Walked) -> End:
         def last_corner(backend: Backend) -> Scalar:
@@ -171,21 +198,28 @@ class _Job:
         return found.converged and bool(np.abs(found.point - end).max() < _SAME)
 
 
-def follow(
-    topology: Topology,
-    model: ModelLike,
-    path: object,
-    start: SolvedFlow | None,
-    backend: Backend,
-    certify: bool,
-) -> ContinuationResult:
-    is_automatic = isinstance(path, str) and path.strip().lower() == AUTO
-    if is_automatic and start:
+def read_path(path: object, start: SolvedFlow | None) -> Corners | None:
+    """None stands for the way round the cuts."""
+    if not (isinstance(path, str) and path.strip().lower() == AUTO):
+        return read_corners(path, 1 if start else 0)
+    if start:
         raise HelmError(
             f"{option('path', AUTO)} leads from the seed to z = 1: to start from a solution, give "
             "the corners."
         )
-    corners = Corners((0,)) if is_automatic else read_corners(path, 1 if start else 0)
+    return None
+
+
+def follow(
+    topology: Topology,
+    model: ModelLike,
+    path: Corners | None,
+    start: SolvedFlow | None,
+    backend: Backend,
+    certify: bool,
+) -> ContinuationResult:
+    is_automatic = path is None
+    corners = path or Corners((0,))
     series = new_series(topology, model, 1, backend)
     job = _Job(series, start)
     if certify:
@@ -200,6 +234,8 @@ def follow(
     else:
         walked = job.walk(corners)
     end = job.end(corners, walked)
+    if end.right_decimals is None and not walked.obstacle:
+        walked.obstacle = "ends so near a singular point that Newton's method does not settle there"
     if walked.steering.adjustable:
         remarks.append(
             f"It came so near a singular point that it was steered with {walked.steering}."
@@ -219,10 +255,10 @@ def follow(
     result = ContinuationResult(
         series, corners, first, walked, end, reason, " ".join(remarks), settings
     )
-    return replace(result, certificate=_certificate(result)) if certify else result
+    return replace(result, certificate=_certificate(result, job)) if certify else result
 
 
-def _certificate(result: ContinuationResult) -> Certificate:
+def _certificate(result: ContinuationResult, job: _Job) -> Certificate:
     series = result.series
     model = f"Model {series.label}"
     if result.reason:
@@ -231,7 +267,7 @@ def _certificate(result: ContinuationResult) -> Certificate:
     network = series.expansion.network
     proof = PolygonProof(network, series.equations_of, result.corners.on, result.walked.steering)
     origin = "the solution that it starts from" if result.corners.rough[0] else "the seed"
-    certificate = proof.certificate(result.start.point, result.end.point, origin, model)
+    certificate = proof.certificate(job.start_on, result.end.point, origin, model)
     if isinstance(series.model, models.Model) and certificate.verified and result.end.is_real:
         # sympy takes long to import.
         from helm_mp.proofs.embedding_end import doubt_of_end
