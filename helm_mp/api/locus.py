@@ -11,6 +11,7 @@ from helm_mp.core.progress import with_progress
 from helm_mp.embeddings.model import ModelLike
 from helm_mp.families.singular_seeds import SingularSeed
 from helm_mp.families.tracks import Track
+from helm_mp.precision.search import Digits, with_digits
 from helm_mp.report.figures import Axes
 from helm_mp.report.views.locus import LocusView
 from helm_mp.workflows import locus as work
@@ -39,7 +40,7 @@ class Locus(Savable[LocusView]):
 
     @property
     def rates(self) -> Any:
-        """Stahl's rate at each value; NaN if there is none that the approximants bear out."""
+        """Stahl's rate at each value: infinite with no cut, and NaN if none is borne out."""
         return np.array([member.rate for member in self._subject.members])
 
     @property
@@ -88,7 +89,7 @@ def locus(
     between: tuple[object, object],
     *,
     vary: str = "t",
-    digits: int | None = None,
+    digits: Digits = None,
     backend: str | None = None,
     jobs: int | None = None,
 ) -> Locus:
@@ -104,8 +105,9 @@ def locus(
         The ends of the range, taken exactly.
     vary : {"t", "scale"}
         The model's parameter, or the factor on every load and every generator's output.
-    digits : int, optional
-        The precision of the branch points and of the singular seeds. Without it, double.
+    digits : int or "auto", optional
+        The precision of the branch points and of the singular seeds. Without it, double. "auto"
+        leaves 15 right digits in each, or more.
     backend : {"double", "mpmath", "flint"}, optional
         The arithmetic. With `digits` the default is flint.
     jobs : int, optional
@@ -122,5 +124,9 @@ def locus(
     >>> helm_mp.locus(pair, 4, (1, 2), vary="scale").best
     1.0
     """
-    arithmetic = get_backend(digits, backend, jobs)
-    return Locus(work.locus(topology_of(case), model, between, vary, arithmetic))
+    topology = topology_of(case)
+
+    def compute(working: int | None) -> work.LocusResult:
+        return work.locus(topology, model, between, vary, get_backend(working, backend, jobs))
+
+    return Locus(with_digits(digits, compute, lambda found: found.least_digits))

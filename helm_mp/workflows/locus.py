@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from helm_mp.backends import Backend, get_backend
-from helm_mp.core import exact
+from helm_mp.core import exact, limits
 from helm_mp.core.errors import HelmError, ResourceError, quietly
 from helm_mp.core.progress import progress
 from helm_mp.core.wording import either, option
@@ -25,6 +25,7 @@ from helm_mp.grid.network import Network
 from helm_mp.grid.topology import Topology
 from helm_mp.singularities.branch_points import nearest_points, refined
 from helm_mp.singularities.fold_search import RoughFold
+from helm_mp.singularities.formula_points import FormulaPoint
 from helm_mp.singularities.search import PLOTTED_BRANCH_POINTS
 from helm_mp.solvers.automatic import solve_automatically
 from helm_mp.solvers.tuning import ANOTHER_SOLUTION
@@ -41,13 +42,15 @@ _WORTH_WORKERS = 14
 _REAL = 1e-8
 # An approximant errs by up to this many times its distance from one of this many fewer terms.
 _ERROR_MARGIN, _FEWER_TERMS = 3, 30
+# Approximants have settled if that distance is below this.
+_SETTLED = 1e-13
 
 
 @dataclass(frozen=True)
 class Member:
     value: Fraction
     points: tuple[MemberPoint, ...] = ()
-    #: Stahl's rate, or NaN; and that of the approximants' own differences.
+    #: Stahl's rate, or NaN, or infinity with no cut; and that of the approximants' differences.
     rate: float = math.nan
     measured: float = math.nan
     #: Why it has no rate, or what limits it.
@@ -55,6 +58,9 @@ class Member:
     has_a_series: bool = True
     #: Whether its approximants converge to other voltages than those of plain `solve`.
     goes_astray: bool = False
+    #: A pole of the voltages, or else a place in doubt, that is nearer than all of its points.
+    nearer_pole: complex | None = None
+    nearer_doubt: complex | None = None
 
 
 @dataclass(frozen=True)
@@ -72,17 +78,40 @@ class LocusResult:
     best: Member | None
 
     @property
+    def least_digits(self) -> int:
+        digits = [point.digits or 0 for member in self.members for point in member.points]
+        return min([*digits, *(seed.digits for seed in self.seeds)], default=self.backend.digits)
+
+    @property
     def parameter(self) -> str:
         return "scale" if self.family.scales_the_load else "t"
 
 
-def _points(series: VoltageSeries) -> Iterable[MemberPoint]:
+def _searched(series: VoltageSeries, value: Fraction) -> Member:
     search = series.singularity_search
-    network = series.expansion.network
-    guide = search.guide()
-    nearest, _ = nearest_points(
-        network, series.equations_of, guide, search.formula_points, PLOTTED_BRANCH_POINTS
+    nearest = nearest_points(
+        series.expansion.network,
+        series.equations_of,
+        search.guide(),
+        search.formula_points,
+        PLOTTED_BRANCH_POINTS,
     )
+    points = tuple(_points(series, nearest.points))
+    reach = abs(points[0].near) if points else math.inf
+    # Those that did not stand up to refining are in doubt too.
+    doubts = [*nearest.doubts, *(x.z for x in nearest.points[:1] if abs(x.z) < (1 - _REAL) * reach)]
+    pole = next((x.z for x in nearest.poles if abs(x.z) < reach), None)
+    doubt = min(
+        (z for z in doubts if abs(z) < min(reach, abs(pole or reach))), key=abs, default=None
+    )
+    return Member(value, points, nearer_pole=None if doubt else pole, nearer_doubt=doubt)
+
+
+def _points(
+    series: VoltageSeries, nearest: list[RoughFold | FormulaPoint]
+) -> Iterable[MemberPoint]:
+    network = series.expansion.network
+    guide = series.singularity_search.guide()
     for found in nearest:
         is_real = abs(found.z.imag) < _REAL * abs(found.z)
         near = complex(found.z.real, 0 if is_real else abs(found.z.imag))
@@ -106,12 +135,15 @@ def survey(family: Family, value: Fraction, backend: Backend, with_points: bool 
     try:
         with quietly(), backend.active():
             series = VoltageSeries(*family.member(value), backend)
-            member = Member(value, tuple(_points(series)) if with_points else ())
+            member = _searched(series, value) if with_points else Member(value)
             finding = series.singularity_search.quick_stahl()
     except ResourceError:
         raise
     except HelmError as error:
         return Member(value, remark=str(error), has_a_series=False)
+    if with_points and not (member.points or member.nearer_doubt) and _has_settled(series):
+        remark = "It shows no branch point, and its approximants have settled on their limit."
+        return replace(member, rate=math.inf, remark=remark, goes_astray=_goes_astray(series))
     rate = finding.confirmed_rate
     measured = finding.cuts.evidence.measured_rate(np.array(1 + 0j)) if finding.cuts else math.nan
     return replace(
@@ -121,6 +153,13 @@ def survey(family: Family, value: Fraction, backend: Backend, with_points: bool 
         remark=finding.remark,
         goes_astray=bool(rate) and _goes_astray(series),
     )
+
+
+def _has_settled(series: VoltageSeries) -> bool:
+    """As those of a rational function do, which loads of pure impedance give."""
+    values = series.singularity_search.guide().fractions.values
+    with np.errstate(all="ignore"):
+        return bool(np.abs(values(1 + 0j) - values(1 + 0j, _FEWER_TERMS)).max() < _SETTLED)
 
 
 def _goes_astray(series: VoltageSeries) -> bool:
@@ -159,7 +198,7 @@ def _best(family: Family, members: list[Member], advance: Callable[[], None]) ->
     rivals = (each for each in members if each.rate > 0 and not each.goes_astray)
     best = max(rivals, key=lambda each: each.rate, default=None)
     spacing = members[1].value - members[0].value
-    for _ in range(_HALVINGS if best else 0):
+    for _ in range(_HALVINGS if best and best.rate < math.inf else 0):
         assert best is not None
         spacing /= 2
         for value in (best.value - spacing, best.value + spacing):
@@ -213,6 +252,11 @@ def locus(
     topology: Topology, model: ModelLike, between: object, vary: str, backend: Backend
 ) -> LocusResult:
     first, last = _range(between)
+    if topology.size > limits.LOCUS_BUSES:
+        raise HelmError(
+            f"{topology.case.name} has {topology.size:,} buses, past the limit of "
+            f"{limits.LOCUS_BUSES:,} for a locus: ask single members for their branch_points."
+        )
     family = _family(topology, model, vary, first)
     warn_of_stored_limits(topology)
     values = [first + (last - first) * Fraction(k, _INTERVALS) for k in range(_INTERVALS + 1)]

@@ -24,11 +24,12 @@ from helm_mp.report.plane import (
 )
 from helm_mp.report.tables import Report, Table
 from helm_mp.report.views.base import PlaneView
+from helm_mp.report.views.stahl import point_record
 from helm_mp.workflows.locus import LocusResult, Member
 
 
 def _known(rate: float) -> float | None:
-    return None if math.isnan(rate) else rate
+    return rate if math.isfinite(rate) else None
 
 
 class LocusView(PlaneView[LocusResult]):
@@ -50,6 +51,11 @@ class LocusView(PlaneView[LocusResult]):
             "rates": [_known(member.rate) for member in members],
             "measured_rates": [_known(member.measured) for member in members],
             "remarks": [member.remark for member in members],
+            "without_cuts": [member.rate == math.inf for member in members],
+            "nearer_poles": [x.nearer_pole and point_record(x.nearer_pole) for x in members],
+            "nearer_unconfirmed": [
+                x.nearer_doubt and point_record(x.nearer_doubt) for x in members
+            ],
             "other_solutions": [member.goes_astray for member in members],
             "unconfirmed_singular_seeds": list(result.doubts),
             "best": result.best and float(result.best.value),
@@ -82,6 +88,12 @@ class LocusView(PlaneView[LocusResult]):
         result = self.subject
         if (best := result.best) is None:
             return "No member is seen to converge to the operating solution, so none is best."
+        if best.rate == math.inf:
+            count = sum(member.rate == math.inf for member in result.members)
+            return (
+                f"With no branch point, the approximants of {counted(count, 'member')} converge "
+                f"faster than at any rate. The first is {self._name(best)}."
+            )
         text = (
             f"The best is {self._name(best)}, with a predicted rate of {best.rate:.3g}. Its "
             f"approximants' own differences gain {best.measured:.3g}."
@@ -117,7 +129,7 @@ class LocusView(PlaneView[LocusResult]):
                     for x in (member.rate, member.measured)
                 ),
                 place_in_z(member.points[0].near) if member.points else "",
-                _note(member),
+                "; ".join(filter(None, (_note(member), _nearer(member)))),
             ]
             for member in result.members
         ]
@@ -189,6 +201,7 @@ class LocusView(PlaneView[LocusResult]):
         result = self.subject
         members = result.members
         rates = np.array([complex(member.value, member.rate) for member in members])
+        rates.imag[np.isinf(rates.imag)] = np.nan
 
         def read(k: int) -> Reading:
             lines = [self._name(members[k]), f"rate {members[k].rate:.3f}", _note(members[k])]
@@ -200,7 +213,7 @@ class LocusView(PlaneView[LocusResult]):
             Layer("", rates, "coloured", values=rates.real, read=read),
             Layer("singular seed", seeds, "rule", group=1),
         ]
-        if best := result.best:
+        if (best := result.best) and best.rate < math.inf:
             layers.append(Layer("best", np.array([complex(best.value, best.rate)]), "ring"))
         margin = 0.04 * (scale.high - scale.low)
         x_range = scale.low - margin, scale.high + margin
@@ -214,4 +227,12 @@ def _note(member: Member) -> str:
         return "no set" if math.isnan(member.measured) else "rate not confirmed"
     if member.goes_astray:
         return "another solution"
+    if member.rate == math.inf:
+        return "no cut"
     return "" if member.rate else "z = 1 on a cut"
+
+
+def _nearer(member: Member) -> str:
+    if member.nearer_doubt:
+        return f"nearer, unconfirmed: {place_in_z(member.nearer_doubt, 3)}"
+    return f"nearer pole: {place_in_z(member.nearer_pole, 4)}" if member.nearer_pole else ""
