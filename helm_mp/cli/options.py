@@ -31,6 +31,13 @@ Digits = Annotated[
     str | None,
     Option("--digits", metavar="D", help="The working precision, or auto. Without it, double."),
 ]
+FixedDigits = Annotated[
+    str | None, Option("--digits", metavar="D", help="The working precision. Without it, double.")
+]
+RootDigits = Annotated[
+    str | None,
+    Option("--digits", metavar="D", help="The working precision; by default what is needed."),
+]
 Backend = Annotated[
     str | None,
     Option(

@@ -26,11 +26,11 @@ def experiment(
         str | None,
         Option(
             metavar="L/M",
-            help="Stop at this order at the latest, and plot its poles instead of [50/50].",
+            help="Follow this order's diagonal up to it, and plot its poles instead of [50/50].",
         ),
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="By default, results/CASE.")] = None,
-    digits: options.Digits = None,
+    digits: options.RootDigits = None,
     backend: options.Backend = None,
     jobs: options.Jobs = None,
     shares: options.Zip = None,
@@ -112,7 +112,7 @@ def poles(
     window: options.Window = None,
     branch_points: options.BranchPoints = False,
     out: options.Files = None,
-    digits: options.Digits = None,
+    digits: options.RootDigits = None,
     backend: options.Backend = None,
     jobs: options.Jobs = None,
     shares: options.Zip = None,
@@ -197,9 +197,7 @@ def portrait(
     window: options.Window = None,
     branch_points: options.BranchPoints = False,
     out: options.Files = None,
-    digits: Annotated[
-        str, Option(metavar="D", help="The working precision; by default what the poles need.")
-    ] = "auto",
+    digits: options.RootDigits = "auto",
     backend: options.Backend = None,
     jobs: options.Jobs = None,
     shares: options.Zip = None,
@@ -240,12 +238,14 @@ def trace(
     as_json: options.Json = False,
 ) -> None:
     """Voltages along z, from 0 to 1."""
-    precision = options.read_fixed_digits(digits)
+    from helm_mp.precision.search import first_try
+
+    precision = options.read_digits(digits)
     if homotopy and (model or order or approximant):
         raise HelmError("--homotopy uses no series: leave out --model, --order and --approximant.")
     grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Trace.formats)
     if homotopy:
-        result = helm_mp.newton(grid, digits=precision, backend=backend).trace(points)
+        result = helm_mp.newton(grid, digits=first_try(precision), backend=backend).trace(points)
     else:
         model = model or "canonical"
         result = forward(helm_mp.trace, locals(), case=grid, digits=precision)
@@ -277,7 +277,7 @@ def follow(
     as_json: options.Json = False,
 ) -> None:
     """A solution along a path through complex z."""
-    precision = options.read_fixed_digits(digits)
+    precision = options.read_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Continuation.formats)
     start = helm_mp.newton(grid) if from_newton else None
     result = forward(helm_mp.follow, locals(), case=grid, digits=precision, certify=certify_path)
@@ -307,7 +307,7 @@ def locus(
     as_json: options.Json = False,
 ) -> None:
     """Branch points and rates of a family of models."""
-    precision = options.read_fixed_digits(digits)
+    precision = options.read_digits(digits)
     grid = prepare(case, shares, slack, to_pq, precision, out, helm_mp.Locus.formats)
     result = forward(helm_mp.locus, locals(), case=grid, digits=precision)
     deliver(result, as_json, out, width, no_title)

@@ -89,7 +89,7 @@ def collapse(
         bool, Option("--certify-path", help="Also prove that it is the first fold on the way.")
     ] = False,
     out: options.Files = None,
-    digits: options.Digits = None,
+    digits: options.FixedDigits = None,
     backend: options.Backend = None,
     shares: options.Zip = None,
     slack: options.Slack = None,
@@ -128,7 +128,7 @@ def outages(
             "every format, and lets an interrupted run resume. May repeat.",
         ),
     ] = None,
-    digits: options.Digits = None,
+    digits: options.FixedDigits = None,
     backend: options.Backend = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
@@ -169,7 +169,7 @@ def solutions(
         str | None, Option(metavar="SECONDS", help="Stop the search then, as Ctrl-C does.")
     ] = None,
     out: options.Files = None,
-    digits: options.Digits = None,
+    digits: options.FixedDigits = None,
     backend: options.Backend = None,
     jobs: options.Jobs = None,
     shares: options.Zip = None,
