@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import mpmath
 import numpy as np
 
 from .grids import random_grid
@@ -95,3 +96,22 @@ def loop_round_the_nose(trial: Trial) -> None:
     solutions = trial.let("solutions", "h.solutions(case)")
     nearest = min(solutions, key=lambda each: np.abs(each.voltages - voltages).max())
     _expect_same(trial, voltages, nearest.voltages, "The nearest of all solutions")
+
+
+def path_beside_a_nose_by_its_closed_form(trial: Trial) -> None:
+    """Two buses with no resistance, from or to a load that is a hair short of the nose."""
+    gap, x = trial.pick(6, 11, 14, 17, 22, 30), trial.between(0.2, 0.9, 1)
+    trial.run("from fractions import Fraction")
+    load = f"50 / Fraction('{x}') * (1 - Fraction(1, 10**{gap}))"
+    trial.let("case", f"h.new_case().with_new_bus(2, Pd={load}).with_new_branch(1, 2, x={x})")
+    corners, start = trial.pick(
+        ("[0, 1]", "None"), ("[0, 1, 0.5]", "None"), ("[1, 0.5]", "h.solve(case, digits=50)")
+    )
+    settings = f"start={start}, certify={trial.chance(0.2)}{trial.precision()}"
+    end = trial.let("end", f"h.follow(case, 'load', {corners}, {settings})")
+    if not end.arrived:
+        raise UndecidedError(end.reason)
+    with mpmath.workdps(100):
+        drop = mpmath.mpf(end.z.real) * (1 - mpmath.mpf(10) ** -gap) / 2
+        error = abs(mpmath.mpc(0.5 + mpmath.sqrt(0.25 - drop**2), -drop) - end.voltages[1])
+    trial.expect(error < 10.0**-end.right_decimals, f"The end is off by {float(error):.1e}.")

@@ -9,7 +9,7 @@ import mpmath
 import numpy as np
 
 from .grids import random_grid
-from .trial import Trial
+from .trial import Trial, UndecidedError
 
 #: A rate may be this far from the measured slope without a remark.
 TOLERANCE = 0.15
@@ -116,3 +116,33 @@ def rate_of_an_algebraic_series(trial: Trial) -> Comparison:
         return [[long.pade(order)(1)] for order in orders]
 
     return _compared(trial, values_at)
+
+
+def forecast_by_the_order_reached(trial: Trial) -> None:
+    """Up to and past the nose, a forecast holds within a factor of two, or there is none."""
+    trial.let("case", random_grid(trial, most_buses=5).source())
+    nose = trial.let("nose", "h.collapse(case).load_factor")
+    load = round(nose * (1 + trial.pick(-1, -1, -1, 1) * trial.small(1e-4, 0.2)), 7)
+    model, tol = trial.pick(1, 4, "'canonical'"), trial.pick("'1e-6'", "'1e-8'", "'1e-14'")
+    series = f"h.expand(case.scaled({load}), {model}, {trial.pick(31, 81)}, digits=60)"
+    forecast = trial.let("forecast", f"{series}.forecast({tol})")
+    if not forecast.order or (order := forecast.order[0]) > 200:
+        raise UndecidedError("There is no forecast, or it is too long to try.")
+    settings = f"{model}, tol={tol}, digits={2 * forecast.digits + 30}"
+    solved = trial.let("solved", f"h.solve(case.scaled({load}), {settings})")
+    trial.expect(
+        solved.status == "converged" and order / 2 <= solved.order[0] <= 2 * order,
+        f"The forecast is {order}, but it ends as {solved.status} at {solved.order}.",
+    )
+
+
+def study_by_single_orders(trial: Trial) -> None:
+    trial.let("case", random_grid(trial, most_buses=5).source())
+    last = (trial.pick(0, 2, 5, 9), trial.pick(1, 4, 8))
+    (run,) = trial.let("runs", f"h.study(case, 4, order={last}, tol='1e-50', digits=70).runs")
+    for step in run.convergence:
+        alone = trial.let("alone", f"h.solve(case, 4, {step['order']}, digits=70).residual")
+        trial.expect(
+            abs(step["residual"] - alone) < 1e-45, f"{step['order']} has another residual."
+        )
+    trial.expect(run.status == "converged" or step["order"] == last, "It ends at another order.")

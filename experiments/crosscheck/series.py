@@ -159,11 +159,12 @@ def _expect_a_sound_list(trial: Trial, points) -> None:
     columns = [abs(longer.coefficients(bus)) for bus in longer.case.buses]
     sizes = np.array([float(mpmath.log(max(term))) for term in zip(*columns, strict=True)])
     radius = np.exp((sizes[90:110].max() - sizes[180:200].max()) / 90)
-    nearest = min(map(abs, [*places, *points.unconfirmed]), default=np.inf)
+    poles = [x.z for x in points.poles]
+    nearest = min(map(abs, [*places, *poles, *points.unconfirmed]), default=np.inf)
     trial.expect(
         nearest > 0.9 * radius, f"A point lies within the radius of convergence, {radius:.4g}."
     )
-    if places:
+    if places or poles:
         trial.expect(
             nearest < 1.1 * radius, f"The radius is {radius:.4g}, but no point is as near."
         )
