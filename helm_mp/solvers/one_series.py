@@ -351,5 +351,5 @@ def verdict(convergence: Convergence, expansion: Expansion, is_blocked: bool = F
         f"{summation.place(convergence.onset or 0)}. {remedy}",
     }[convergence.ending]
     if is_blocked:
-        cause = "z = 1 lies on a cut, where no order and no precision will help."
+        cause = "z = 1 lies on a cut of the Stahl set that was found, so more digits will not help."
     return f"did not converge: the best was {reached}. {cause} A solution may exist all the same."
