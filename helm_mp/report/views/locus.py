@@ -169,7 +169,9 @@ class LocusView(PlaneView[LocusResult]):
             self._points(),
         ]
         box = read_window(window) or self._window()
-        return Plane(self._title(), box, layers, scale=scale, beside=self._rate_graph(scale))
+        uncut = sum(member.rate == math.inf for member in members)
+        notes = [f"infinite rate, with no cut: {counted(uncut, 'member')}"] if uncut else []
+        return Plane(self._title(), box, layers, notes, scale=scale, beside=self._rate_graph(scale))
 
     def _window(self) -> Window:
         """It holds z = 1, and as a rule each member's two nearest points."""
