@@ -41,7 +41,7 @@ def _compared(trial: Trial, values_at: Callable[[range, int], list]) -> Comparis
     predicted = float(trial.let("rate", "cuts.rate()"))
     for orders in _ORDERS:
         values = values_at(orders, round((predicted + _LOST_DIGITS) * orders[-1]))
-        steps = np.abs(np.diff(values, axis=0)).max(axis=1)
+        steps = np.abs(np.diff(np.array(values, object), axis=0)).max(axis=1)
         slope = -np.polyfit(orders[:-1], [float(mpmath.log10(x)) for x in steps], 1)[0]
         found = Comparison(predicted, slope, orders, cuts.remark)
         if found.is_close or found.remark:

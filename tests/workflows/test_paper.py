@@ -94,7 +94,7 @@ def test_the_main_job(tmp_path):
 
 @pytest.mark.census
 def test_model_1_fails_in_double_and_says_what_to_try():
-    (run,) = helm_mp.study("case300", 1).runs
+    (run,) = helm_mp.study("case300", 1, backend="double").runs
     assert run.status == "not_converged"
     assert min(step["residual"] for step in run.convergence) > 1
     assert "precision ran out" in run.verdict
