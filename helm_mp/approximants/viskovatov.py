@@ -24,6 +24,8 @@ from helm_mp.core.limits import Order
 # many bits. A third of the precision may go that way, but only this many bits where one short
 # series is approximated, since the linear solve is then cheap.
 _CHEAP_JUMP_BITS, _CHEAP_TERMS = 10, 60
+# The constant of a map that mends a fraction, times the radius. It is on no line of symmetry.
+_MAP = 0.11 + 0.23j
 # The denominators of this many diagonal orders before the last are kept, to judge its poles by.
 _KEPT_ORDERS = 3
 
@@ -61,10 +63,10 @@ def partial_numerators(backend: Backend, table: Array, jump_bits: float) -> tupl
     return a, np.vstack([no_slope, ~(jumps <= jump_bits), ends]).argmax(axis=0) + 1
 
 
-def _staircase_values(
+def _fraction_values(
     backend: Backend, table: Array, wanted: Sequence[int], points: Sequence[object]
-) -> Array:
-    """One row for each wanted convergent and, within it, each point."""
+) -> tuple[Array, Array]:
+    """By wanted convergent, point and column; and how many convergents of each are sound."""
     a, sound = partial_numerators(backend, table, backend.bits / 3)
     z = backend.array(points)[:, None]
     result = backend.zeros((len(wanted), len(z), table.shape[1]))
@@ -77,7 +79,42 @@ def _staircase_values(
             before, now = now, now + before * (a[n] if at_one else a[n] * z)
         if n in wanted:
             result[wanted.index(n)] = backend.divide(now[0], now[1])
+    return result, sound
+
+
+def _mapped_values(
+    backend: Backend, series: Array, wanted: Sequence[int], points: Sequence[object]
+) -> tuple[Array, int]:
+    """The same for one series' diagonal, from its fraction in w, where z = w / (1 + c w).
+
+    That map leaves the diagonal approximants as they are (Baker and Graves-Morris, section 1.5),
+    and fills in the zeros that break the fraction of a series such as z + sqrt(1 - z^2).
+    """
+    with (fine := backend.for_checking(len(series) // 2)).active():
+        rest = fine.array(series)
+        c = fine.divide(fine.number(_MAP), polynomials.levelling_scale(fine, rest))
+        terms, rest = [rest[:1]], rest[1:]
+        while len(rest):
+            terms.append(rest[:1])
+            rest = fine.midpoint(rest[1:] - rest[:-1] * c)
+        z = fine.array(points)
+        w = fine.divide(z, 1 - z * c)
+        values, sound = _fraction_values(fine, np.stack(terms), wanted, [*w])
+    return backend.array(values.reshape(-1)).reshape(len(wanted), -1), int(sound[0])
+
+
+def _staircase_values(
+    backend: Backend, table: Array, wanted: Sequence[int], points: Sequence[object]
+) -> Array:
+    """One row for each wanted convergent and, within it, each point."""
+    result, sound = _fraction_values(backend, table, wanted, points)
+    is_long_diagonal = len(table) > _CHEAP_TERMS and not any(n % 2 for n in wanted)
     for column in np.flatnonzero(sound < len(table)):
+        # The linear solve is quick for a series that has ended, as a slack's has.
+        if is_long_diagonal and not backend.is_zero(table[2:, column]).all():
+            values, count = _mapped_values(backend, table[:, column], wanted, points)
+            if count > sound[column]:
+                result[:, :, column], sound[column] = values, count
         for k, n in enumerate(wanted):
             if n >= sound[column]:
                 result[k, :, column] = _solved_values(

@@ -132,6 +132,9 @@ def trend(
     while True:
         with (backend := expansion.backend).active():
             logs, lost = _trends(expansion, orders)
+        if np.sum(logs == np.inf) > orders / 2:
+            remark = f"From {terms} terms, no order can be given: there is a pole at z = 1."
+            return Trend(Forecast(None, None, 0.0, remark), "")
         floors = lost + gain - backend.digits
         reached = np.flatnonzero(np.maximum(logs, floors) <= goal)
         if len(reached) or np.all(logs > floors) or backend.digits == limits.MAX_DIGITS:
@@ -140,6 +143,7 @@ def trend(
 
     n = np.arange(1, (max(reached[0] + 1, LEAST_ORDERS) if len(reached) else orders) + 1)
     n = n[int(_TRANSIENT * len(n)) :]
+    n = n[logs[n - 1] < np.inf]
     basis = f"From {terms} terms"
     basis += "" if backend is given else f", recomputed at {backend.digits} digits"
     seen = np.maximum(logs, floors - _SPARE_DIGITS)[n - 1]

@@ -22,6 +22,8 @@ from helm_mp.solvers import tuning
 
 # A change of the last two bits shows less than the worst that rounding can do.
 _ROUNDING_MARGIN_BITS = 5
+# A step that is this many bits above rounding shows that none of so many before it was drowned.
+_CLEAR_BITS, _LONGEST_BLOCK = 20, 8
 
 _log = logging.getLogger(__name__)
 
@@ -131,7 +133,7 @@ class Convergence:
     summation: Summation
     voltage: Array
     steps: list[Step] = field(default_factory=list)
-    ending: Literal["converged", "precision", "overflow", "order"] = "order"
+    ending: Literal["converged", "precision", "overflow", "pole", "order"] = "order"
     #: The step of `voltage`, which has the smallest residual. For Padé that is its diagonal order.
     best: int = 0
     #: The step from which rounding changes the values as much as a further step does.
@@ -190,6 +192,9 @@ def converge(
             blocked = error
             continue
         if search.take(voltages[1:]):
+            return result
+        if len(logs) > 1 and min(logs[len(logs) // 2 :]) == math.inf:
+            result.ending = "pole"
             return result
         if not persist:
             _log.info(
@@ -305,8 +310,15 @@ def _rounding_onset(
         plain, noise = rounding_by_step(expansion, summation, last, voltages)
     except OtherSheetError:
         return last
-    change = expansion.backend.log2(plain[1:] - plain[:-1])
-    drowned = noise[1:].max(axis=1) >= change.max(axis=1) - 4
+    change = expansion.backend.log2(plain[1:] - plain[:-1]).max(axis=1)
+    level = noise[1:].max(axis=1)
+    drowned = level >= change - 4
+    # An even or sparse series repeats its approximants, between steps that are far above rounding.
+    clear = np.flatnonzero(change - np.maximum(level, -expansion.backend.bits) > _CLEAR_BITS)
+    for step in clear:
+        drowned[max(step - _LONGEST_BLOCK, 0) : step] = False
+    if len(clear) > 1 and np.diff(clear).max() > 1:
+        drowned[clear[-1] : clear[-1] + np.diff(clear).max()] = False
     # With very few terms, a step may change nothing at all.
     drowned[: tuning.IDLE_STEPS if summation.stride == 1 else 0] = False
     return int(np.argmax(drowned)) + 1 if drowned.any() else None
@@ -343,6 +355,8 @@ def verdict(convergence: Convergence, expansion: Expansion, is_blocked: bool = F
 
     if convergence.ending == "converged":
         return f"converged: {reached}."
+    if convergence.ending == "pole":
+        return "did not converge: the approximants have a pole at z = 1."
     remedy = f"Try {option('digits', convergence.suggested_digits)}."
     cause = {
         "order": f"The search stopped at {summation.place(len(convergence.steps))}; more may do.",

@@ -75,11 +75,13 @@ def from_series(
     log2_tolerance = log2_of(tuning.DEFAULT_TOLERANCE if tolerance is None else tolerance)
     remark = "A higher order or another model may converge."
     suggested = None
+    has_a_pole = False
     if order is None:
         found = summing.converge(series, summation, log2_tolerance)
         terms = found.terms
         voltage = found.voltage
         suggested = found.suggested_digits
+        has_a_pole = found.ending == "pole"
         remark = f"It {one_series.verdict(found, expansion)}"
     else:
         terms = sum(order) + 1
@@ -97,7 +99,7 @@ def from_series(
     )
     if solves(power_flow(expansion.network), voltage, log2_tolerance):
         return outcome
-    if suggested is None:
+    if suggested is None and not has_a_pole:
         rounding = one_series.log2_rounding_error(expansion, summation, terms, voltage)
         if correct.whole_digits(backend, rounding, 0) < _LEAST_DECIMALS:
             warn(
