@@ -22,6 +22,8 @@ _MARGIN_BITS = 16
 _STEPS_FROM_A_START = 25
 # Roots that are nearer than this part of their size are subtracted before they are rounded.
 _RESOLVED = 1e-8
+# Doubles cannot hold the gap to a root of more bits than this.
+_FAR_BITS = 1000
 
 
 class Arithmetic(Protocol):
@@ -106,7 +108,12 @@ def _iterate(
         z = z[moving]
         values = values[moving]
         pushes = _pushes(arithmetic, roots, pending)
-        slopes = np.polyval(derivative[::-1], z) - values * arithmetic.array(pushes.sum(axis=1))
+        push = arithmetic.array(pushes.sum(axis=1))
+        # Seen from a root beyond the range of doubles, all the smaller ones lie at 0.
+        if len(far := np.flatnonzero(arithmetic.log2(z) > _FAR_BITS)):
+            smaller = np.sum(arithmetic.log2(roots) < arithmetic.log2(z[far])[:, None], axis=1)
+            push[far] = arithmetic.divide(arithmetic.array(smaller), z[far])
+        slopes = np.polyval(derivative[::-1], z) - values * push
         steps = arithmetic.divide(values, slopes)
         roots[pending] = arithmetic.midpoint(z - steps)
         if enough_bits:

@@ -50,7 +50,7 @@ def right_digits(backend: Backend, values: Array, better: Array) -> Array:
 def nearest(backend: Backend, values: Array, others: Array) -> Array:
     """For each value, the index of the nearest of the others."""
     rough = backend.approximate(values)[:, None]
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         gaps = np.nan_to_num(np.abs(rough - backend.approximate(others)), nan=np.inf)
         is_rival = gaps <= gaps.min(axis=1, keepdims=True) + _UNRESOLVED * np.abs(rough)
     found = gaps.argmin(axis=1)

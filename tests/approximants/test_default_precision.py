@@ -119,3 +119,16 @@ def test_the_noise_in_a_series_that_ends_makes_no_pole():
     )
     for digits in (None, 60):
         assert helm_mp.expand(case, 4, digits=digits).pade(2, 5).degrees == (1, 0)
+
+
+def test_a_root_beyond_the_range_of_doubles_is_found():
+    series = helm_mp.power_series(sympy.sympify("1/sqrt((1 - z)*(1 - z/(1 + 10**-9)))"), 41, 500)
+    assert abs(series.pade(20).zeros()[-1]) > mpmath.mpf(10) ** 310
+
+
+@pytest.mark.parametrize("injection", ["S*z", "S*z**2"])
+def test_the_textbook_case_converges_although_its_series_has_gaps(injection):
+    case = grid([bus(1, 3), bus(2, 1, 95)], [generator(1)], [branch(1, 2, 0, 0.5)])
+    solved = helm_mp.solve(case, helm_mp.Model(injection=injection), tol="1e-12", digits=60)
+    assert sum(solved.order) > 60
+    assert abs(solved.voltage(2) - (0.5 + (0.25 - 0.475**2) ** 0.5 - 0.475j)) < 1e-10
