@@ -212,6 +212,10 @@ def _raised(context: Any, x: Any) -> Any:
         return x
     if _is_mpmath(x):
         return raised(x)
+    # NumPy would widen these to doubles, which have other decimals.
+    if getattr(x, "dtype", None) in (np.float16, np.float32, np.complex64):
+        decimals = [as_operand(context, value) for value in np.asarray(x).flat]
+        return wrapped(np.array(decimals, object).reshape(np.shape(x))[()])
     if isinstance(x, PreciseArray):
         return PreciseArray(_raised(context, x.entries))
     if not (_is_objects(x) and any(map(is_coarse, x.flat))):
@@ -314,6 +318,14 @@ def _quantile(context: Any, function: Any, a: Any, q: Any, *args: Any, **kwargs:
     return values.reshape(np.shape(q) + values.shape[1:])[()]
 
 
+def _average(
+    context: Any, function: Any, a: Any, axis: Any = None, weights: Any = None, **options: Any
+) -> Any:
+    """The weights are summed apart from the entries."""
+    exact = None if weights is None else _raised(context, np.asarray(weights, object))
+    return _by_numpy(function, a, axis, exact, **options)
+
+
 def _savetxt(
     _: Any, function: Any, fname: Any, X: Any, fmt: Any = "%.18e", *args: Any, **kwargs: Any
 ) -> Any:
@@ -327,6 +339,7 @@ _OWN: dict[str, Callable[..., Any]] = {
     "isclose": _isclose,
     "allclose": lambda *given, **options: bool(np.all(_isclose(*given, **options))),
     "angle": _angle,
+    "average": _average,
     "real": lambda _, __, val: val.real,
     "imag": lambda _, __, val: val.imag,
     "isreal": lambda _, __, x: np.equal(x.imag, 0),

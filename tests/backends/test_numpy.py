@@ -228,3 +228,9 @@ def test_other_libraries_take_them():
     assert mpmath.matrix(v)[1].imag._mpf_ == v[1].imag._mpf_
     for number in (sympy.sympify(v[1]), sympy.Matrix([*v])[1], (sympy.eye(1) * v[1])[0]):
         assert abs(sympy.im(number) - sympy.sympify(v[1].imag)) < 1e-40
+
+
+def test_weights_and_short_floats_mean_their_decimals():
+    v = helm_mp.solve("case9", digits=60).voltages
+    assert abs(np.average(v[[4, 4]], weights=[0.1, 0.2]) - v[4]) < 1e-59
+    assert abs((v * np.float32(0.1))[4] - v[4] / 10) < 1e-59
