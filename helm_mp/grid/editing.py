@@ -164,7 +164,25 @@ def _with_row(table: Table, row: int, values: Mapping[str, object]) -> Table:
 
 def with_row(topology: Topology, name: str, row: int, values: Mapping[str, object]) -> Topology:
     after = changed(topology, **{name: _with_row(getattr(topology.case, name), row, values)})
+    if name == "bus" and "type" in values:
+        _refuse_to_end_control(topology, after)
     return _checked_control(after, row, values) if name == "gen" else after
+
+
+def _idle_regulators(topology: Topology) -> set[int]:
+    """The rows of the generators that name another bus to hold, and hold no voltage."""
+    gen = topology.case.gen
+    is_remote = (gen["q_share"].floats != 0) & (gen["regulates"].floats != gen["bus"].floats)
+    return {row for row in topology.gen_rows[topology.gen_kinds == PQ].tolist() if is_remote[row]}
+
+
+def _refuse_to_end_control(before: Topology, after: Topology) -> None:
+    for row in sorted(_idle_regulators(after) - _idle_regulators(before)):
+        bus, held = (f"{after.case.gen[key].floats[row]:.15g}" for key in ("bus", "regulates"))
+        raise HelmError(
+            f"{after.case.name}: generator {row + 1} regulates bus {held}, which it cannot do from "
+            f"a PQ bus: end that first, by with_generator({row + 1}, regulates={bus})."
+        )
 
 
 def _checked_control(topology: Topology, row: int, values: Mapping[str, object]) -> Topology:

@@ -175,3 +175,10 @@ def test_a_generator_at_a_pq_bus_cannot_regulate():
             edit()
     mended = case.with_bus(5, type=2).with_new_generator(5, regulates=4, Vg=1.03)
     assert abs(helm_mp.solve(mended).voltage(4)) == pytest.approx(1.03)
+
+
+def test_a_bus_whose_generator_regulates_another_cannot_be_made_pq():
+    case = helm_mp.load_case("case9").with_generator(3, regulates=6, Vg=1.03)
+    with pytest.raises(helm_mp.HelmError, match=r"with_generator\(3, regulates=3\)"):
+        case.with_bus(3, type=1)
+    assert case.with_generator(3, regulates=3).with_bus(3, type=1).bus_types[3] == "PQ"
