@@ -27,6 +27,8 @@ _FIRST_PART, _TOLERANCE, _TINY, _MOST_STEPS = 0.05, 1e-9, 1e-100, 200
 _ROOM, _SHORT_OF = 1e-2, (0.1, 0.01)
 # ... between which a singular one grows by this factor.
 _GROWTH = 2
+# A way that bends sets out at about this angle to the straight one.
+_BEND = 0.1
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,17 @@ class Solution:
     def is_singular_at(
         self, z: complex, exponent: complex | None, room: float = math.inf
     ) -> bool | None:
-        """At the end of the straight way from 0, of which the last part `room` is free of others.
+        """At the end of the way from 0, of which the last part `room` is free of others.
 
-        It is None if the solution cannot be carried there.
+        The way is straight, or if that is blocked, bends a little to either side. It is None if
+        the solution cannot be carried there.
         """
+        if (straight := self._grows(z, exponent, room, 0)) is not None:
+            return straight
+        sides = [self._grows(z, exponent, room, bend) for bend in (_BEND, -_BEND)]
+        return any(sides) if any(sides) or None not in sides else None
+
+    def _grows(self, z: complex, exponent: complex | None, room: float, bend: float) -> bool | None:
         from scipy.integrate import DOP853
 
         end = z / self.scale
@@ -58,10 +67,12 @@ class Solution:
             # With no derivative in its equation it is a rational function, which has one sheet.
             return None if order else True
         part = _FIRST_PART / max(abs(end), 1)
-        state = np.array([np.polyval(np.polyder(self.series, k), part * end) for k in range(order)])
+        way = np.polynomial.Polynomial([0, end * (1 + 1j * bend), -end * 1j * bend])
+        speed = way.deriv()
+        state = np.array([np.polyval(np.polyder(self.series, k), way(part)) for k in range(order)])
 
         def slope(t: float, lower: Array) -> Array:
-            return end * self._derivatives(t * end, lower)[1:]
+            return speed(t) * self._derivatives(way(t), lower)[1:]
 
         sizes = []
         with np.errstate(all="ignore"):
@@ -75,7 +86,7 @@ class Solution:
                 if stepper.status != "finished":
                     return None
                 part, state = goal, stepper.y
-                sizes.append(abs(self._derivatives(part * end, state)[growing]))
+                sizes.append(abs(self._derivatives(way(part), state)[growing]))
         return bool(sizes[1] > _GROWTH * sizes[0])
 
 

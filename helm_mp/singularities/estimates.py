@@ -133,7 +133,9 @@ def _held_against(each: Estimated, poles: Array) -> list[Estimated]:
     is_in_a_chain = abs(np.angle(steps[0] / steps[1])) > _OPPOSITE if steps[1] else False
     is_doubtful = is_in_a_chain and abs((offsets[0] / (steps[0] - steps[1])).imag) > _BESIDE
     if order:
-        is_doubtful = abs(offsets[order - 1]) > max(_BESIDE * abs(offsets[order]), error)
+        # One of a chain may lie right there by symmetry.
+        is_held = abs(offsets[order - 1]) <= max(_BESIDE * abs(offsets[order]), error)
+        is_doubtful = is_in_a_chain or not is_held
     is_here = not is_doubtful or each.solution.is_singular_at(z, each.estimate.exponent)
     return [each] if is_here else []
 
