@@ -14,13 +14,17 @@ _DOUBLET = 1e-3
 _RESIDUE_MARGIN_BITS = 6
 # The variation is that of this many terms, since the scale of z is too rough for later ones.
 _FIRST_TERMS = 6
-# A doublet's residue also falls by at least this many bits with each order. The first poles of a
-# cut, which wander until the order has resolved it, keep theirs.
-_BITS_PER_ORDER = 0.4
+# A doublet's residue also falls by at least this many bits with each order. Next to a cut it must
+# fall twice as fast, since a cut's first poles wander too, until the order has resolved it.
+_BITS_PER_ORDER = 0.2
+# Next to it is within this part of |z| of a sure pole or its conjugate, since cuts come in pairs.
+_NEXT_TO = 0.2
 # A residue that is smaller by this share of the working bits is only rounding.
 _ROUNDING_SHARE = 0.7
 # A pole has to persist in each of this many earlier approximants.
 _NEIGHBOURS = 3
+# Or it has to be this near to one of the last, relative to the distance to the next pole.
+_SETTLED = 1e-3
 # Poles are in a row, and their residues in phase, within this angle.
 _ALIGNED = np.radians(15)
 # In a row, one gap is at most this many times the next.
@@ -49,9 +53,7 @@ def spurious_poles(rational: Rational, or_doubtful: bool = False) -> Array:
     level = sizes[np.isfinite(sizes)][:_FIRST_TERMS].max(initial=-np.inf)
     reach = backend.log2(rational.residues) - level
     limit = np.log2(_DOUBLET * spacing)
-    suspect = gap < limit
-    fall = 0 if or_doubtful else _BITS_PER_ORDER * len(poles)
-    suspect &= reach < limit + _RESIDUE_MARGIN_BITS - fall
+    suspect = (gap < limit) & (reach < limit + _RESIDUE_MARGIN_BITS)
     is_real = reach > backend.log2(rational.poles) - _ROUNDING_SHARE * backend.bits
     suspect &= ~_carries_a_measure(
         poles, backend.approximate(backend.angle(rational.residues)).real
@@ -60,7 +62,16 @@ def spurious_poles(rational: Rational, or_doubtful: bool = False) -> Array:
         if np.any(suspect & is_real):
             others = rational.earlier_poles(lower)
             moved = np.abs(poles[:, None] - others).min(axis=1, initial=np.inf)
+            # A faint pole that has only just appeared has no history, but has settled at once.
+            if lower == 1 and rational.earlier(1).degrees != rational.degrees:
+                suspect &= ~(is_real & (moved < _SETTLED * spacing))
             is_real &= persists(poles, spacing, moved, 0)
+    if not or_doubtful:
+        falls = (limit + _RESIDUE_MARGIN_BITS - reach) / (_BITS_PER_ORDER * len(poles))
+        suspect &= falls > 1
+        sure = poles[~suspect | is_real]
+        gaps = np.abs(poles[:, None] - np.append(sure, sure.conj())).min(axis=1, initial=np.inf)
+        suspect &= (falls > 2) | (gaps > _NEXT_TO * np.abs(poles))
     return np.asarray(suspect & ~is_real)
 
 
