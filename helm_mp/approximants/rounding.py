@@ -17,6 +17,8 @@ _MARGIN_BITS = 4
 # A result that falls into the noise by this many bits at once is zero. A gradual fall is only
 # ill conditioning, which more digits would cure.
 _GAP_BITS = 14
+#: A term that is below the one before by this share of the working bits may be only rounding.
+SUDDEN_SHARE = 0.6
 
 
 def perturbed(backend: Backend, values: Array, bits: int = _PERTURBATION_BITS) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ _FAR_NOSE = 16
 _REAL = 1e-8
 # An estimate may lie this factor further out than its branch point.
 _OVERSHOOT = 1.1
+# In links from the end of a chain: beyond it, and then nearer, in case a pole lies beyond it.
+_HOMING_STARTS = (-0.5, -0.05 + 0.1j)
 #: The growth of the coefficients gives the radius of convergence to within this part of it.
 RADIUS_ERROR = 0.05
 
@@ -115,16 +118,28 @@ def searched_buses(growth: Array) -> Array:
     return np.union1d(np.argsort(-growth)[: _MOST_BUSES // 2], evenly)
 
 
-def _search(
-    search: FoldSearch, ends: list[ChainEnd], estimates: Array, radius: float, count: int
-) -> list[ChainEnd]:
-    """Start from each chain's end, each estimate and the real axis. Gives the ends left over."""
+def _try_ends(search: FoldSearch, ends: list[ChainEnd], count: int) -> list[ChainEnd]:
+    """Gives those that no fold explains."""
     doubts = []
     with progress("Chains of poles") as advance:
         for end in ends:
             if abs(end.z) < _OVERSHOOT * search.reach(count) and not search.near(end):
                 doubts.append(end)
             advance()
+    return doubts
+
+
+def _home_in_on(search: FoldSearch, ends: list[ChainEnd], count: int) -> None:
+    for end, offset in product(ends, _HOMING_STARTS):
+        if abs(end.z) < search.reach(count) and not search.is_known(end.z, abs(end.link) / 2):
+            search.home_in(*end, offset)
+
+
+def _search(
+    search: FoldSearch, ends: list[ChainEnd], estimates: Array, radius: float, count: int
+) -> list[ChainEnd]:
+    """Start from each chain's end, each estimate and the real axis. Gives the ends left over."""
+    doubts = _try_ends(search, ends, count)
     for z in estimates[:_MOST_TRIES].tolist():
         if abs(z) < _OVERSHOOT * search.reach(count) and not search.is_known(z, 0.01 * abs(z)):
             near_axis = abs(z.imag) < 0.01 * abs(z)
@@ -143,9 +158,7 @@ def _search(
     positive = [x.z.real for x in search.found if x.z.real > _ON_THE_AXIS * abs(x.z)]
     if search.is_mirrored and positive and max(positive) < 1 < search.reach(count):
         search.along_the_way_to(min(search.reach(count), _FAR_NOSE), must_stop=True, origin=1)
-    for end in doubts:
-        if abs(end.z) < search.reach(count) and not search.is_known(end.z, abs(end.link) / 2):
-            search.home_in(*end)
+    _home_in_on(search, doubts, count)
     return doubts
 
 
@@ -162,7 +175,7 @@ def _missed_by_growth(search: FoldSearch, guide: Guide) -> list[ChainEnd]:
         return []
     z = complex(poles[np.nanargmin(misses)])
     search.home_in(*(end := ChainEnd(z, z * RADIUS_ERROR / 2)))
-    return [end]
+    return [] if any(abs(pole.z - z) < end.range for pole in search.poles) else [end]
 
 
 def rough_branch_points(
@@ -200,6 +213,12 @@ def nearest_points(
         left = _search(search, ends, guide.estimates, guide.radius, count)
         for pole in still_poles(guide.fractions, buses, search.reach(count))[: count + _MOST_TRIES]:
             search.home_in(*pole)
+        if lone := [pole.z for pole in search.poles]:
+            # Such a pole hides the end of a chain beside it, and may pass for one itself.
+            true_ends = chain_ends(guide.fractions, buses, search.is_mirrored, lone)
+            hidden = _try_ends(search, [end for end in true_ends if end not in ends], count)
+            _home_in_on(search, hidden, count)
+            left = [end for end in left if end in true_ends] + hidden
         left += [x for x in _missed_by_growth(search, guide) if not _is_among(x, left)]
     reach = search.reach(count)
     doubts = [x.z for x in left if abs(x.z) < reach and not search.explains(x)]

@@ -3,6 +3,7 @@
 A cut ends in a branch point, towards which its poles crowd like the squares 1, 4, 9.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ _SAME_END = 0.7
 _LINKS, _PART = 1.5, 0.02
 # A pole is still if it moves less than this part of the way to the next, and its link is this part.
 _STILL, _SHORT = 1e-3, 0.1
+# An approximant has a pole of the voltages to within this part of its |z|.
+_LONE = 1e-3
 
 
 class ChainEnd(NamedTuple):
@@ -39,17 +42,21 @@ class ChainEnd(NamedTuple):
 
 
 def chain_ends(
-    fractions: RoundedFractions, buses: Array, is_mirrored: bool = True
+    fractions: RoundedFractions,
+    buses: Array,
+    is_mirrored: bool = True,
+    lone: Sequence[complex] = (),
 ) -> list[ChainEnd]:
     """Those of these buses' last approximants that persist, nearest first.
 
-    If the branch points come in conjugate pairs, all ends are given with Im z >= 0.
+    If the branch points come in conjugate pairs, all ends are given with Im z >= 0. `lone`
+    are poles of the voltages themselves, which belong to no chain.
     """
     last = len(fractions.a) - 1
     ends = [
         (*end, bus)
         for bus, own in zip(buses, fractions.last_poles(buses), strict=True)
-        for end in _ends_of(own)
+        for end in _ends_of(own[~np.isclose(own[:, None], lone, _LONE, 0).any(axis=1)])
     ]
     poles, links, columns = np.array(ends, complex).reshape(-1, 3).T
     for n in (last - 2, last - 4):

@@ -186,16 +186,19 @@ class FoldSearch:
                 break
         return self.explains(end)
 
-    def home_in(self, z: complex, link: complex) -> None:
+    def home_in(self, z: complex, link: complex, offset: complex = -0.5) -> None:
         """On whatever is within a few links of z, where Newton's method on the fold has failed.
 
         Beside a pole that method is drawn to the pole, where dz / dV vanishes as it does at a fold.
         """
         system, unit = self._system(z)
-        if (start := self._on_curve(system, unit, z - link / 2)) is None:
+        if (start := self._on_curve(system, unit, z + offset * link)) is None:
             return
         poles: list[Sighting] = []
-        for seen in sightings(system, start):
+        known = np.array([pole.z for pole in self.poles], complex)
+        known = np.unique([known, known.conj()]) if self.is_mirrored else known
+        in_the_way = known[np.abs(known - z) < 2 * _HOMING_LINKS * abs(link)]
+        for seen in sightings(system, start, in_the_way / unit):
             if abs(seen.z * unit - z) > _HOMING_LINKS * abs(link):
                 break
             if seen.is_pole:
@@ -204,7 +207,11 @@ class FoldSearch:
                     break
             elif fold := locate_fold(system, seen.point):
                 is_seen = abs(fold.point[-1] - seen.z) < abs(seen.z - seen.point[-1]) / 4
-                if is_seen and self._is_on_their_sheet(system, unit, fold, abs(link)) is not False:
+                # A pole spoils the test of the sheet, which the way here has kept to as well.
+                if is_seen and (
+                    len(in_the_way)
+                    or self._is_on_their_sheet(system, unit, fold, abs(link)) is not False
+                ):
                     self._keep(fold, unit)
                     return
         if len(poles) > 1:
@@ -251,6 +258,4 @@ class FoldSearch:
         return closer.arrived and bool(after < _LEFT * before)
 
     def explains(self, end: ChainEnd) -> bool:
-        images = (end.z, end.z.conjugate()) if self.is_mirrored else (end.z,)
-        is_a_pole = any(abs(z - pole.z) < end.range for pole in self.poles for z in images)
-        return is_a_pole or self.is_known(end.z, end.range)
+        return self.is_known(end.z, end.range)

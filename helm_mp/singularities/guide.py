@@ -8,7 +8,7 @@ import numpy as np
 
 from helm_mp.approximants.differences import FractionDifferences
 from helm_mp.approximants.many_poles import RoundedFractions
-from helm_mp.approximants.rounding import perturbed, significant_bits
+from helm_mp.approximants.rounding import SUDDEN_SHARE, perturbed, significant_bits
 from helm_mp.approximants.singularities import quadratic_branch_points, radius_of_convergence
 from helm_mp.backends import Array, Backend, precise
 from helm_mp.core.caching import cached_property
@@ -86,7 +86,14 @@ def _is_sound(backend: Backend, terms: Array) -> bool:
 
 
 def series_radius(backend: Backend, table: Array) -> float:
-    return radius_of_convergence(backend.log2(table).max(axis=1))
+    sizes = backend.log2(table)
+    # A series that falls into its rounding once, and stays there, has ended. That noise may grow.
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(sizes, axis=0)
+    falls = steps < -SUDDEN_SHARE * backend.bits
+    has_ended = (falls.sum(axis=0) == 1) & ~np.any(steps > SUDDEN_SHARE * backend.bits / 2, axis=0)
+    sizes[1:][(falls.cumsum(axis=0) > 0) & has_ended] = -np.inf
+    return radius_of_convergence(sizes.max(axis=1))
 
 
 def _mix(backend: Backend, table: Array) -> Array:

@@ -69,21 +69,27 @@ class Sighting(NamedTuple):
         return whole < 0 and abs(self.exponent - whole) < _WHOLE
 
 
-def sightings(system: DoubledSystem, point: Array) -> Iterator[Sighting]:
-    """From ever nearer, for as long as the curve can be followed. It works in double."""
+def sightings(system: DoubledSystem, point: Array, poles: Array) -> Iterator[Sighting]:
+    """From ever nearer, for as long as the curve can be followed. It works in double.
+
+    These `poles` are known already, and are multiplied out so that what lies behind them shows.
+    """
     point = correct(system, point).point
     for _ in range(_STEPS):
         try:
             table = terms_about(system, point, _TERMS)[:, : 2 * system.buses]
         except (HelmError, ZeroDivisionError):
             return
+        for pole in poles:
+            table = table * (point[-1] - pole) + np.vstack([table[:1] * 0, table[:-1]])
         column = int(np.abs(table[-1]).argmax())
         (distance,), exponent = nearest_by_ratios(system.backend, table[:, column])
         if not np.isfinite(distance + exponent):
             return
         yield Sighting(point, complex(point[-1] + distance), exponent, column)
         step = _PART * distance
-        found = correct(system, np.append(np.polyval(table[::-1], step), point[-1] + step))
+        z = point[-1] + step
+        found = correct(system, np.append(np.polyval(table[::-1], step) / np.prod(z - poles), z))
         if not found.converged:
             return
         point = found.point

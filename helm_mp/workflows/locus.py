@@ -58,7 +58,7 @@ class Member:
     has_a_series: bool = True
     #: Whether its approximants converge to other voltages than those of plain `solve`.
     goes_astray: bool = False
-    #: A pole of the voltages, or else a place in doubt, that is nearer than all of its points.
+    #: A pole of the voltages, and a place in doubt, that are nearer than all of its points.
     nearer_pole: complex | None = None
     nearer_doubt: complex | None = None
 
@@ -101,10 +101,8 @@ def _searched(series: VoltageSeries, value: Fraction) -> Member:
     # Those that did not stand up to refining are in doubt too.
     doubts = [*nearest.doubts, *(x.z for x in nearest.points[:1] if abs(x.z) < (1 - _REAL) * reach)]
     pole = next((x.z for x in nearest.poles if abs(x.z) < reach), None)
-    doubt = min(
-        (z for z in doubts if abs(z) < min(reach, abs(pole or reach))), key=abs, default=None
-    )
-    return Member(value, points, nearer_pole=None if doubt else pole, nearer_doubt=doubt)
+    doubt = min((z for z in doubts if abs(z) < reach), key=abs, default=None)
+    return Member(value, points, nearer_pole=pole, nearer_doubt=doubt)
 
 
 def _points(
@@ -141,7 +139,7 @@ def survey(family: Family, value: Fraction, backend: Backend, with_points: bool 
         raise
     except HelmError as error:
         return Member(value, remark=str(error), has_a_series=False)
-    if with_points and not (member.points or member.nearer_doubt) and _has_settled(series):
+    if with_points and not member.points and _has_settled(series):
         remark = "It shows no branch point, and its approximants have settled on their limit."
         return replace(member, rate=math.inf, remark=remark, goes_astray=_goes_astray(series))
     rate = finding.confirmed_rate

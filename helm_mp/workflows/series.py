@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from helm_mp.approximants.rounding import SUDDEN_SHARE
 from helm_mp.backends import Array, Backend, exported, get_backend, precise
 from helm_mp.core import limits
 from helm_mp.core.errors import HelmError, listing
@@ -29,9 +30,7 @@ from helm_mp.singularities.search import SingularitySearch
 from helm_mp.solvers.seeds import embed
 from helm_mp.workflows.coefficients import Origin
 
-# A term that is below the one before by this share of the working bits may be only rounding ...
-_SUDDEN_SHARE = 0.6
-# ... and it is, unless two higher precisions agree on this many of its digits.
+# A term is only rounding unless two higher precisions agree on this many of its digits.
 _REPRODUCED_DIGITS = 5
 
 
@@ -133,7 +132,7 @@ class VoltageSeries:
         """Some buses' series, with zeros where rounding has left noise, as at an unloaded bus."""
         table = self.extend(terms).expansion.table(terms, positions)
         sizes = self.backend.log2(table)
-        drops = ~(sizes[1:] > sizes[:-1] - _SUDDEN_SHARE * self.backend.bits)
+        drops = ~(sizes[1:] > sizes[:-1] - SUDDEN_SHARE * self.backend.bits)
         if len(doubtful := np.flatnonzero(drops.any(axis=0))):
             sure = self._sure_columns(positions[doubtful], terms)
             table[:, doubtful] = self.backend.array(sure.reshape(-1)).reshape(sure.shape)

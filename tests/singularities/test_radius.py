@@ -34,6 +34,26 @@ def test_a_fold_next_to_a_pole_is_found():
     assert not points.unconfirmed
 
 
+@pytest.mark.parametrize(
+    ("t", "fold"), [(1.4, -2.609125 + 1.772442j), (1.5, -2.341621 + 1.672676j)]
+)
+def test_a_fold_that_a_pole_hides_is_found(t, fold):
+    """The folds are roots of the discriminant of the two buses' quadratic."""
+    case = helm_mp.load_case(WITH_A_SHUNT).with_branch(1, x=0.2)
+    assert helm_mp.expand(case, FAMILY.at(t)).branch_points()[0].z == pytest.approx(fold, abs=1e-6)
+
+
+def test_the_noise_of_a_series_that_has_ended_sets_no_radius():
+    case = FEEDERS.with_zip(0, 1, 0, [3]).with_bus(3, Pd=0, Qd=-300)
+    assert helm_mp.expand(case, 4, 101, digits=100).radius() == pytest.approx(8.198, rel=0.01)
+
+
+def test_a_pole_at_one_has_no_forecast():
+    case = FEEDERS.without_bus(2).with_bus(3, Pd=0, Qd=-250)
+    assert "a pole at z = 1" in helm_mp.expand(case, 4).forecast().remark
+    assert "a pole at z = 1" in helm_mp.solve(case, 4).remark
+
+
 @pytest.mark.slow
 def test_folds_with_large_voltages_are_found_and_their_poles_are_not_spurious():
     series = helm_mp.expand("case118", "canonical")
@@ -55,6 +75,16 @@ def test_only_points_of_the_first_sheet_are_listed(form, constant):
     exact = sympy.nsimplify(constant, rational=True)
     places = estimates(form.format(f"sqrt(1 - z) + {exact}"), 30).to_numpy()
     assert (abs(places - (1 - constant**2)).min() < 1e-9) == (constant.real < 0)
+
+
+def test_a_pole_on_a_cut_is_listed_only_if_one_side_has_it():
+    assert len(estimates("1/((1 - z)**(1/3) + 1)", 40)) == 1
+    assert estimates("sqrt(1 - z) + 1/(2 - z)", 40).to_numpy() == pytest.approx([1, 2])
+
+
+def test_a_faint_pole_that_has_settled_is_not_spurious():
+    series = helm_mp.power_series(sympy.sympify("sqrt(1 - z/2) + 1/(10**9*(1 - z))"), 21)
+    assert not series.pade(10).spurious().any()
 
 
 def test_two_roots_are_no_pole():

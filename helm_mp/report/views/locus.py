@@ -129,7 +129,7 @@ class LocusView(PlaneView[LocusResult]):
                     for x in (member.rate, member.measured)
                 ),
                 place_in_z(member.points[0].near) if member.points else "",
-                "; ".join(filter(None, (_note(member), _nearer(member)))),
+                "; ".join(filter(None, (_note(member), *_nearer(member)))),
             ]
             for member in result.members
         ]
@@ -234,7 +234,6 @@ def _note(member: Member) -> str:
     return "" if member.rate else "z = 1 on a cut"
 
 
-def _nearer(member: Member) -> str:
-    if member.nearer_doubt:
-        return f"nearer, unconfirmed: {place_in_z(member.nearer_doubt, 3)}"
-    return f"nearer pole: {place_in_z(member.nearer_pole, 4)}" if member.nearer_pole else ""
+def _nearer(member: Member) -> list[str]:
+    places = (("nearer pole", member.nearer_pole), ("nearer, unconfirmed", member.nearer_doubt))
+    return [f"{name}: {place_in_z(z, 4)}" for name, z in places if z]
