@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from helm_mp.approximants.many_poles import RoundedFractions
-from helm_mp.approximants.persistence import persists
+from helm_mp.approximants.persistence import persists, spacing_of
 from helm_mp.backends import Array
 
 # The two poles next to an end lie within this angle of each other, as seen from it.
@@ -26,6 +26,8 @@ _SAME_END = 0.7
 _LINKS, _PART = 1.5, 0.02
 # A pole is still if it moves less than this part of the way to the next, and its link is this part.
 _STILL, _SHORT = 1e-3, 0.1
+# Two are one within this many times their move, and this part of their |z|.
+_ERROR_MARGIN, _ROUNDING = 10, 1e-6
 # An approximant has a pole of the voltages to within this part of its |z|.
 _LONE = 1e-3
 
@@ -85,13 +87,18 @@ def still_poles(fractions: RoundedFractions, buses: Array, reach: float) -> list
     rows, places = np.nonzero(np.abs(table) < reach)
     poles = table[rows, places]
     moved = fractions.first_steps_to_poles(len(fractions.a) - 5, poles, buses[rows])
-    found = []
-    for k in np.flatnonzero(moved < _STILL * np.abs(poles)):
-        others = np.append(np.delete(table[rows[k]], places[k]), 0)
-        spacing = np.nanmin(np.abs(others - poles[k]))
-        if moved[k] < _STILL * spacing:
-            found.append(ChainEnd(complex(poles[k]), _SHORT * spacing * poles[k] / abs(poles[k])))
-    return _distinct(found)
+    found: dict[complex, float] = {}
+    candidates = np.flatnonzero(moved < _STILL * np.abs(poles))
+    for k in candidates[np.argsort(moved[candidates])]:
+        z = complex(poles[k])
+        spacing = np.nanmin(np.abs(np.append(np.delete(table[rows[k]], places[k]), 0) - z))
+        error = _ERROR_MARGIN * moved[k] + _ROUNDING * abs(z)
+        if moved[k] < _STILL * spacing and all(abs(z - other) > error for other in found):
+            found[z] = spacing
+    # Feeders that meet only at the slack have poles of their own, which may lie close together.
+    gaps = np.fmin([*found.values()], spacing_of(np.array([*found], complex)))
+    ends = (ChainEnd(z, _SHORT * gap * z / abs(z)) for z, gap in zip(found, gaps, strict=True))
+    return sorted(ends, key=lambda end: abs(end.z))
 
 
 def _distinct(found: list[ChainEnd]) -> list[ChainEnd]:

@@ -27,6 +27,12 @@ def test_a_pole_of_a_voltage_is_named_and_sets_the_radius():
     assert "converges" not in run["explanation"] and len(run["voltage_poles"]) == 1
 
 
+def test_the_close_poles_of_two_feeders_are_both_named():
+    case = FEEDERS.with_new_bus(4, Pd=303, Qd=100).with_new_branch(1, 4, x=0.4)
+    poles = helm_mp.expand(case.with_zip(0, 0, 1, [4]), 4).branch_points().poles
+    assert [x.z for x in poles] == pytest.approx([2.5j / (p - 1j) for p in (3.03, 3)])
+
+
 def test_a_fold_next_to_a_pole_is_found():
     points = helm_mp.expand(WITH_A_SHUNT, FAMILY.at(1.6)).branch_points()
     assert points[0].z == pytest.approx(-0.498481878189 + 0.308933434375j, abs=1e-11)
