@@ -131,7 +131,8 @@ def as_plain(entries: Any, dtype: Any = None, copy: bool | None = None) -> Any:
     """What `np.array` makes: complex doubles of complex numbers, unless objects are asked for."""
     if dtype is not None or _keeps_digits.get() or not _is_complex(entries):
         return np.array(entries, dtype, copy=copy)
-    rounded = np.array(entries, complex, copy=copy)
+    with np.errstate(over="ignore"):
+        rounded = np.array(entries, complex, copy=copy)
     is_lost = (rounded == 0) | np.isinf(rounded)
     if any(x != near for x, near in zip(entries[is_lost], rounded[is_lost].tolist(), strict=True)):
         raise NumPyError("array, unless with dtype=object,")
