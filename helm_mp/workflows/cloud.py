@@ -86,7 +86,7 @@ def _with_enough_digits(series: VoltageSeries, order: Order) -> Cloud:
         if found and found.least_digits >= _WANTED_DIGITS:
             break
         before = found
-        found = _cloud(series.on(own.for_checking(digits - own.digits)), series, order)
+        found = _cloud(series.with_digits(digits), series, order)
         # The doubles of the last step set a limit, which is lower at a multiple pole.
         if before and LEAST_DIGITS <= found.least_digits <= before.least_digits:
             break

@@ -139,7 +139,8 @@ def survey(family: Family, value: Fraction, backend: Backend, with_points: bool 
         raise
     except HelmError as error:
         return Member(value, remark=str(error), has_a_series=False)
-    if with_points and not member.points and _has_settled(series):
+    # Loads of pure impedance give a rational function, on which the approximants settle.
+    if with_points and not member.points and _last_change(series) < _SETTLED:
         remark = "It shows no branch point, and its approximants have settled on their limit."
         return replace(member, rate=math.inf, remark=remark, goes_astray=_goes_astray(series))
     rate = finding.confirmed_rate
@@ -153,19 +154,18 @@ def survey(family: Family, value: Fraction, backend: Backend, with_points: bool 
     )
 
 
-def _has_settled(series: VoltageSeries) -> bool:
-    """As those of a rational function do, which loads of pure impedance give."""
+def _last_change(series: VoltageSeries) -> float:
+    """How far the approximants at z = 1 are from those of fewer terms."""
     values = series.singularity_search.guide().fractions.values
     with np.errstate(all="ignore"):
-        return bool(np.abs(values(1 + 0j) - values(1 + 0j, _FEWER_TERMS)).max() < _SETTLED)
+        return float(np.abs(values(1 + 0j) - values(1 + 0j, _FEWER_TERMS)).max())
 
 
 def _goes_astray(series: VoltageSeries) -> bool:
     with quietly(), (double := get_backend(jobs=1)).active():
         operating = solve_automatically(Network(series.topology, double), None)
-    fractions = series.singularity_search.guide().fractions
-    limit = fractions.values(1 + 0j)
-    error = _ERROR_MARGIN * np.abs(limit - fractions.values(1 + 0j, _FEWER_TERMS)).max()
+    limit = series.singularity_search.guide().fractions.values(1 + 0j)
+    error = _ERROR_MARGIN * _last_change(series)
     gap = np.abs(limit - operating.voltage).max()
     return operating.status == "converged" and bool(gap > error + ANOTHER_SOLUTION)
 

@@ -90,6 +90,9 @@ class VoltageSeries:
             self._relatives.setdefault(backend.digits, other)
         return self._relatives[backend.digits]
 
+    def with_digits(self, digits: int) -> VoltageSeries:
+        return self.on(self.backend.for_checking(digits - self.backend.digits))
+
     @property
     def terms(self) -> int:
         return len(self.expansion.terms)
@@ -143,8 +146,7 @@ class VoltageSeries:
         network = self.expansion.network
         data = self.backend.log2(np.concatenate([network.y, network.power]))
         span = math.ceil(np.ptp(np.append(data[np.isfinite(data)], 0)) * math.log10(2))
-        digits = search.for_roots((0, 0), 2 * self.backend.digits + span)
-        deep = self.on(self.backend.for_checking(digits - self.backend.digits))
+        deep = self.with_digits(search.for_roots((0, 0), 2 * self.backend.digits + span))
         table, again = (
             x.extend(terms).expansion.table(terms, positions) for x in (deep, deep.finer)
         )

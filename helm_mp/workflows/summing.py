@@ -101,7 +101,7 @@ def steady_voltages(
             return values
 
     def with_digits(digits: int) -> tuple[Array, int]:
-        more = series.on(double.for_checking(digits - double.digits))
+        more = series.with_digits(digits)
         values, better = (voltages(x, kind, order, points) for x in (more, more.finer))
         right = right_digits(more.backend, values, better).min(initial=digits)
         return more.backend.approximate(values), int(right)
