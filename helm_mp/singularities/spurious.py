@@ -63,8 +63,9 @@ def spurious_poles(rational: Rational, or_doubtful: bool = False) -> Array:
             others = rational.earlier_poles(lower)
             moved = np.abs(poles[:, None] - others).min(axis=1, initial=np.inf)
             # A faint pole that has only just appeared has no history, but has settled at once.
-            if lower == 1 and rational.earlier(1).degrees != rational.degrees:
-                suspect &= ~(is_real & (moved < _SETTLED * spacing))
+            settled = suspect & is_real & (moved < _SETTLED * spacing)
+            if lower == 1 and settled.any() and rational.earlier(1).degrees != rational.degrees:
+                suspect &= ~settled
             is_real &= persists(poles, spacing, moved, 0)
     if not or_doubtful:
         falls = (limit + _RESIDUE_MARGIN_BITS - reach) / (_BITS_PER_ORDER * len(poles))

@@ -51,8 +51,9 @@ class Approximation:
         source = self._coefficients
         if self._first and not source.is_automatic:
             return self._first
-        if source.rounded_by:
-            return self._of(source.on(source.rounded_by))
+        if rounded_by := source.rounded_by:
+            is_the_first = not (rounded_by.adjustable or source.backend.adjustable)
+            return self._first if self._first and is_the_first else self._of(source.on(rounded_by))
 
         def with_digits(digits: int) -> CheckedRational:
             if self._first and digits == source.backend.digits:
@@ -123,7 +124,9 @@ class Approximation:
     def _steady_values(self, points: Array) -> Array | None:
         """Those of double arithmetic, which are many times quicker, if rounding has spared them."""
         first = self._first
-        if not first or first.backend.adjustable or first.rational.degrees != self.order:
+        source = self._coefficients
+        is_a_short_cut = source.is_automatic and not source.backend.adjustable
+        if not (first and is_a_short_cut and first.rational.degrees == self.order):
             return None
         with first.backend.active():
             z = first.backend.finite(points.flat, "z")
