@@ -302,8 +302,8 @@ def pade(
     ----------
     coefficients : iterable
         At least L + M + 1 of them, from the constant up. They may be numbers of any library,
-        fractions or decimal strings. The rounding in long floats counts against the right digits;
-        any other error counts only if `tol` is given.
+        fractions or decimal strings. The rounding in long floats counts against the right digits.
+        For coefficients with larger errors, give `tol`.
     order : tuple, str or int
         The degrees (L, M), or "L/M", or one number for both.
     digits : int or "auto", optional

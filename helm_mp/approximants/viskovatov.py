@@ -87,8 +87,8 @@ def _mapped_values(
 ) -> tuple[Array, int]:
     """The same for one series' diagonal, from its fraction in w, where z = w / (1 + c w).
 
-    That map leaves the diagonal approximants as they are (Baker and Graves-Morris, section 1.5),
-    and fills in the zeros that break the fraction of a series such as z + sqrt(1 - z^2).
+    That map leaves the diagonal approximants as they are, and fills in the zeros that break the
+    fraction of a series such as z + sqrt(1 - z^2).
     """
     with (fine := backend.for_checking(len(series) // 2)).active():
         rest = fine.array(series)
